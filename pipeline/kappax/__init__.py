@@ -1,0 +1,43 @@
+"""How likely is a protein site to be occupied, at a given concentration of a ligand?
+
+The names in `__all__` are the public interface. The subpackages are internal.
+"""
+
+from typing import TYPE_CHECKING, Any
+
+from kappax.errors import EngineError, InputError, KappaxError, SimulationError
+
+if TYPE_CHECKING:
+    from kappax.api.campaigns import check_campaign, run_campaign, run_demo
+    from kappax.api.engines import check_engine, install_engine
+    from kappax.api.outputs import read_status, write_report
+
+__all__ = [
+    "EngineError",
+    "InputError",
+    "KappaxError",
+    "SimulationError",
+    "check_campaign",
+    "check_engine",
+    "install_engine",
+    "read_status",
+    "run_campaign",
+    "run_demo",
+    "write_report",
+]
+
+_MODULES = {
+    **dict.fromkeys(("check_campaign", "run_campaign", "run_demo"), "campaigns"),
+    **dict.fromkeys(("check_engine", "install_engine"), "engines"),
+    **dict.fromkeys(("read_status", "write_report"), "outputs"),
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        """On first use, because the scientific libraries take seconds to import."""
+        if name not in _MODULES:
+            raise AttributeError(f"module 'kappax' has no attribute {name!r}")
+        from importlib import import_module
+
+        return getattr(import_module(f"kappax.api.{_MODULES[name]}"), name)
