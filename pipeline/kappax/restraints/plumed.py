@@ -1,0 +1,148 @@
+"""Write PLUMED input. Only numbers reach a template, never a user's text."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import jinja2
+import numpy as np
+from jinja2.sandbox import SandboxedEnvironment
+
+from kappax.campaign.templates import PLUMED_TEMPLATES, Templates
+from kappax.errors import InputError
+from kappax.files import read_text
+from kappax.restraints.bulk import BulkWalls
+from kappax.restraints.dbc import Pose
+from kappax.restraints.exclusion import Tiers
+from kappax.units import ANGSTROM_PER_NM, Floats, Indices
+
+Files = dict[str, str]
+
+
+def _environment() -> jinja2.Environment:
+    environment = SandboxedEnvironment(
+        undefined=jinja2.StrictUndefined, trim_blocks=True, keep_trailing_newline=True
+    )
+    environment.filters["atoms"] = lambda atoms: ",".join(str(int(atom) + 1) for atom in atoms)
+    environment.filters["number"] = lambda value: f"{float(value):.10g}"
+    return environment
+
+
+def hybrid36(serial: int) -> str:
+    """A PDB serial in five columns: decimal up to 99999, then A0000 and on in base 36."""
+    if serial < 100_000:
+        return f"{serial:5d}"
+    return np.base_repr(serial - 100_000 + 10 * 36**4, 36)
+
+
+def reference_pdb(pose: Pose, ligand: Indices) -> str:
+    def rows(atoms: Iterable[int], positions: list[list[float]], fit: int) -> dict[int, str]:
+        return {
+            atom: f"ATOM  {hybrid36(atom + 1)}  X   {'FIT' if fit else 'LIG'}     1    "
+            + "".join(f"{x * ANGSTROM_PER_NM:8.3f}" for x in position)
+            + f"{fit:6.2f}{1 - fit:6.2f}\n"
+            for atom, position in zip(atoms, positions, strict=True)
+        }
+
+    lines = rows(pose.fit_atoms, pose.fit_positions_nm, 1)
+    lines |= rows(ligand[pose.dbc_atoms].tolist(), pose.dbc_positions_nm, 0)
+    return "".join(lines[atom] for atom in sorted(lines)) + "END\n"
+
+
+@dataclass(frozen=True)
+class PlumedWriter:
+    """Each method gives the files of one run, by name."""
+
+    texts: dict[str, str]
+
+    @classmethod
+    def load(cls, templates: Templates) -> "PlumedWriter":
+        writer = cls({name: read_text(templates.plumed(name)) for name in PLUMED_TEMPLATES})
+        for name, text in writer.texts.items():
+            try:
+                _environment().from_string(text)
+            except jinja2.TemplateSyntaxError as error:
+                raise InputError(
+                    f"{templates.plumed(name)}, line {error.lineno}: {error.message}"
+                ) from None
+        return writer
+
+    def substance(self, name: str) -> list[str]:
+        """A template less its comments, which must not give finished work a new name."""
+        lines = (line.strip() for line in self.texts[name].splitlines())
+        return [line for line in lines if line and not line.startswith("#")]
+
+    def _render(self, name: str, **values: object) -> Files:
+        try:
+            return {"plumed.dat": _environment().from_string(self.texts[name]).render(values)}
+        except jinja2.TemplateError as error:
+            raise InputError(f"The template plumed/{name}.dat.j2 fails: {error}") from None
+
+    def bulk(self, walls: BulkWalls, ligand: Indices, side: int, stride: int) -> Files:
+        return self._render(
+            "bulk",
+            midplane=walls.midplane_atoms,
+            ligand=ligand,
+            head=ligand[walls.head_atom],
+            tail=ligand[walls.tail_atom],
+            side=side,
+            top=walls.z_centre_nm + walls.z_wall_nm,
+            bottom=walls.z_centre_nm - walls.z_wall_nm,
+            cone=walls.tilt_wall_rad,
+            k_height=walls.k_z_kj_mol_nm2,
+            k_tilt=walls.k_tilt_kj_mol_rad2,
+            stride=stride,
+        )
+
+    def site(
+        self,
+        pose: Pose,
+        copies: Indices,
+        tagged: int,
+        *,
+        wall: float,
+        force_constant: float,
+        stride: int,
+        tiers: Tiers,
+        centre_wall: float = 0,
+    ) -> Files:
+        members = copies[:, pose.dbc_atoms]
+        files = {f"copy{copy}.pdb": reference_pdb(pose, copies[copy]) for copy in tiers.near}
+        files["tagged.pdb"] = reference_pdb(pose, copies[tagged])
+        return files | self._render(
+            "site",
+            fit=pose.fit_atoms,
+            fit_paths=pose.fit_paths,
+            anchor=pose.anchor,
+            wrapped=members[[tagged, *tiers.near]].ravel(),
+            near=tiers.near,
+            shell={copy: members[copy] for copy in tiers.shell},
+            weights=pose.centre_weights(),
+            wall=wall,
+            centre_wall=centre_wall,
+            k=force_constant,
+            stride=stride,
+        )
+
+    def lone(
+        self,
+        pose: Pose,
+        origin: Floats,
+        *,
+        wall: float,
+        coarse_wall: float,
+        force_constant: float,
+        strength: float,
+        stride: int,
+    ) -> Files:
+        points = np.array(pose.dbc_positions_nm) + origin
+        return self._render(
+            "lone",
+            reference=list(zip(pose.dbc_atoms, points, strict=True)),
+            members=pose.dbc_atoms,
+            origin=points.mean(axis=0),
+            wall=wall,
+            coarse_wall=coarse_wall,
+            k=force_constant,
+            strength=strength,
+            stride=stride,
+        )

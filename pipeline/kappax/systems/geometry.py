@@ -1,0 +1,71 @@
+"""Frames of coordinates in nm, with periodic images and rigid fits."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from kappax.units import Floats, Indices
+
+
+@dataclass(frozen=True)
+class Frames:
+    positions: Floats  # frame, atom, xyz
+    boxes: Floats  # frame, vector, xyz: lower triangular, as GROMACS keeps them
+    times: Floats
+    columns: Indices | None = None  # where each atom is, if only some were recorded
+
+    def __len__(self) -> int:
+        return len(self.times)
+
+    def pick(self, frames: Indices | list[int]) -> "Frames":
+        return Frames(self.positions[frames], self.boxes[frames], self.times[frames], self.columns)
+
+    def at(self, atoms: Indices | list[int]) -> Floats:
+        columns = atoms if self.columns is None else self.columns[atoms]
+        return self.positions[:, columns].astype(np.float64)
+
+    @property
+    def half_width(self) -> float:
+        """Up to this length, a vector's nearest image is beyond doubt in every frame."""
+        return float(np.diagonal(self.boxes, axis1=1, axis2=2).min() / 2)
+
+    def nearest_image(self, vectors: Floats) -> Floats:
+        """For vectors whose first axis is the frame."""
+        for axis in (2, 1, 0):
+            edge = self.boxes[:, axis].reshape(len(self), *[1] * (vectors.ndim - 2), 3)
+            vectors = vectors - np.round(vectors[..., [axis]] / edge[..., [axis]]) * edge
+        return vectors
+
+    def whole(self, molecules: Indices) -> Floats:
+        """Positions of small molecules, each atom in the image nearest to the one before it."""
+        positions = self.at(molecules)
+        steps = self.nearest_image(np.diff(positions, axis=-2, prepend=positions[..., :1, :]))
+        joined: Floats = positions[..., :1, :] + np.cumsum(steps, axis=-2)
+        return joined
+
+
+def best_rotations(fitted: Floats, target: Floats) -> Floats:
+    """Per frame, the matrix that turns centred row vectors of `fitted` closest to `target`."""
+    centred = fitted - fitted.mean(axis=1, keepdims=True)
+    left, _, right = np.linalg.svd(centred.transpose(0, 2, 1) @ (target - target.mean(axis=0)))
+    left[:, :, 2] *= np.sign(np.linalg.det(left @ right))[:, None]  # never a mirror image
+    rotations: Floats = left @ right
+    return rotations
+
+
+def superposed(moving: Floats, fitted: Floats, target: Floats) -> Floats:
+    """Carry each frame of `moving` along with the least-squares fit of `fitted` on `target`."""
+    points = moving.reshape(len(moving), -1, 3) - fitted.mean(axis=1, keepdims=True)
+    carried: Floats = points @ best_rotations(fitted, target) + target.mean(axis=0)
+    return carried.reshape(moving.shape)
+
+
+def rmsd(positions: Floats, reference: Floats) -> Floats:
+    deviation: Floats = np.sqrt(((positions - reference) ** 2).sum(axis=-1).mean(axis=-1))
+    return deviation
+
+
+def fluctuation(positions: Floats) -> Floats:
+    """Each atom's root-mean-square distance from its mean position."""
+    spread: Floats = np.sqrt(positions.var(axis=0).sum(axis=-1))
+    return spread

@@ -1,0 +1,98 @@
+"""Read and write coordinates through MDAnalysis, and evaluate selections."""
+
+import io
+import warnings
+from pathlib import Path
+
+import MDAnalysis as mda
+import numpy as np
+from MDAnalysis.lib.formats.libmdaxdr import XTCFile
+from MDAnalysis.lib.mdamath import triclinic_box, triclinic_vectors
+from MDAnalysis.lib.util import NamedStream
+
+from kappax.errors import InputError
+from kappax.files import read_text
+from kappax.systems.geometry import Frames
+from kappax.units import ANGSTROM_PER_NM, Floats, Indices
+
+
+class Structure:
+    """One .gro or .pdb file."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        if path.suffix.lower() not in (".gro", ".pdb"):
+            raise InputError(f"{path}: a structure must be a .gro or a .pdb file.")
+        stream = NamedStream(io.StringIO(read_text(path)), f"structure{path.suffix.lower()}")
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")  # about elements and masses, which are not used
+                self._universe = mda.Universe(stream, to_guess=())
+        except Exception as error:  # MDAnalysis raises many kinds for a malformed file
+            raise InputError(
+                f"{path}: not a readable structure ({' '.join(str(error).split())[:200]}). "
+                "Is it cut short, or is its atom count wrong?"
+            ) from None
+        box = self._universe.dimensions
+        if box is None or not np.all(box[:3] > 1):
+            raise InputError(f"{path}: it has no periodic box. Add one with gmx editconf.")
+        if len(bad := np.flatnonzero(~np.isfinite(self._universe.atoms.positions).all(axis=1))):
+            raise InputError(f"{path}: atom {bad[0] + 1} has no finite position. Rebuild it.")
+
+    @property
+    def names(self) -> list[str]:
+        return list(self._universe.atoms.names)
+
+    @property
+    def frame(self) -> Frames:
+        positions = self._universe.atoms.positions.astype(np.float64) / ANGSTROM_PER_NM
+        box = triclinic_vectors(self._universe.dimensions, dtype=np.float64) / ANGSTROM_PER_NM
+        return Frames(positions[None], box[None], np.zeros(1))
+
+    def select(self, selection: str, key: str, within: Indices | None = None) -> Indices:
+        atoms = self._universe.atoms if within is None else self._universe.atoms[within]
+        try:
+            found = atoms.select_atoms(selection)
+        except Exception as error:  # the parser lets several kinds through
+            raise InputError(
+                f"{key} = {selection!r} is not a valid selection for {self.path}: {error}. "
+                "Write an MDAnalysis selection, such as 'resname CHOL and resid 284'."
+            ) from None
+        if not len(found):
+            part = "" if within is None else " of the ligand"
+            raise InputError(
+                f"{key} = {selection!r} selects no atoms{part} in {self.path}. "
+                "Check the names and residue numbers in that file."
+            )
+        return np.asarray(found.indices, dtype=np.intp)
+
+    def gro_text(
+        self,
+        positions: Floats | None = None,
+        box: Floats | None = None,
+        atoms: Indices | None = None,
+    ) -> str:
+        """These atoms, or all, at other positions and in another box if given."""
+        universe = self._universe
+        group = mda.Merge(universe.atoms if atoms is None else universe.atoms[atoms]).atoms
+        group.dimensions = (
+            universe.dimensions if box is None else triclinic_box(*(box * ANGSTROM_PER_NM))
+        )
+        if positions is not None:
+            group.positions = positions * ANGSTROM_PER_NM
+        text = io.StringIO()
+        with mda.Writer(NamedStream(text, "structure.gro"), n_atoms=len(group)) as writer:
+            writer.write(group)
+        return text.getvalue()
+
+
+def read_trajectory(path: Path, atoms: Indices | None = None) -> Frames:
+    """`atoms`, in rising order, are those that the file holds, if not all."""
+    with XTCFile(str(path)) as file:
+        frames = [(frame.x, frame.box, frame.time) for frame in file]
+    positions, boxes, times = zip(*frames, strict=True)
+    columns = None
+    if atoms is not None:
+        columns = np.full(atoms[-1] + 1, len(atoms))  # out of range, so that a stray atom raises
+        columns[atoms] = np.arange(len(atoms))
+    return Frames(np.array(positions), np.array(boxes, float), np.array(times, float), columns)

@@ -1,0 +1,169 @@
+"""A GROMACS topology as sections of plain lines, and the edit that tags one ligand."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+from kappax.errors import InputError
+from kappax.systems.preprocessor import Line, Preprocessor
+
+TAGGED = "KAPPAX_TAGGED"
+
+
+@dataclass(frozen=True)
+class Section:
+    name: str
+    lines: list[Line]
+
+    def text(self) -> str:
+        return "\n".join([f"[ {self.name} ]", *(line.text for line in self.lines), "", ""])
+
+
+@dataclass(frozen=True)
+class Atom:
+    name: str
+    type: str
+    charge: float
+    mass: float
+
+
+@dataclass(frozen=True)
+class MoleculeType:
+    name: str
+    sections: list[Section]  # the first is [ moleculetype ]
+
+    def lines(self, section: str) -> list[Line]:
+        return [line for s in self.sections if s.name == section for line in s.lines]
+
+    def text(self, name: str | None = None) -> str:
+        header = " ".join([name or self.name, *self.sections[0].lines[0].fields[1:]])
+        body = "".join(section.text() for section in self.sections[1:])
+        return f"[ moleculetype ]\n{header}\n\n{body}"
+
+
+@dataclass(frozen=True)
+class Topology:
+    path: Path
+    files: list[Path]
+    parameters: list[Section]
+    types: dict[str, MoleculeType]
+    molecules: list[tuple[str, int]]
+    intermolecular: list[Section]
+
+    @cached_property
+    def _atom_types(self) -> dict[str, Line]:
+        lines = (line for s in self.parameters if s.name == "atomtypes" for line in s.lines)
+        return {line.fields[0]: line for line in lines}
+
+    def atoms(self, molecule: str) -> list[Atom]:
+        return [self._atom(line) for line in self.types[molecule].lines("atoms")]
+
+    def _atom(self, line: Line) -> Atom:
+        fields = line.fields
+        if len(fields) < 6:
+            raise line.error("an atom needs number, type, residue, residue name, name and group.")
+        if fields[1] not in self._atom_types:
+            raise line.error(f"the atom type {fields[1]} is not defined. Include its force field.")
+        mass, charge = _mass_and_charge(self._atom_types[fields[1]])
+        try:
+            charge, mass = [*map(float, fields[6:8]), *(charge, mass)[len(fields) - 6 :]]
+            state_b = [*fields[8:9], *map(float, fields[9:11])]
+        except ValueError:
+            raise line.error("its charge or mass is not a number.") from None
+        if state_b != [fields[1], charge, mass][: len(state_b)]:
+            raise line.error("this atom has a B state. Remove it: kappax sets up the decoupling.")
+        return Atom(fields[4], fields[1], charge, mass)
+
+    def tagged_text(self, ligand: str, copy: int) -> str:
+        """With that copy of the ligand as a type of its own, and every atom where it was.
+
+        couple-moltype decouples all the molecules of a type.
+        """
+        entries: list[tuple[str, int]] = []
+        for name, count in self.molecules:
+            if name == ligand and 0 <= copy < count:
+                entries += [(name, copy), (TAGGED, 1), (name, count - copy - 1)]
+            else:
+                entries.append((name, count))
+            if name == ligand:
+                copy -= count
+        return self._text(ligand, entries) + "".join(s.text() for s in self.intermolecular)
+
+    def lone_text(self, ligand: str) -> str:
+        return self._text(ligand, [(TAGGED, 1)])
+
+    def _text(self, ligand: str, entries: list[tuple[str, int]]) -> str:
+        entries = [(name, count) for name, count in entries if count]
+        used = {name for name, _ in entries}
+        return "".join(
+            [
+                *(section.text() for section in self.parameters),
+                *(molecule.text() for name, molecule in self.types.items() if name in used),
+                self.types[ligand].text(TAGGED),
+                "[ system ]\nkappax\n\n[ molecules ]\n",
+                *(f"{name} {count}\n" for name, count in entries),
+                "\n",
+            ]
+        )
+
+
+def _mass_and_charge(atom_type: Line) -> tuple[float, float]:
+    """They stand before the particle type, whose column depends on two optional ones."""
+    fields = atom_type.fields
+    try:
+        column = next(i for i in (5, 3, 4) if fields[i : i + 1] and fields[i].isalpha())
+        return float(fields[column - 2]), float(fields[column - 1])
+    except (StopIteration, ValueError):
+        raise atom_type.error("an atom type needs a mass, a charge and a particle type.") from None
+
+
+def _sections(lines: Iterable[Line]) -> list[Section]:
+    sections: list[Section] = []
+    for line in lines:
+        if header := re.fullmatch(r"\[ ?([\w-]+) ?\]", line.text):
+            sections.append(Section(header[1].lower().replace("-", "_"), []))
+        elif line.text.startswith("["):
+            raise line.error("a section starts with a line such as '[ atoms ]'.")
+        elif sections:  # grompp, too, skips a banner above the first section
+            sections[-1].lines.append(line)
+    return sections
+
+
+def _molecule_entry(line: Line, types: Mapping[str, MoleculeType]) -> tuple[str, int]:
+    if len(line.fields) != 2 or not line.fields[1].isdecimal():
+        raise line.error("write a molecule's name and how many there are.")
+    name, count = line.fields
+    matches = [name] if name in types else [t for t in types if t.lower() == name.lower()]
+    if len(matches) != 1:
+        raise line.error(f"no molecule type is named {name}. Include the file that defines it.")
+    return matches[0], int(count)
+
+
+def _molecule_type(section: Section, path: Path, known: Mapping[str, MoleculeType]) -> MoleculeType:
+    if not section.lines:
+        raise InputError(f"{path}: a [ moleculetype ] has no name. Add its name and nrexcl.")
+    name = section.lines[0].fields[0]
+    if name in known or name.upper() == TAGGED:
+        raise section.lines[0].error(f"the name {name} is taken. Define each molecule type once.")
+    return MoleculeType(name, [section])
+
+
+def read_topology(path: Path, defines: Mapping[str, str], library: Sequence[Path] = ()) -> Topology:
+    preprocessor = Preprocessor(defines, library)
+    topology = Topology(path, preprocessor.files, [], {}, [], [])
+    current = topology.parameters
+    for section in _sections(preprocessor.lines(path)):
+        if section.name == "moleculetype":
+            molecule = _molecule_type(section, path, topology.types)
+            topology.types[molecule.name] = molecule
+            current = molecule.sections
+        elif section.name == "molecules":
+            topology.molecules.extend(_molecule_entry(x, topology.types) for x in section.lines)
+            current = topology.intermolecular
+        elif section.name != "system":
+            current.append(section)
+    if not any(count for _, count in topology.molecules):
+        raise InputError(f"{path}: it lists no [ molecules ]. Give the system's .top file.")
+    return topology
