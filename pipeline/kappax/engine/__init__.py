@@ -1,0 +1,1 @@
+"""Find, install and run GROMACS. The only package that starts processes."""

@@ -1,0 +1,94 @@
+"""Read what a run wrote, and refuse anything short of exactly the planned samples."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+from alchemlyb.parsing import gmx
+from alchemlyb.postprocessors.units import R_kJmol
+
+from kappax.engine.mdp import State
+from kappax.errors import SimulationError
+from kappax.units import Floats
+
+# alchemlyb calls eval on parts of these lines, so only GROMACS's own forms may reach it.
+_VECTOR = r"\(\d\.\d+, \d\.\d+\)"
+_HEADER = re.compile(
+    rf'@ subtitle "T = (?P<temperature>[\d.]+) \(K\) \\xl\\f\{{\}} state \d+: '
+    rf'\(coul-lambda, vdw-lambda\) = {_VECTOR}"'
+    rf'|@ s\d+ legend "(dH/d\\xl\\f\{{\}} (coul|vdw)-lambda = \d\.\d+'
+    rf'|\\xD\\f\{{\}}H \\xl\\f\{{\}} to {_VECTOR}|pV \(kJ/mol\))"'
+    r"|@ *(title|xaxis|yaxis|TYPE|view|legend) .*"
+)
+
+
+def _unusable(path: Path, problem: str) -> SimulationError:
+    return SimulationError(f"{path} cannot be used: {problem}. Run the same command to redo it.")
+
+
+def _complete_lines(path: Path) -> list[str]:
+    if not path.exists():
+        raise _unusable(path, "the run did not write it")
+    text = path.read_text(errors="replace")
+    if not text.endswith("\n"):
+        raise _unusable(path, "its last line is cut short")
+    return text.splitlines()
+
+
+def _require_times(path: Path, found: Floats, planned: Floats) -> None:
+    # Engines keep the time step in single precision.
+    if len(found) != len(planned) or not np.allclose(found, planned, rtol=1e-6, atol=1e-3):
+        raise _unusable(
+            path,
+            f"it holds {len(found)} samples, and not the {len(planned)} planned from "
+            f"{planned[0]:g} to {planned[-1]:g} ps",
+        )
+
+
+def _require_known_header(path: Path, temperature: float) -> None:
+    for line in _complete_lines(path):
+        if not line.lstrip().startswith("@"):
+            continue
+        match = _HEADER.fullmatch(line.strip())
+        if match is None:
+            raise _unusable(path, f"its header line {line!r} is not one that GROMACS writes")
+        if match["temperature"] and abs(float(match["temperature"]) - temperature) > 0.01:
+            raise _unusable(path, f"it is for {match['temperature']} K, not {temperature:g} K")
+
+
+def read_dhdl(
+    path: Path, temperature: float, states: Sequence[State], state: State, times: Floats
+) -> dict[str, Floats]:
+    """ΔH from the sampled state to every state, and dH/dλ of both components, in kJ/mol."""
+    _require_known_header(path, temperature)
+    try:
+        potentials = gmx.extract_u_nk(str(path), temperature, filter=False)
+        slopes = gmx.extract_dHdl(str(path), temperature, filter=False)
+    except (ValueError, KeyError) as error:
+        raise _unusable(path, str(error)) from None
+    _require_times(path, potentials.index.get_level_values("time").to_numpy(float), times)
+    sampled = potentials.index[0][1:]
+    if list(potentials.columns) != list(states) or sampled != state:
+        raise _unusable(path, "its λ states are not the planned ones")
+    energies = potentials.to_numpy(float) * R_kJmol * temperature
+    delta_h = energies - energies[:, [states.index(state)]]  # pV is in every column
+    dh_dlambda = slopes[["coul", "vdw"]].to_numpy(float) * R_kJmol * temperature
+    if np.isnan(delta_h).any() or not np.isfinite(dh_dlambda).all():
+        raise _unusable(path, "some energies are missing or not numbers")
+    return {"delta_h": delta_h, "dh_dlambda": dh_dlambda}
+
+
+def read_colvar(path: Path, times: Floats) -> dict[str, Floats]:
+    """PLUMED's columns by name, with the cell as `box`."""
+    lines = _complete_lines(path)
+    try:
+        table = np.loadtxt(lines, ndmin=2)
+        columns = dict(zip(lines[0].split()[2:], table.T, strict=True))
+        cell = [columns.pop(f"cell.{vector}{axis}") for vector in "abc" for axis in "xyz"]
+    except (ValueError, KeyError) as error:
+        raise _unusable(path, f"its columns are not the expected ones ({error})") from None
+    _require_times(path, columns.pop("time"), times)
+    if not np.isfinite(table).all():
+        raise _unusable(path, "some values are not numbers")
+    return columns | {"box": np.stack(cell, axis=1).reshape(-1, 3, 3)}

@@ -1,0 +1,138 @@
+"""The steps that turn two source archives into GROMACS, PLUMED and gmxapi."""
+
+import shutil
+import sys
+import tarfile
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+from kappax.engine.installation import PYTHON_TAG
+from kappax.errors import EngineError
+
+REVISION = 1  # raise it when a change below changes what is built
+
+_PLUMED_MODULES = "bias colvar function generic vatom setup cltools xdrfile molfile"
+_PLUMED_WITHOUT = (
+    "mpi openmp python doc static-archive molfile-plugins external-blas external-lapack gsl fftw "
+    "dependency-tracking"
+)
+_GROMACS_OPTIONS = (
+    "CMAKE_BUILD_TYPE=Release",
+    "CMAKE_CXX_FLAGS=-include cstdint",  # newer compilers no longer include it by the way
+    "CMAKE_POLICY_VERSION_MINIMUM=3.5",  # CMake 4 refuses the bundled libraries otherwise
+    "CMAKE_DISABLE_FIND_PACKAGE_MPI=ON",  # a half-installed MPI breaks the configure step
+    "GMXAPI=ON",
+    "BUILD_TESTING=OFF",
+    "GMX_INSTALL_NBLIB_API=OFF",
+    "GMX_HWLOC=OFF",
+    "GMX_BUILD_HELP=OFF",
+    "GMX_GPU=OFF",
+    "GMX_FFT_LIBRARY=fftw3",
+    "GMX_EXTERNAL_BLAS=OFF",
+    "GMX_EXTERNAL_LAPACK=OFF",
+)
+
+Run = Callable[[list[str], Path, dict[str, str]], None]
+"""Runs a command in a folder with extra environment variables, or raises."""
+
+
+def unpack(archive: Path, landmark: str, target: Path) -> None:
+    """Unpack the source tree that holds `landmark`, however deep the archive keeps it."""
+    scratch = target.with_suffix(".unpacking")
+    for stale in (scratch, target):
+        shutil.rmtree(stale, ignore_errors=True)
+    with tarfile.open(archive) as tar:
+        # Debian 12's own Python has no extraction filters; the archive's checksum is known.
+        tar.extraction_filter = getattr(tarfile, "tar_filter", None)
+        tar.extractall(scratch)
+    found = sorted(scratch.rglob(landmark))
+    if not found:
+        raise EngineError(f"{archive} holds no {landmark}: it is not the expected source.")
+    found[0].parents[len(Path(landmark).parts) - 1].rename(target)
+    shutil.rmtree(scratch, ignore_errors=True)
+
+
+def mend_restricted_bending(source: Path) -> None:
+    """Before 2024.4, these terms are compared with unset B parameters, which aborts the run.
+
+    GROMACS cannot perturb them in any case.
+    """
+    path = source / "src/gromacs/topology/topsort.cpp"
+    text = path.read_text()
+    switch = "    bool bPert = false;\n    switch (ftype)\n"
+    if text.count(switch) != 1:
+        raise EngineError(f"{path} is not the file that kappax knows how to mend.")
+    guard = (
+        "    if (ftype == F_RESTRANGLES || ftype == F_RESTRDIHS || ftype == F_CBTDIHS)\n"
+        "    {\n        return FALSE;\n    }\n"
+    )
+    path.write_text(text.replace(switch, guard + switch))
+
+
+@dataclass(frozen=True)
+class Recipe:
+    prefix: Path
+    jobs: int
+    run: Run
+
+    @property
+    def scratch(self) -> Path:
+        return self.prefix / "build"
+
+    @property
+    def gmx(self) -> Path:
+        return self.prefix / "gromacs/bin/gmx"
+
+    @property
+    def plumed_kernel(self) -> Path:
+        return self.prefix / "plumed/lib/libplumedKernel.so"
+
+    @property
+    def gmxapi(self) -> Path:
+        return self.prefix / f"gmxapi-{PYTHON_TAG}"
+
+    def configure_plumed(self, archive: Path) -> None:
+        source = self.scratch / "plumed"
+        unpack(archive, "patches/gromacs-2022.5.config", source)
+        modules = ":+".join(["none", *_PLUMED_MODULES.split()])
+        disabled = [f"--disable-{feature}" for feature in _PLUMED_WITHOUT.split()]
+        prefix = f"--prefix={self.prefix / 'plumed'}"
+        options = [prefix, "CXXFLAGS=-O3", *disabled, f"--enable-modules={modules}"]
+        self.run(["./configure", *options], source, {})
+
+    def compile_plumed(self) -> None:
+        # The library folder alone: the top level also makes documentation, and needs jq.
+        folder = self.scratch / "plumed/src/lib"
+        self.run(["make", f"-j{self.jobs}"], folder, {})
+        self.run(["make", "install"], folder, {})
+
+    def configure_gromacs(self, archive: Path) -> None:
+        source, build = self.scratch / "gromacs", self.scratch / "gromacs-build"
+        unpack(archive, "cmake/gmxVersionInfo.cmake", source)
+        shutil.rmtree(build, ignore_errors=True)
+        plumed = self.prefix / "plumed"
+        patch = [str(plumed / "bin/plumed"), "patch", "-p", "--runtime", "-e", "gromacs-2022.5"]
+        self.run(patch, source, {"LD_LIBRARY_PATH": str(plumed / "lib")})
+        mend_restricted_bending(source)
+        options = [*_GROMACS_OPTIONS, f"CMAKE_INSTALL_PREFIX={self.prefix / 'gromacs'}"]
+        cmake = ["cmake", "-S", source.name, "-B", build.name, "-G", "Ninja"]
+        self.run([*cmake, *(f"-D{option}" for option in options)], self.scratch, {})
+
+    def compile_gromacs(self) -> None:
+        self.run(["ninja", f"-j{self.jobs}", "install"], self.scratch / "gromacs-build", {})
+
+    def build_gmxapi(self, archive: Path) -> None:
+        source = self.scratch / "gmxapi"
+        unpack(archive, "gmxapi/export_context.cpp", source)
+        shutil.rmtree(self.gmxapi, ignore_errors=True)
+        gromacs = str(self.prefix / "gromacs")
+        environment = {
+            "gmxapi_ROOT": gromacs,
+            "GROMACS_DIR": gromacs,
+            "CMAKE_PREFIX_PATH": gromacs,
+            "CMAKE_ARGS": f"-DPython3_EXECUTABLE={sys.executable}",
+            "CMAKE_BUILD_PARALLEL_LEVEL": str(self.jobs),
+        }
+        pip = [sys.executable, "-m", "pip", "install", "--no-deps", "--no-cache-dir"]
+        self.run([*pip, "--target", str(self.gmxapi), "."], source, environment)

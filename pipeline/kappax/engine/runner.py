@@ -1,0 +1,116 @@
+"""One grompp and one mdrun in a folder, through gmxapi or the executable."""
+
+import json
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+from kappax.engine.installation import Engine
+from kappax.errors import SimulationError
+
+MDP, PLUMED_INPUT, INDEX, TPR = "run.mdp", "plumed.dat", "index.ndx", "run.tpr"
+LOG, FINAL_STRUCTURE, CHECKPOINT = "md.log", "confout.gro", "state.cpt"
+TRAJECTORY, DHDL, COLVAR = "traj.xtc", "dhdl.xvg", "COLVAR"
+
+_CHILD = Path(__file__).with_name("child.py")
+_REASONS = (
+    re.compile(r"^(?:ERROR|WARNING) \d+ \[.*?(?=\n\n)", re.M | re.S),
+    re.compile(r"^PLUMED: (?:ERROR|PLUMED error).*$", re.M),
+    re.compile(
+        r"^(?:Fatal error|Error in user input|Inconsistency in user input|Assertion failed"
+        r"|Internal error \(bug\)|System I/O error|File input/output error"
+        r"|Feature not implemented):\n(.*?)(?=\n\nFor more information)",
+        re.M | re.S,
+    ),
+)
+
+
+def failure_reason(output: str) -> str:
+    """GROMACS's or PLUMED's own words, or failing that the end of the output."""
+    found = [" ".join(text.split()) for pattern in _REASONS for text in pattern.findall(output)]
+    lines = list(dict.fromkeys(found))[:6] or output.strip().splitlines()[-6:]
+    return "\n".join(f"  {line}" for line in lines)
+
+
+def _environment(engine: Engine, threads: int) -> dict[str, str]:
+    # Dask's nanny sets OMP_NUM_THREADS, and mdrun aborts when -ntomp differs from it.
+    environment = os.environ | {"OMP_NUM_THREADS": str(threads), "GMX_MAXBACKUP": "-1"}
+    if engine.plumed_kernel:
+        environment["PLUMED_KERNEL"] = engine.plumed_kernel
+    return environment
+
+
+def _run_child(
+    engine: Engine, program: str, job: dict[str, object], folder: Path, threads: int
+) -> None:
+    output = folder / f"{program}.out"
+    with output.open("w") as stream:
+        status = subprocess.run(
+            [sys.executable, "-P", str(_CHILD), json.dumps(job | {"parent": os.getpid()})],
+            cwd=folder,
+            env=_environment(engine, threads),
+            stdin=subprocess.DEVNULL,
+            stdout=stream,
+            stderr=subprocess.STDOUT,
+            check=False,
+        ).returncode
+    if status != 0:
+        raise _failure(program, folder, f"exit status {status}")
+
+
+def _failure(program: str, folder: Path, symptom: str) -> SimulationError:
+    logs = [folder / f"{program}.out"]
+    if program == "mdrun" and (folder / LOG).exists():
+        logs.insert(0, folder / LOG)
+    reason = failure_reason("\n".join(path.read_text(errors="replace") for path in logs))
+    return SimulationError(
+        f"GROMACS {program} failed ({symptom}):\n{reason}\n  Log: {', '.join(map(str, logs))}"
+    )
+
+
+def grompp(
+    engine: Engine,
+    folder: Path,
+    topology: Path,
+    structure: Path,
+    *,
+    checkpoint: Path | None = None,
+    restraint_reference: Path | None = None,
+) -> None:
+    """Compile the folder's mdp. Any warning is fatal: there is no -maxwarn."""
+    files = {
+        "-p": topology,
+        "-c": structure,
+        "-r": restraint_reference or structure,
+        "-t": checkpoint,
+        "-n": folder / INDEX if (folder / INDEX).exists() else None,
+    }
+    command = [engine.gmx, "-quiet", "grompp", "-f", MDP, "-o", TPR]
+    for flag, path in files.items():
+        if path:
+            command += [flag, os.path.relpath(path, folder)]
+    _run_child(engine, "grompp", {"command": command}, folder, threads=1)
+
+
+def mdrun(engine: Engine, folder: Path, threads: int = 1) -> None:
+    """Run the folder's tpr to its end, under the folder's PLUMED input if there is one."""
+    files = {"-g": LOG, "-c": FINAL_STRUCTURE, "-x": TRAJECTORY, "-dhdl": DHDL}
+    if (folder / PLUMED_INPUT).exists():
+        files["-plumed"] = PLUMED_INPUT
+    # PLUMED gives wrong results with the update on a GPU, or with several thread-MPI ranks.
+    options = {"-ntomp": str(threads), "-pin": "off", "-update": "cpu"}
+    if engine.thread_mpi:
+        options["-ntmpi"] = "1"
+    job: dict[str, object]
+    if engine.gmxapi:
+        job = {"gmxapi": engine.gmxapi, "tpr": TPR, "files": files, "options": options}
+    else:
+        flags = [word for option in (files | options).items() for word in option]
+        job = {"command": [engine.gmx, "-quiet", "mdrun", "-s", TPR, *flags]}
+    _run_child(engine, "mdrun", job, folder, threads)
+    log = (folder / LOG).read_text(errors="replace") if (folder / LOG).exists() else ""
+    # After a signal mdrun stops early, writes its usual output, and may report success.
+    if re.search(r"Received the .* signal", log) or not (folder / FINAL_STRUCTURE).exists():
+        raise _failure("mdrun", folder, "it stopped before its last step")
