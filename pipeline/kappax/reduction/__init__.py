@@ -1,0 +1,1 @@
+"""From the store alone to the contents of results.json."""

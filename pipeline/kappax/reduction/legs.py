@@ -1,0 +1,164 @@
+"""One replica of one leg: from stored samples to a free energy, and reasons to doubt it."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from kappax.restraints.walls import wall_energy
+from kappax.store.plan import PlannedLeg
+from kappax.store.samples import Attributes, Series, Store
+from kappax.thermo.correlation import independent_samples
+from kappax.thermo.estimate import Estimate
+from kappax.thermo.estimators import (
+    LegEstimates,
+    estimate_leg,
+    logarithmic_weights,
+    trapezoid_weights,
+)
+from kappax.units import Floats, thermal_energy
+
+_FEWEST_SAMPLES = 20
+_FEW_INDEPENDENT = 10
+_POOR_OVERLAP = 0.03
+
+
+@dataclass(frozen=True)
+class ReducedLeg:
+    label: str
+    planned: PlannedLeg
+    attributes: Attributes
+    survey: Series
+    last_window: Series
+    estimates: LegEstimates
+    samples: int
+    independent: int
+
+
+@dataclass
+class Findings:
+    """Filled in as the reduction goes."""
+
+    warnings: list[str] = field(default_factory=list)
+    legs: list[ReducedLeg] = field(default_factory=list)
+    complete: bool = True
+
+
+@dataclass(frozen=True)
+class _Energies:
+    """In kJ/mol, one array for each window."""
+
+    potentials: list[Floats]
+    slopes: list[Floats]
+    watched: list[Floats]  # the series whose correlation decides what is independent
+    weights: Floats
+
+
+def _decoupling_energies(windows: list[Series]) -> _Energies:
+    columns = [window.attributes["state"] for window in windows]
+    weights = trapezoid_weights(np.array([window.attributes["lambda"] for window in windows]))
+    slopes = [window.arrays["dh_dlambda"] for window in windows]
+    return _Energies(
+        [window.arrays["delta_h"][:, columns] for window in windows],
+        slopes,
+        [slope @ weight for slope, weight in zip(slopes, weights, strict=True)],
+        weights,
+    )
+
+
+def _restraint_energies(windows: list[Series], walls: Attributes) -> _Energies:
+    """GROMACS never sees PLUMED's energy, so it is rebuilt from the recorded DBC."""
+    strengths = np.array([window.attributes["strength"] for window in windows])
+    dbc = [window.arrays["dbc"] for window in windows]
+    full = [wall_energy(d - walls["dbc_wall_nm"], walls["k_kj_mol_nm2"])[:, None] for d in dbc]
+    return _Energies(
+        [u * strengths for u in full], full, dbc, logarithmic_weights(strengths)[:, None]
+    )
+
+
+def _usable(name: str, planned: PlannedLeg, stored: dict[str, int], findings: Findings) -> bool:
+    short = [window for window, count in planned.windows.items() if stored.get(window, 0) < count]
+    usable = all(stored.get(window, 0) >= _FEWEST_SAMPLES for window in planned.windows)
+    if short:
+        findings.complete = False
+        effect = "its free energy is provisional" if usable else "it is left out"
+        findings.warnings.append(
+            f"Incomplete: {name} has {len(short)} of {len(planned.windows)} windows unfinished, "
+            f"so {effect}. Run the campaign again to finish it."
+        )
+    return usable
+
+
+def _doubts(names: list[str], estimates: LegEstimates, counts: list[int]) -> list[str]:
+    doubts = []
+    if estimates.mbar is None:
+        doubts.append("MBAR found no solution, so it is left out. Add windows or lengthen them.")
+    if estimates.overlaps is not None and estimates.overlaps.min() < _POOR_OVERLAP:
+        gap = int(estimates.overlaps.argmin())
+        doubts.append(
+            f"windows {names[gap]} and {names[gap + 1]} overlap by only "
+            f"{estimates.overlaps[gap]:.3f}. Add a window between them, or lengthen them."
+        )
+    if few := sum(count < _FEW_INDEPENDENT for count in counts):
+        doubts.append(
+            f"{few} of {len(counts)} windows have under {_FEW_INDEPENDENT} independent samples, "
+            "so the error is itself uncertain. Lengthen the windows."
+        )
+    if estimates.mbar and estimates.bar:
+        difference = abs(estimates.mbar.value - estimates.bar.value)
+        if difference > 3 * max(estimates.mbar.error, estimates.bar.error):
+            doubts.append(f"MBAR and BAR differ by {difference:.1f} RT. Lengthen the windows.")
+    return doubts
+
+
+def _intrusions(windows: list[Series]) -> list[str]:
+    if "intruders" not in windows[0].arrays:
+        return []
+    entered = np.concatenate([window.arrays["intruders"] for window in windows]) > 0
+    if not entered.any():
+        return []
+    return [
+        f"another copy of the ligand was inside the site in {entered.sum()} of {len(entered)} "
+        "samples, which biases κ. Raise the site's near_radius."
+    ]
+
+
+def _reduce_leg(
+    store: Store, label: str, planned: PlannedLeg, temperature: float, findings: Findings
+) -> ReducedLeg | None:
+    """Every stored sample counts, also beyond what the present plan asks for."""
+    name = f"{label}, replica {planned.replica}"
+    stored = store.window_lengths(planned.id)
+    if not _usable(name, planned, stored, findings):
+        return None
+    attributes = store.leg(planned.id)
+    # Window names sort along the path.
+    names = sorted(window for window, count in stored.items() if count >= _FEWEST_SAMPLES)
+    windows = [store.window(planned.id, window) for window in names]
+    if attributes["kind"] == "restraint":
+        energies = _restraint_energies(windows, attributes["walls"])
+    else:
+        energies = _decoupling_energies(windows)
+    kept = [independent_samples(series) for series in energies.watched]
+    rt = thermal_energy(temperature)
+    estimates = estimate_leg(
+        [u[rows] / rt for u, rows in zip(energies.potentials, kept, strict=True)],
+        [u[rows] / rt for u, rows in zip(energies.slopes, kept, strict=True)],
+        energies.weights,
+    )
+    counts = [len(rows) for rows in kept]
+    doubts = _doubts(names, estimates, counts) + _intrusions(windows)
+    findings.warnings += [f"In {name}: {doubt}" for doubt in doubts]
+    samples = sum(len(window) for window in windows)
+    survey = store.survey(planned.id)
+    return ReducedLeg(
+        label, planned, attributes, survey, windows[-1], estimates, samples, sum(counts)
+    )
+
+
+def reduce_replicas(
+    store: Store, label: str, replicas: list[PlannedLeg], temperature: float, findings: Findings
+) -> list[tuple[ReducedLeg, Estimate]]:
+    """The replicas that give a free energy, each with it in RT."""
+    reduced = [_reduce_leg(store, label, planned, temperature, findings) for planned in replicas]
+    findings.legs += [leg for leg in reduced if leg]
+    return [(leg, leg.estimates.mbar) for leg in reduced if leg and leg.estimates.mbar]

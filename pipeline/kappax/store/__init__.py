@@ -1,0 +1,1 @@
+"""Samples and provenance on disk. The only package that knows zarr."""
