@@ -1,0 +1,1 @@
+"""The commands, each a thin wrapper round a public function."""

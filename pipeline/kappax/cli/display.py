@@ -1,0 +1,124 @@
+"""The terminal. Progress and notices go to standard error, and results to standard output."""
+
+import json
+import logging
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.progress import BarColumn, TextColumn, TimeElapsedColumn
+from rich.progress import Progress as Bar
+from rich.table import Table as RichTable
+
+from kappax.progress import Progress, log
+from kappax.report import wording
+
+# No markup or emoji codes: names come from users.
+out = Console(markup=False, emoji=False, highlight=False)
+err = Console(markup=False, emoji=False, highlight=False, stderr=True)
+
+_PLAIN_LINE_SECONDS = 20
+
+
+def say(text: str, console: Console = out, style: str | None = None) -> None:
+    console.print(text, style=style, soft_wrap=True)
+
+
+def show_json(content: object) -> None:
+    print(json.dumps(content, indent=2, allow_nan=False))
+
+
+class _Notices(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        say(record.getMessage().partition("\n")[0], err)
+
+
+class _Clock:
+    """Time remaining, from the pace since the job began."""
+
+    def __init__(self) -> None:
+        self._started = time.monotonic()
+        self._finished = 0.0
+
+    def remaining(self, finished: float) -> str:
+        if finished < self._finished or finished == 0:  # a build has given way to a campaign
+            self._started = time.monotonic()
+        self._finished = finished
+        if finished < 0.01:
+            return "estimating the time left"
+        minutes = (time.monotonic() - self._started) * (1 / finished - 1) / 60
+        if minutes < 1:
+            return "under a minute left"
+        return (
+            f"about {minutes:.0f} min left" if minutes < 120 else f"about {minutes / 60:.1f} h left"
+        )
+
+
+@contextmanager
+def showing_progress() -> Iterator[Progress]:
+    """A bar on a terminal; elsewhere a plain line now and then."""
+    clock, handler, last_line = _Clock(), _Notices(logging.INFO), time.monotonic()
+    columns = (
+        TextColumn("{task.description}"),
+        BarColumn(),
+        TimeElapsedColumn(),
+        TextColumn("{task.fields[left]}"),
+    )
+    bar = Bar(*columns, console=err, transient=True, refresh_per_second=1, redirect_stdout=False)
+    task = bar.add_task("", total=1.0001, left="")  # rich stops its clock at the total
+
+    def update(activity: str, finished: float) -> None:
+        nonlocal last_line
+        left = clock.remaining(finished)
+        if err.is_terminal:
+            bar.update(task, description=activity, completed=finished, left=left)
+            bar.start()
+        elif time.monotonic() - last_line > _PLAIN_LINE_SECONDS:
+            last_line = time.monotonic()
+            say(f"{activity}: {finished:.0%}, {left}", err)
+
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    try:
+        yield update
+    finally:
+        if bar.live.is_started:
+            bar.stop()
+        log.removeHandler(handler)
+
+
+def show_table(table: wording.Table) -> None:
+    drawn = RichTable(box=box.SIMPLE_HEAD, show_edge=False)
+    for position, name in enumerate(table.header):
+        drawn.add_column(name, justify="right" if position else "left", overflow="fold")
+    for row in table.rows:
+        drawn.add_row(*row)
+    say(f"\n{table.title}", style="bold")
+    out.print(drawn)
+
+
+def show_warnings(warnings: list[str]) -> None:
+    for warning in warnings:
+        say(f"Warning: {warning}", style="yellow")
+
+
+def show_results(results: dict[str, Any], folder: Path) -> None:
+    show_warnings(results["warnings"])
+    for table in wording.tables(results):
+        show_table(table)
+    say("")
+    for name, site in results["sites"].items():
+        say(wording.answer(name, site), style="bold")
+    say(f"Curves: {folder / 'report.html'}\nNumbers: {folder / 'results.json'}")
+
+
+def show_engine(engine: dict[str, Any]) -> None:
+    versions = engine["versions"]
+    say(f"GROMACS {versions['gromacs']} ({engine['simd']}): {engine['gmx']}")
+    kernel = engine["plumed_kernel"] or "no kernel named"
+    say(f"PLUMED {versions['plumed'] or 'not checked'}: {kernel}")
+    say(f"Driver: {engine['driver']}")

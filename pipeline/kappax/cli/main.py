@@ -1,0 +1,169 @@
+"""The `kappax` command. Exit status: 0 done, 2 bad input, 1 failed."""
+
+import signal
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import kappax
+from kappax.cli import display
+from kappax.report.wording import Table
+
+app = typer.Typer(
+    help="How likely is a protein site to be occupied, at a given concentration of a ligand?",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+engine = typer.Typer(help="GROMACS with PLUMED: build it, or try your own.", no_args_is_help=True)
+app.add_typer(engine, name="engine")
+
+CampaignFile = Annotated[Path, typer.Argument(metavar="CAMPAIGN", help="The campaign's TOML file.")]
+Folder = Annotated[Path, typer.Argument(metavar="DIR", help="The output folder of a run.")]
+Out = Annotated[Path, typer.Option(metavar="DIR", help="The output folder.")]
+Assignments = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Override a key: 'sampling.window=2 ns'."),
+]
+Cores = Annotated[int | None, typer.Option(min=1, help="How many cores to use; all by default.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON and nothing else.")]
+
+
+def _overrides(assignments: list[str] | None) -> dict[str, object]:
+    from kappax.campaign.loading import parse_assignment  # here, to keep --help quick
+
+    return dict(map(parse_assignment, assignments or []))
+
+
+def _finish(results: dict[str, Any], folder: Path, as_json: bool) -> None:
+    if as_json:
+        display.show_json(results)
+    else:
+        display.show_results(results, folder)
+
+
+@app.command()
+def demo(
+    out: Out = Path("demo-output"),
+    assignments: Assignments = None,
+    cores: Cores = None,
+    as_json: AsJson = False,
+) -> None:
+    """Run the whole job on a small, made-up receptor."""
+    with display.showing_progress() as progress:
+        results = kappax.run_demo(
+            out, overrides=_overrides(assignments), cores=cores, progress=progress
+        )
+    _finish(results, out, as_json)
+
+
+@app.command()
+def check(campaign: CampaignFile, assignments: Assignments = None, as_json: AsJson = False) -> None:
+    """Validate a campaign and estimate its cost, simulating nothing."""
+    found = kappax.check_campaign(campaign, overrides=_overrides(assignments))
+    if as_json:
+        return display.show_json(found)
+    display.show_warnings(found["warnings"])
+    rows: list[tuple[str, ...]] = [
+        (each["name"], str(each["atoms"]), str(each["copies"])) for each in found["systems"]
+    ]
+    display.show_table(Table(f"{campaign} is valid", ("system", "atoms", "ligands"), rows))
+    return display.say(
+        f"\nIn all {found['windows']} windows and {found['nanoseconds']:g} ns: "
+        f"roughly {found['core_hours']:.1f} core-hours."
+    )
+
+
+@app.command()
+def run(
+    campaign: CampaignFile,
+    out: Out,
+    assignments: Assignments = None,
+    cores: Cores = None,
+    as_json: AsJson = False,
+) -> None:
+    """Run, resume or extend a campaign. No work is done twice."""
+    with display.showing_progress() as progress:
+        results = kappax.run_campaign(
+            campaign, out, overrides=_overrides(assignments), cores=cores, progress=progress
+        )
+    _finish(results, out, as_json)
+
+
+@app.command()
+def status(folder: Folder, as_json: AsJson = False) -> None:
+    """Show how much of each leg is stored."""
+    found = kappax.read_status(folder)
+    if as_json:
+        return display.show_json(found)
+    rows: list[tuple[str, ...]] = [
+        (
+            leg["name"],
+            str(leg["replica"]),
+            f"{leg['windows_done']} of {leg['windows']}",
+            f"{int(100 * leg['share_done'])} %",
+            leg["id"],
+        )
+        for leg in found["legs"]
+    ]
+    title = "Complete" if found["complete"] else "Not complete"
+    return display.show_table(Table(title, ("leg", "replica", "windows", "samples", "id"), rows))
+
+
+@app.command()
+def report(folder: Folder, as_json: AsJson = False) -> None:
+    """Write the results and the report from whatever is stored."""
+    results = kappax.write_report(folder)
+    _finish(results, folder.parent if (folder / "zarr.json").exists() else folder, as_json)
+
+
+@engine.command("install")
+def engine_install(
+    gromacs_source: Annotated[
+        str | None, typer.Option(help="A file or URL of gromacs-2022.5.tar.gz.")
+    ] = None,
+    plumed_source: Annotated[str | None, typer.Option(help="A file or URL of PLUMED.")] = None,
+    plumed_sha256: Annotated[str | None, typer.Option(help="That archive's checksum.")] = None,
+    jobs: Annotated[int | None, typer.Option(min=1, help="Compilers to run at once.")] = None,
+    if_needed: Annotated[
+        bool, typer.Option("--if-needed", help="Build nothing if a run would find an engine.")
+    ] = False,
+) -> None:
+    """Build GROMACS, PLUMED and gmxapi into your cache. It resumes if interrupted."""
+    with display.showing_progress() as progress:
+        built = kappax.install_engine(
+            gromacs_source=gromacs_source,
+            plumed_source=plumed_source,
+            plumed_sha256=plumed_sha256,
+            jobs=jobs,
+            if_needed=if_needed,
+            progress=progress,
+        )
+    display.show_engine(built)
+
+
+@engine.command("check")
+def engine_check(
+    gmx: Annotated[str | None, typer.Option(help="Your own GROMACS executable.")] = None,
+    plumed_kernel: Annotated[Path | None, typer.Option(help="Its libplumedKernel.so.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Prove an engine with a few real restrained steps, and say what it lacks."""
+    found = kappax.check_engine(gmx=gmx, plumed_kernel=plumed_kernel)
+    if as_json:
+        display.show_json(found)
+    else:
+        display.show_engine(found)
+        display.say("\n".join(f"Lacks: {x}" for x in found["lacks"]) or "It passed every trial.")
+    raise typer.Exit(1 if found["lacks"] else 0)
+
+
+def main() -> None:
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        app()
+    except (kappax.KappaxError, OSError) as error:
+        display.say(f"Error: {error}", display.err, "red")
+        sys.exit(2 if isinstance(error, kappax.InputError) else 1)

@@ -1,0 +1,1 @@
+"""A small Martini 3 campaign, generated from a sequence and a few published parameters."""

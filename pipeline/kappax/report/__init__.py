@@ -1,0 +1,1 @@
+"""What people read: the page, the figure and the result file."""

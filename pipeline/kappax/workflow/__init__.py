@@ -1,0 +1,1 @@
+"""The task graph and resuming. The only package that knows Dask."""

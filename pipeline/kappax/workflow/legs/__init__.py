@@ -1,0 +1,1 @@
+"""What sets the three legs apart: their walls, their starting frames and what they record."""

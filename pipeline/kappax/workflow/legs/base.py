@@ -1,0 +1,136 @@
+"""What every leg has in common."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any, ClassVar
+
+import numpy as np
+
+from kappax.engine import runner
+from kappax.engine.mdp import Options, State, decoupling
+from kappax.engine.outputs import read_colvar, read_dhdl
+from kappax.files import content_key
+from kappax.restraints.plumed import Files
+from kappax.store.samples import Attributes, Series
+from kappax.systems.geometry import Frames
+from kappax.systems.ligand import Ligand
+from kappax.systems.structure import Structure
+from kappax.systems.system import STRUCTURE, TOPOLOGY
+from kappax.systems.topology import TAGGED
+from kappax.units import Floats, Indices
+from kappax.workflow import schedule
+from kappax.workflow.choices import BulkChoice, SiteChoice
+from kappax.workflow.schedule import Window
+from kappax.workflow.survey import Survey
+from kappax.workflow.workspace import Workspace
+
+
+@dataclass(frozen=True)
+class Restraints:
+    files: Files
+    options: Options = field(default_factory=dict)
+    notes: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Leg(ABC):
+    """One replica of one leg. Its id covers all that shapes its ensembles, and nothing else."""
+
+    kind: ClassVar[str]
+    topology: ClassVar[str] = TOPOLOGY
+    mdp_layers: ClassVar[tuple[str, ...]] = ("bilayer", "decouple")
+
+    label: str
+    survey: Survey
+    ligand: Ligand
+    sources: dict[str, str]
+
+    @property
+    def space(self) -> Workspace:
+        return self.survey.workspace
+
+    @cached_property
+    def id(self) -> str:
+        key = content_key(
+            self.survey.id,
+            self.choice.id,
+            self.space.protocol.dynamics(*self.mdp_layers),
+            self.space.sampling.interval,
+            self.states,
+            self._own_settings(),
+        )
+        return f"{self.kind}-r{self.survey.replica}-{key}"
+
+    @property
+    def states(self) -> list[State]:
+        return schedule.recorded_states(self.space.sampling, self.ligand.has_charges)
+
+    @property
+    def windows(self) -> list[Window]:
+        return schedule.decoupling_windows(self.space.sampling, self.ligand.has_charges)
+
+    @property
+    def samples(self) -> int:
+        return self.space.samples_in(self.space.sampling.window)
+
+    @property
+    def segment_samples(self) -> int:
+        return self.space.samples_in(self.space.sampling.segment)
+
+    @property
+    def atoms(self) -> int:
+        return self.survey.atoms
+
+    def options(self, window: Window) -> Options:
+        free_energy = decoupling(TAGGED, self.states, window.state, self.space.stride)
+        return self.space.protocol.dynamics(*self.mdp_layers) | free_energy
+
+    def open(self) -> None:
+        """Put the leg in the store, with what its survey measured."""
+        frames = self.survey.frames()
+        own, series = self._measure(frames)
+        attributes = {
+            "kind": self.kind,
+            "replica": self.survey.replica,
+            "temperature_K": self.space.temperature,
+            "campaign_seed": self.survey.seed,
+            "system": self.survey.system,
+            "survey": self.survey.id,
+            "input_sha256": self.sources,
+            "ligand_atoms": self.ligand.atom_names,
+            "states": self.states,
+            "mdp": self.space.protocol.dynamics(*self.mdp_layers),
+        }
+        self.space.store.add_leg(self.id, attributes | own, series | {"time": frames.times})
+
+    def _gro_text(self, positions: Floats, box: Floats, atoms: Indices | None = None) -> str:
+        structure = Structure(self.space.system_file(self.survey.system, STRUCTURE))
+        return structure.gro_text(positions, box, atoms)
+
+    def collect(
+        self, folder: Path, window: Window, times: Floats, provenance: Attributes
+    ) -> Series:
+        energies = read_dhdl(
+            folder / runner.DHDL, self.space.temperature, self.states, window.state, times
+        )
+        attributes = {"lambda": window.state, "state": self.states.index(window.state)}
+        return Series(energies | read_colvar(folder / runner.COLVAR, times), attributes)
+
+    @property
+    @abstractmethod
+    def choice(self) -> BulkChoice | SiteChoice: ...
+
+    @abstractmethod
+    def _own_settings(self) -> object: ...
+
+    @abstractmethod
+    def _measure(self, survey: Frames) -> tuple[Attributes, dict[str, Floats]]: ...
+
+    @abstractmethod
+    def draw_start(self, rng: np.random.Generator) -> str:
+        """A .gro file from this replica's survey."""
+
+    @abstractmethod
+    def restraints(self, window: Window, start: Frames, duration: float) -> Restraints: ...

@@ -1,0 +1,81 @@
+"""The DBC wall switched on for the lone, decoupled ligand."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from kappax.engine import runner
+from kappax.engine.mdp import Options, State
+from kappax.engine.outputs import read_colvar
+from kappax.restraints.site import ligand_in_site_frame
+from kappax.store.samples import Attributes, Series
+from kappax.systems.geometry import Frames
+from kappax.systems.system import LONE_TOPOLOGY
+from kappax.units import Floats
+from kappax.workflow import schedule
+from kappax.workflow.legs.base import Restraints
+from kappax.workflow.legs.of_site import LegOfSite
+from kappax.workflow.schedule import Window
+
+_LONE_MARGIN_NM = 2.0
+_LONE_COST_IN_ATOMS = 300  # a step of PLUMED costs as much as this many
+
+
+@dataclass(frozen=True)
+class RestraintLeg(LegOfSite):
+    kind = "restraint"
+    topology = LONE_TOPOLOGY
+    mdp_layers = ("decouple", "lone")
+    overridable = ("coarse_wall",)
+
+    @property
+    def states(self) -> list[State]:
+        return [self.windows[0].state]
+
+    @property
+    def windows(self) -> list[Window]:
+        return schedule.restraint_windows(self.definition.request.force_constant)
+
+    @property
+    def samples(self) -> int:
+        return self.space.samples_in(self.space.sampling.restraint_window)
+
+    @property
+    def segment_samples(self) -> int:
+        return self.samples  # it takes seconds
+
+    @property
+    def atoms(self) -> int:
+        return _LONE_COST_IN_ATOMS
+
+    def _own_settings(self) -> object:
+        return self.space.plumed.substance("lone"), self._overrides()
+
+    def options(self, window: Window) -> Options:
+        return super().options(window) | {"nstdhdl": "0"}
+
+    def draw_start(self, rng: np.random.Generator) -> str:
+        walls, request = self._walls(), self.definition.request
+        positions = ligand_in_site_frame(walls, request, self._bound_frame(rng))
+        half = _LONE_MARGIN_NM + np.ceil(2 * np.abs(positions).max() + walls.coarse_wall_nm)
+        return self._gro_text(positions + half, 2 * half * np.eye(3), request.ligand)
+
+    def restraints(self, window: Window, start: Frames, duration: float) -> Restraints:
+        walls = self._walls()
+        files = self.space.plumed.lone(
+            walls.pose,
+            np.diagonal(start.boxes[0]) / 2,
+            wall=walls.dbc_wall_nm,
+            coarse_wall=walls.coarse_wall_nm,
+            force_constant=walls.k_kj_mol_nm2,
+            strength=window.strength,
+            stride=self.space.stride,
+        )
+        return Restraints(files)
+
+    def collect(
+        self, folder: Path, window: Window, times: Floats, provenance: Attributes
+    ) -> Series:
+        attributes = {"lambda": window.state, "strength": window.strength}
+        return Series(read_colvar(folder / runner.COLVAR, times), attributes)
