@@ -37,10 +37,10 @@ topology = "site.top"
 ligand = "resname CHOL and resid {residue}"
 
 [sampling]
-equilibration = "300 ps"
-survey = "500 ps"
-window = "200 ps"
-restraint_window = "500 ps"
+equilibration = "200 ps"
+survey = "300 ps"
+window = "150 ps"
+restraint_window = "300 ps"
 """
 
 

@@ -105,7 +105,7 @@ class PlumedWriter:
         tiers: Tiers,
         centre_wall: float = 0,
     ) -> Files:
-        members = copies[:, pose.dbc_atoms]
+        members, weights = copies[:, pose.dbc_atoms], pose.centre_weights()
         files = {f"copy{copy}.pdb": reference_pdb(pose, copies[copy]) for copy in tiers.near}
         files["tagged.pdb"] = reference_pdb(pose, copies[tagged])
         return files | self._render(
@@ -116,7 +116,7 @@ class PlumedWriter:
             wrapped=members[[tagged, *tiers.near]].ravel(),
             near=tiers.near,
             shell={copy: members[copy] for copy in tiers.shell},
-            weights=pose.centre_weights(),
+            weights=None if weights is None else weights.tolist(),
             wall=wall,
             centre_wall=centre_wall,
             k=force_constant,
@@ -137,9 +137,9 @@ class PlumedWriter:
         points = np.array(pose.dbc_positions_nm) + origin
         return self._render(
             "lone",
-            reference=list(zip(pose.dbc_atoms, points, strict=True)),
+            reference=list(zip(pose.dbc_atoms, points.tolist(), strict=True)),
             members=pose.dbc_atoms,
-            origin=points.mean(axis=0),
+            origin=points.mean(axis=0).tolist(),
             wall=wall,
             coarse_wall=coarse_wall,
             k=force_constant,

@@ -73,16 +73,18 @@ class Structure:
         atoms: Indices | None = None,
     ) -> str:
         """These atoms, or all, at other positions and in another box if given."""
-        universe = self._universe
-        group = mda.Merge(universe.atoms if atoms is None else universe.atoms[atoms]).atoms
-        group.dimensions = (
-            universe.dimensions if box is None else triclinic_box(*(box * ANGSTROM_PER_NM))
-        )
-        if positions is not None:
-            group.positions = positions * ANGSTROM_PER_NM
+        group = self._universe.atoms if atoms is None else self._universe.atoms[atoms]
+        before = group.positions, group.dimensions.copy()
         text = io.StringIO()
-        with mda.Writer(NamedStream(text, "structure.gro"), n_atoms=len(group)) as writer:
-            writer.write(group)
+        try:
+            if positions is not None:
+                group.positions = positions * ANGSTROM_PER_NM
+            if box is not None:
+                group.dimensions = triclinic_box(*(box * ANGSTROM_PER_NM))
+            with mda.Writer(NamedStream(text, "structure.gro"), n_atoms=len(group)) as writer:
+                writer.write(group)
+        finally:
+            group.positions, group.dimensions = before
         return text.getvalue()
 
 

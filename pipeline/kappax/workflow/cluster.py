@@ -83,7 +83,8 @@ def execute(tasks: list[Task], client: Client, progress: Progress) -> list[str]:
     total, spent = sum(task.cost + _START_UP_COST for task in tasks), 0.0
     failures = []
     progress(f"0 of {len(tasks)} tasks", 0)
-    for count, future in enumerate(as_completed(client.get(graph, list(graph), sync=False)), 1):
+    futures = client.get(graph, list(graph), sync=False)
+    for count, future in enumerate(as_completed(futures, loop=client.loop), 1):
         task, outcome = by_id[future.key], _outcome(future)
         spent += task.cost + _START_UP_COST
         if outcome.failure:

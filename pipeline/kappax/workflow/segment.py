@@ -45,7 +45,9 @@ class Segment:
             if space.store.window_lengths(leg.id).get(self.window.name, 0) >= self.end:
                 return
             provenance = space.run_once(self.folder, self._inputs)
-            times: Floats = np.arange(self.start, self.end + 1, dtype=float) * space.sampling.interval
+            times: Floats = (
+                np.arange(self.start, self.end + 1, dtype=float) * space.sampling.interval
+            )
             try:
                 series = leg.collect(self.folder, self.window, times, provenance)
             except SimulationError:

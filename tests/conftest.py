@@ -1,0 +1,31 @@
+import shutil
+
+import pytest
+from hypothesis import settings
+
+from kappax.demo.campaign import write_demo
+from kappax.engine.discovery import find_engine
+from kappax.engine.probe import proven
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def engine():
+    found = find_engine()
+    if found is None:
+        pytest.fail("These tests need the real engine. Run 'make test', which builds it.")
+    return proven(found)
+
+
+@pytest.fixture(scope="session")
+def demo_campaign(tmp_path_factory):
+    """Shared, so not to be changed."""
+    return write_demo(tmp_path_factory.mktemp("demo"))
+
+
+@pytest.fixture
+def campaign(demo_campaign, tmp_path):
+    """A copy of the demo's inputs for one test to spoil."""
+    return shutil.copytree(demo_campaign.parent, tmp_path / "inputs") / demo_campaign.name

@@ -1,0 +1,100 @@
+import tempfile
+from pathlib import Path
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from kappax import InputError
+from kappax.systems.ligand import describe_ligand
+from kappax.systems.topology import TAGGED, read_topology
+
+TYPES = """
+[ defaults ]
+1 2
+[ atomtypes ]
+B 72.0 0.0 A 0.4 1.0
+H 1 1.008 0.1 A 0.1 0.1
+[ moleculetype ]
+LIG 1
+[ atoms ]
+1 B 1 LIG L1 1 0.0
+2 B 1 LIG L2 2 0.0
+3 B 1 LIG L3 3 0.0
+[ bonds ]
+1 2 1 0.3 100
+2 3 1 0.3 100
+[ moleculetype ]
+SOL 1
+[ atoms ]
+1 H 1 SOL S 1
+"""
+
+
+def write(folder, molecules="LIG 1", types=TYPES):
+    path = Path(folder, "system.top")
+    path.write_text(f"{types}\n[ system ]\nx\n[ molecules ]\n{molecules}\n")
+    return path
+
+
+def one_by_one(text):
+    rows = (line.split() for line in text.split("[ molecules ]")[1].strip().splitlines())
+    return [name for name, count in rows for _ in range(int(count))]
+
+
+@given(st.lists(st.tuples(st.sampled_from(["LIG", "SOL"]), st.integers(0, 5))), st.data())
+def test_tagging_renames_one_molecule_and_moves_none(entries, data):
+    listing = "\n".join(f"{name} {count}" for name, count in [*entries, ("LIG", 1)])
+    with tempfile.TemporaryDirectory() as folder:
+        path = write(folder, listing)
+        expected = one_by_one(path.read_text())
+        places = [i for i, name in enumerate(expected) if name == "LIG"]
+        copy = data.draw(st.integers(0, len(places) - 1))
+        tagged = read_topology(path, {}).tagged_text("LIG", copy)
+    expected[places[copy]] = TAGGED
+    assert one_by_one(tagged) == expected
+
+
+def test_includes_conditionals_and_macros_resolve(tmp_path):
+    (tmp_path / "sub").mkdir()
+    (tmp_path / "sub/outer.itp").write_text('#define K 250\n#include "inner.itp"\n')
+    (tmp_path / "sub/inner.itp").write_bytes(
+        b"; M\xfcller\r\n"
+        + TYPES.replace(
+            "2 3 1 0.3 100",
+            '#ifdef SOFT\n2 3 1 \\\n0.3 K ; soft\n#ifdef NO\n#include "absent"\n#endif\n'
+            "#else\n2 3 1 0.3 9\n#endif",
+        ).encode()
+    )
+    path = write(tmp_path, "lig 1", '#include "sub/outer.itp"')
+    for defines, bond in (({"SOFT": ""}, "2 3 1 0.3 250"), ({}, "2 3 1 0.3 9")):
+        bonds = read_topology(path, defines).types["LIG"].lines("bonds")
+        assert [line.text for line in bonds] == ["1 2 1 0.3 100", bond]
+
+
+def test_mass_and_charge_default_to_the_atom_types(tmp_path):
+    (atom,) = read_topology(write(tmp_path), {}).atoms("SOL")
+    assert (atom.mass, atom.charge) == (1.008, 0.1)
+
+
+def test_the_ends_of_a_symmetric_chain_look_alike(tmp_path):
+    assert describe_ligand(read_topology(write(tmp_path), {}), "LIG").look_alikes == [0, 2]
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("[ defaults ]", '#include "system.top"', "include itself"),
+        ("[ defaults ]", "#ifdef X", "never closed"),
+        ("[ defaults ]", "#endif", "no #ifdef is open"),
+        ("SOL 1", "LIG 1", "is taken"),
+        ("L1 1 0.0", "L1 1 1.0", "net charge of \\+1"),
+        ("L1 1 0.0", "L1 1 0.0 72 B 0.0 36", "B state"),
+        ("1 B 1 LIG", "1 Z 1 LIG", "atom type Z is not defined"),
+        ("[ bonds ]", "[ position_restraints ]", "must be free"),
+    ],
+)
+def test_unusable_topologies_are_refused(tmp_path, old, new, message):
+    path = write(tmp_path, types=TYPES.replace(old, new, 1))
+    with pytest.raises(InputError, match=message):
+        describe_ligand(read_topology(path, {}), "LIG")

@@ -1,0 +1,58 @@
+import numpy as np
+import pytest
+from scipy.signal import lfilter
+
+from kappax.thermo.correlation import correlated_mean, equilibration
+from kappax.thermo.estimate import Estimate, combine_replicas
+from kappax.thermo.estimators import estimate_leg, logarithmic_weights, trapezoid_weights
+
+
+def correlated(rng, count, memory):
+    """Unit variance, and an inefficiency of (1 + memory)/(1 − memory)."""
+    return lfilter([np.sqrt(1 - memory**2)], [1, -memory], rng.normal(size=count))
+
+
+def test_three_estimators_find_the_free_energy_of_stiffening_a_spring():
+    rng, lambdas = np.random.default_rng(1), np.linspace(0, 1, 41)
+    springs = 1 + 3 * lambdas
+    halves = [0.5 * rng.normal(0, k**-0.5, (300, 1)) ** 2 for k in springs]
+    found = estimate_leg(
+        [h * springs for h in halves], [3 * h for h in halves], trapezoid_weights(lambdas[:, None])
+    )
+    for estimate in (found.mbar, found.bar, found.ti):
+        assert estimate.value == pytest.approx(0.5 * np.log(4), abs=3 * found.mbar.error)
+    assert found.mbar.error < 0.02
+
+
+def test_logarithmic_quadrature_integrates_a_walls_slope():
+    strengths = np.array([0, *3.0 ** np.arange(-6, 1)])
+    integral = logarithmic_weights(strengths) @ (100 / (1 + 100 * strengths))
+    assert integral == pytest.approx(np.log(101), rel=0.01)
+
+
+def test_windows_that_never_meet_give_no_mbar_value():
+    rng, centres = np.random.default_rng(2), np.array([0.0, 30.0])
+    potentials = [0.5 * (rng.normal(c, 1, (200, 1)) - centres) ** 2 for c in centres]
+    slopes = [u[:, :1] for u in potentials]
+    assert estimate_leg(potentials, slopes, np.full((2, 1), 0.5)).mbar is None
+
+
+def test_a_relaxing_start_is_cut_and_the_correlation_found():
+    series = correlated(np.random.default_rng(3), 20000, 0.8) + 8 * np.exp(-np.arange(20000) / 300)
+    start, inefficiency = equilibration(series)
+    assert 8 * np.exp(-start / 300) < 0.5
+    assert inefficiency == pytest.approx(9, rel=0.3)  # its error at this length is 10 %
+
+
+def test_the_error_of_a_correlated_mean_is_its_scatter():
+    rng = np.random.default_rng(4)
+    means = [correlated_mean(correlated(rng, 2000, 0.8)) for _ in range(200)]
+    scores = [mean.value / mean.error for mean in means]
+    assert np.std(scores) == pytest.approx(1, abs=3 / np.sqrt(2 * 200))
+
+
+def test_replicas_carry_the_larger_of_the_two_errors():
+    agreeing = combine_replicas([Estimate(1.0, 0.3)] * 4)
+    scattered = combine_replicas([Estimate(0.0, 0.01), Estimate(2.0, 0.01)])
+    assert (agreeing.value, agreeing.error) == pytest.approx((1, 0.15))
+    assert (scattered.value, scattered.error) == pytest.approx((1, 1))
