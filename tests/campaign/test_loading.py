@@ -1,8 +1,8 @@
 import math
 
 import pytest
-from helpers import edit
 
+from helpers import edit
 from kappax import InputError
 from kappax.campaign.loading import load_campaign, parse_assignment
 

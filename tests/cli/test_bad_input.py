@@ -2,14 +2,15 @@ import json
 import sys
 
 import pytest
-from helpers import edit, run_command, shared_data
 
+from helpers import edit, run_command, shared_data
 from kappax.cli.main import main
 
 
 def own_template(folder, name, text):
-    (folder / "own/mdp_templates/martini3").mkdir(parents=True)
-    (folder / "own/mdp_templates/martini3" / name).write_text(text)
+    place = folder / "own" / ("plumed" if name.endswith(".j2") else "mdp_templates/martini3")
+    place.mkdir(parents=True)
+    (place / name).write_text(text)
     edit(folder / "campaign.toml", "seed = 1", 'seed = 1\ntemplates = "own"')
 
 
@@ -59,6 +60,7 @@ CASES = {
     "cannot be combined": lambda folder: own_template(folder, "common.mdp", "mts = yes"),
     "kappax sets this itself": lambda folder: own_template(folder, "common.mdp", "ld_seed = 1"),
     "Use sd": lambda folder: own_template(folder, "dynamics.mdp", "integrator = md"),
+    "'wal' is undefined": lambda folder: own_template(folder, "lone.dat.j2", "{{ wal }}"),
     "replaces no template": lambda folder: own_template(folder, "comon.mdp", ""),
     "No default Bond types": changed("RECEPTOR.itp", "[ angles ]", "1 9 1\n[ angles ]"),
 }

@@ -4,6 +4,7 @@ import time
 
 import psutil
 import pytest
+
 from helpers import ROOT, command, edit, run_command
 
 SMALL = [
@@ -46,7 +47,9 @@ def test_a_stopped_driver_leaves_no_process_and_the_same_folder_finishes(
             assert second.returncode == 1 and f"process {driver.pid}" in second.stderr
     finally:
         getattr(driver, stop)()
-    assert "Traceback" not in driver.communicate(timeout=60)[1]
+    said = driver.communicate(timeout=60)[1]
+    assert "Traceback" not in said
+    assert stop == "kill" or "run the same command" in said
     deadline = time.monotonic() + 30
     while any(map(is_working, family)):
         assert time.monotonic() < deadline

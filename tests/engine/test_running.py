@@ -3,9 +3,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import edit
 
 import kappax
+from helpers import edit
 from kappax.engine import probe, runner
 from kappax.engine.outputs import read_dhdl
 
@@ -32,6 +32,12 @@ def test_the_engine_passes_its_check(engine):
 def test_an_own_engine_is_driven_through_its_executable(engine):
     found = kappax.check_engine(gmx=engine.gmx, plumed_kernel=engine.plumed_kernel)
     assert (found["driver"], found["lacks"]) == ("executable", [])
+
+
+def test_an_own_engine_uses_the_gmxapi_that_was_built_for_it(engine, monkeypatch):
+    monkeypatch.syspath_prepend(engine.gmxapi)
+    found = kappax.check_engine(gmx=engine.gmx, plumed_kernel=engine.plumed_kernel)
+    assert (found["driver"], found["lacks"]) == ("gmxapi", [])
 
 
 def test_an_engine_without_its_kernel_is_said_to_lack_plumed(engine, tmp_path):

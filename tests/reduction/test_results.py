@@ -6,10 +6,10 @@ import shutil
 
 import numpy as np
 import pytest
-from helpers import RT
 from scipy.signal import lfilter
 
 import kappax
+from helpers import RT
 from kappax.store.plan import Plan, PlannedBulk, PlannedLeg, PlannedSite
 from kappax.store.samples import Series, Store
 
@@ -80,7 +80,7 @@ def add_site(store, site, lone, rng):
     attributes = {"walls": walls, "ligand_atoms": ["A", "B"], "look_alike_atoms": []}
     survey = {"time": TIME[:50] * 10, "bound": TIME[:50] <= 30}
     store.add_leg(site, attributes | {"kind": "site"}, survey)
-    add_decoupling(store, site, DG_SITE, rng, lambda value: {"intruders": TIME <= 3 * (value == 1)})
+    add_decoupling(store, site, DG_SITE, rng, lambda value: {"intruders": 3 * (value == 1) >= TIME})
     store.add_leg(lone, attributes | {"kind": "restraint"}, survey)
     for index, strength in enumerate([0, 1 / 27, 1 / 9, 1 / 3, 1]):
         volumes = shell_volumes(strength)

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import RT
 from scipy.spatial.transform import Rotation
 from scipy.stats import norm
 
+from helpers import RT
 from kappax import KappaxError
 from kappax.restraints.bulk import choose_bulk_walls, draw_bulk_start, take_census
 from kappax.restraints.exclusion import Tiers, assign_tiers, intruders

@@ -3,8 +3,8 @@ import shutil
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import edit
 
+from helpers import edit
 from kappax import InputError, KappaxError
 from kappax.store.plan import Plan
 from kappax.store.samples import Series, Store

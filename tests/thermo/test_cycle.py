@@ -2,8 +2,8 @@ import math
 
 import numpy as np
 import pytest
-from helpers import RT
 
+from helpers import RT
 from kappax.thermo import cycle
 from kappax.thermo.estimate import Estimate
 from kappax.thermo.solution import fit_regular_solution

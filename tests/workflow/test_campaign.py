@@ -7,10 +7,10 @@ import shutil
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import RT
 from scipy.spatial.transform import Rotation
 
 import kappax
+from helpers import RT
 from kappax.store.samples import Store
 from kappax.workflow.inputs import load_inputs
 from kappax.workflow.planning import missing_tasks, plan_campaign

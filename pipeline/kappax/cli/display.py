@@ -14,6 +14,7 @@ from rich.progress import BarColumn, TextColumn, TimeElapsedColumn
 from rich.progress import Progress as Bar
 from rich.table import Table as RichTable
 
+from kappax.errors import KappaxError
 from kappax.progress import Progress, log
 from kappax.report import wording
 
@@ -85,6 +86,10 @@ def showing_progress() -> Iterator[Progress]:
     log.setLevel(logging.INFO)
     try:
         yield update
+    except KeyboardInterrupt:
+        raise KappaxError(
+            "Stopped. Finished work is kept: run the same command to go on."
+        ) from None
     finally:
         if bar.live.is_started:
             bar.stop()

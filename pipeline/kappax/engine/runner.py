@@ -17,13 +17,8 @@ TRAJECTORY, DHDL, COLVAR = "traj.xtc", "dhdl.xvg", "COLVAR"
 _CHILD = Path(__file__).with_name("child.py")
 _REASONS = (
     re.compile(r"^(?:ERROR|WARNING) \d+ \[.*?(?=\n\n)", re.M | re.S),
-    re.compile(r"^PLUMED: (?:ERROR|PLUMED error).*$", re.M),
-    re.compile(
-        r"^(?:Fatal error|Error in user input|Inconsistency in user input|Assertion failed"
-        r"|Internal error \(bug\)|System I/O error|File input/output error"
-        r"|Feature not implemented):\n(.*?)(?=\n\nFor more information)",
-        re.M | re.S,
-    ),
+    re.compile(r"^Program: .*?\n\n(.*?)\n\nFor more information", re.M | re.S),
+    re.compile(r"^ +what\(\): (.{1,600}?)(?:\n\n|\Z)", re.M | re.S),  # an exception under gmxapi
 )
 
 

@@ -57,14 +57,20 @@ class PlumedWriter:
     @classmethod
     def load(cls, templates: Templates) -> "PlumedWriter":
         writer = cls({name: read_text(templates.plumed(name)) for name in PLUMED_TEMPLATES})
-        for name, text in writer.texts.items():
-            try:
-                _environment().from_string(text)
-            except jinja2.TemplateSyntaxError as error:
-                raise InputError(
-                    f"{templates.plumed(name)}, line {error.lineno}: {error.message}"
-                ) from None
+        writer._rehearse()
         return writer
+
+    def _rehearse(self) -> None:
+        """So that a broken template is refused now, and not after the surveys."""
+        copies = np.arange(4, 10).reshape(3, 2)
+        pose = Pose.centred([[0, 1, 2, 3]], np.eye(4, 3), [0, 1], np.eye(2, 3))
+        walls = BulkWalls.model_validate(
+            dict.fromkeys(BulkWalls.model_fields, 1) | {"midplane_atoms": [0]}
+        )
+        tiers = Tiers(near=[1], shell=[2])
+        self.bulk(walls, copies[0], side=1, stride=1)
+        self.site(pose, copies, 0, wall=1, force_constant=1, stride=1, tiers=tiers)
+        self.lone(pose, np.zeros(3), wall=1, coarse_wall=2, force_constant=1, strength=1, stride=1)
 
     def substance(self, name: str) -> list[str]:
         """A template less its comments, which must not give finished work a new name."""
@@ -74,8 +80,11 @@ class PlumedWriter:
     def _render(self, name: str, **values: object) -> Files:
         try:
             return {"plumed.dat": _environment().from_string(self.texts[name]).render(values)}
-        except jinja2.TemplateError as error:
-            raise InputError(f"The template plumed/{name}.dat.j2 fails: {error}") from None
+        except (jinja2.TemplateError, TypeError, ValueError) as error:
+            raise InputError(
+                f"The template plumed/{name}.dat.j2 cannot be filled in: {error}. "
+                "Compare it with the one that kappax ships."
+            ) from None
 
     def bulk(self, walls: BulkWalls, ligand: Indices, side: int, stride: int) -> Files:
         return self._render(

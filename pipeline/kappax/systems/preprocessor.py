@@ -92,7 +92,8 @@ class Preprocessor:
                 return folder / name
         raise line.error(
             f"the included file {name} was not found in {', '.join(map(str, folders))}. "
-            "Put it there, or name its folder in GMXLIB."
+            "Put it there, or name its folder in GMXLIB. A force field that comes with GROMACS is "
+            "found once the engine is installed."
         )
 
     def _expanded(self, line: Line) -> Line:

@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 
 import dask
+from dask.highlevelgraph import HighLevelGraph, MaterializedLayer
 from dask.system import CPU_COUNT
 from distributed import Client, Future, KilledWorker, LocalCluster, as_completed
 
@@ -17,6 +18,14 @@ from kappax.workflow.planning import Task
 
 _LOOPBACK = "127.0.0.1"
 _MOST_THREADS = 16
+# Dask's watch on itself would take some percent of the cores from mdrun.
+_QUIET = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.tick.limit": "60s",
+    "distributed.admin.system-monitor.interval": "10s",
+    "distributed.admin.system-monitor.gil.enabled": False,
+}
 _START_UP_COST = 5e6  # of any task, in atoms times steps: about a second
 
 
@@ -36,7 +45,7 @@ def local_cluster(cores: int, scratch: Path) -> Iterator[Client]:
     """A thread for each core: a task mostly waits for its child, so few processes will do."""
     workers = next(n for n in range(1, cores + 1) if cores % n == 0 and cores <= n * _MOST_THREADS)
     with (
-        dask.config.set({"temporary-directory": str(scratch)}),
+        dask.config.set(_QUIET | {"temporary-directory": str(scratch)}),
         LocalCluster(
             n_workers=workers,
             threads_per_worker=cores // workers,
@@ -62,6 +71,21 @@ def _attempt(task: Task, *before: Outcome) -> Outcome:
     return Outcome()
 
 
+def _graph(tasks: dict[str, Task]) -> HighLevelGraph:
+    """Preparation goes first: it unlocks the windows, and is where a campaign tends to fail."""
+
+    def layer(prepares: bool) -> MaterializedLayer:
+        nodes = {
+            key: (partial(_attempt, task), *(other for other in task.after if other in tasks))
+            for key, task in tasks.items()
+            if task.prepares == prepares
+        }
+        return MaterializedLayer(nodes, annotations={"priority": int(prepares)})
+
+    layers = {"preparation": layer(True), "windows": layer(False)}
+    return HighLevelGraph(layers, {"preparation": set(), "windows": {"preparation"}})
+
+
 def _outcome(future: Future) -> Outcome:
     try:
         outcome: Outcome = future.result()
@@ -76,14 +100,10 @@ def _outcome(future: Future) -> Outcome:
 def execute(tasks: list[Task], client: Client, progress: Progress) -> list[str]:
     """Returns the failures, each with its cause."""
     by_id = {task.id: task for task in tasks}
-    graph = {
-        task.id: (partial(_attempt, task), *(key for key in task.after if key in by_id))
-        for task in tasks
-    }
     total, spent = sum(task.cost + _START_UP_COST for task in tasks), 0.0
     failures = []
     progress(f"0 of {len(tasks)} tasks", 0)
-    futures = client.get(graph, list(graph), sync=False)
+    futures = client.get(_graph(by_id), list(by_id), sync=False)
     for count, future in enumerate(as_completed(futures, loop=client.loop), 1):
         task, outcome = by_id[future.key], _outcome(future)
         spent += task.cost + _START_UP_COST

@@ -77,9 +77,8 @@ def advance(
         log.info("All the samples are stored already.")
         return []
     for tagged in inputs.systems:
-        key = tagged.key
         for name, text in tagged.files.items():
-            write_atomically(space.system_file(key, name), text)
+            write_atomically(space.system_file(tagged.key, name), text)
     log.info(
         "Running %d tasks on %d cores, with GROMACS %s (driver: %s). Log: %s",
         *(len(tasks), cores, engine.gromacs_version, engine.driver, folder / LOG_FILE),

@@ -3,7 +3,10 @@
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
+
+import numpy as np
 
 from kappax.campaign.loading import load_campaign
 from kappax.campaign.settings import Campaign, Site, is_multiple
@@ -17,7 +20,7 @@ from kappax.restraints.plumed import PlumedWriter
 from kappax.restraints.site_request import SiteRequest, site_request
 from kappax.systems.bilayer import uncounted_residents
 from kappax.systems.ligand import require_one_hamiltonian
-from kappax.systems.system import System, TopologyOptions, load_system
+from kappax.systems.system import STRUCTURE, System, TopologyOptions, load_system
 
 
 @dataclass(frozen=True)
@@ -26,9 +29,14 @@ class TaggedSystem:
     system: System
     files: dict[str, str]
 
-    @property
+    @cached_property
     def key(self) -> str:
-        return content_key(self.files)
+        """From the coordinates, not their text, which a new MDAnalysis might lay out otherwise."""
+        frame = self.system.structure.frame
+        numbers = [np.rint(1e4 * x).astype(int).tolist() for x in (frame.positions, frame.boxes)]
+        return content_key(
+            numbers, [text for name, text in self.files.items() if name != STRUCTURE]
+        )
 
 
 @dataclass(frozen=True)

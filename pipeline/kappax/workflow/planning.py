@@ -32,6 +32,7 @@ class Task:
     action: Callable[[], None]
     after: tuple[str, ...] = ()
     cost: float = 0  # atoms times steps
+    prepares: bool = True  # for windows, as against being part of one
 
 
 def _surveys(
@@ -117,7 +118,7 @@ def _leg_tasks(leg: Leg) -> Iterator[Task]:
         ):
             segment = Segment(leg, window, start, end)
             label = f"{name}: {window.name} to {end * interval:g} ps"
-            yield Task(segment.id, label, segment.run, after, segment.cost)
+            yield Task(segment.id, label, segment.run, after, segment.cost, prepares=False)
             after = (segment.id,)
 
 

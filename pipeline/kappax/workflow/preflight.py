@@ -14,7 +14,7 @@ from kappax.workflow import schedule
 from kappax.workflow.inputs import Inputs, TaggedSystem
 from kappax.workflow.workspace import RunInputs, compile_run
 
-_ATOM_STEPS_PER_CORE_HOUR = 1.5e10  # Martini under PLUMED on one AVX2 core
+_ATOM_STEPS_PER_CORE_HOUR = 7e9  # Martini under PLUMED, on one AVX2 core at 2.4 GHz
 
 
 @dataclass(frozen=True)
