@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: setup demo test lint
+.PHONY: setup demo test validate lint
 
 setup: .venv/installed
 	$(BIN)/kappax engine install --if-needed
@@ -11,6 +11,9 @@ demo: setup
 
 test: setup
 	$(BIN)/pytest
+
+validate: setup
+	$(BIN)/pytest -m slow
 
 lint: .venv/installed
 	$(BIN)/ruff check .

@@ -2,6 +2,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 ROOT = Path(__file__).parents[1]
@@ -27,3 +28,13 @@ def shared_data(name):
     if not path.exists():
         pytest.skip(f"the real input {name} is not beside this checkout")
     return path
+
+
+def phenol():
+    """Ideal geometry in Å, by atom name."""
+    atoms = {}
+    for place, name in enumerate(("Z", "E1", "D1", "G", "D2", "E2")):
+        outward = np.array([np.cos(place * np.pi / 3), np.sin(place * np.pi / 3), 0])
+        atoms[f"C{name}"] = 1.39 * outward
+        atoms |= {f"H{name}": 2.47 * outward} if place else {"OH": 2.77 * outward}
+    return atoms | {"HH": atoms["OH"] + [0.3, 0.91, 0]}

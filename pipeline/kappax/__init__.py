@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from kappax.errors import EngineError, InputError, KappaxError, SimulationError
 
 if TYPE_CHECKING:
+    from kappax.api.analyses import estimate_free_energy, measure_dbc, titrate
     from kappax.api.campaigns import check_campaign, run_campaign, run_demo
     from kappax.api.engines import check_engine, install_engine
     from kappax.api.outputs import read_status, write_report
@@ -19,14 +20,18 @@ __all__ = [
     "SimulationError",
     "check_campaign",
     "check_engine",
+    "estimate_free_energy",
     "install_engine",
+    "measure_dbc",
     "read_status",
     "run_campaign",
     "run_demo",
+    "titrate",
     "write_report",
 ]
 
 _MODULES = {
+    **dict.fromkeys(("estimate_free_energy", "measure_dbc", "titrate"), "analyses"),
     **dict.fromkeys(("check_campaign", "run_campaign", "run_demo"), "campaigns"),
     **dict.fromkeys(("check_engine", "install_engine"), "engines"),
     **dict.fromkeys(("read_status", "write_report"), "outputs"),

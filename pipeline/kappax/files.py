@@ -12,11 +12,15 @@ from kappax.errors import InputError
 
 
 def read_text(path: Path, *, comment: str | None = None) -> str:
-    """Decode a user's file. Undecodable bytes pass only behind the `comment` character."""
     try:
         raw = path.read_bytes()
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
+    return decode_text(raw, path, comment=comment)
+
+
+def decode_text(raw: bytes, path: Path, *, comment: str | None = None) -> str:
+    """Decode a user's file. Undecodable bytes pass only behind the `comment` character."""
     wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     text = raw.decode("utf-16" if wide else "utf-8-sig", errors="replace")
     text = text.replace("\r\n", "\n").replace("\r", "\n")

@@ -77,10 +77,16 @@ def add_site(store, site, lone, rng):
     pose = {"fit_paths": [[3, 4]], "fit_positions_nm": [], "dbc_atoms": [0], "dbc_positions_nm": []}
     walls = dict.fromkeys(("centre_wall_nm", "drift_nm", "drift_time_ps", "input_pose_dbc_nm"), 0.1)
     walls |= {"pose": pose, "dbc_wall_nm": 0.2, "coarse_wall_nm": 0.5, "k_kj_mol_nm2": 2000}
-    attributes = {"walls": walls, "ligand_atoms": ["A", "B"], "look_alike_atoms": []}
+    attributes = {"walls": walls, "ligand_atoms": ["A", "B"]}
     survey = {"time": TIME[:50] * 10, "bound": TIME[:50] <= 30}
     store.add_leg(site, attributes | {"kind": "site"}, survey)
-    add_decoupling(store, site, DG_SITE, rng, lambda value: {"intruders": 3 * (value == 1) >= TIME})
+    add_decoupling(
+        store,
+        site,
+        DG_SITE,
+        rng,
+        lambda value: {"intruders": 3 * (value == 1) >= TIME, "dbc": 0.1 + 0.2 * (TIME % 4 == 0)},
+    )
     store.add_leg(lone, attributes | {"kind": "restraint"}, survey)
     for index, strength in enumerate([0, 1 / 27, 1 / 9, 1 / 3, 1]):
         volumes = shell_volumes(strength)
@@ -153,10 +159,12 @@ def test_the_curve_and_x50_are_recovered(results):
     assert site["curve"][-1]["x"] == 0.5
 
 
-def test_a_departure_and_an_intruder_are_reported(results):
+def test_a_departure_an_intruder_and_a_working_wall_are_reported(results):
     warnings = " ".join(results["warnings"])
     assert "left the site 0.31 ns into the survey. Only its bound frames (30 of 50)" in warnings
     assert "inside the site in 3 of 20000 samples" in warnings
+    assert "presses on its DBC wall in 25% of the samples" in warnings
+    assert len(results["warnings"]) == 3 * 2
 
 
 def test_the_files_hold_the_results_and_names_stay_text(folder, results):

@@ -97,11 +97,16 @@ def complex_in_vacuum(engine, inputs, tmp_path_factory):
     return top, structure.gro_text(frame.positions[0], box, atoms), pose, copies
 
 
-@pytest.mark.parametrize(("wall", "k"), [(0.03, 2000), (1.9, 4)], ids=["holding", "excluding"])
+@pytest.mark.parametrize(
+    ("wall", "k", "other_orders"),
+    [(0.03, 2000, []), (1.9, 4, [[7, 6, 5, 4, 3, 2, 1, 0], [0, 2, 1, 4, 3, 6, 5, 7]])],
+    ids=["holding", "excluding-with-symmetry"],
+)
 def test_dbc_and_walls_of_a_complex_tumbling_across_the_boundary(
-    engine, inputs, complex_in_vacuum, tmp_path, wall, k
+    engine, inputs, complex_in_vacuum, tmp_path, wall, k, other_orders
 ):
     top, gro, pose, copies = complex_in_vacuum
+    pose = pose.model_copy(update={"other_orders": other_orders})
     tiers, centre_wall = Tiers(near=[1], shell=[2]), wall * 0.9
     files = inputs.plumed.site(
         pose,
@@ -121,12 +126,15 @@ def test_dbc_and_walls_of_a_complex_tumbling_across_the_boundary(
     # The least-norm weights that put the site's centre at the origin of the pose.
     weights = np.linalg.pinv(np.vstack([fit.T, np.ones(len(fit))]))[:, 3]
     dbcs, distances, turns, broken, raws, boxes = [], [], [], [], [], []
+    winners = set()
     for raw, whole, box in read_frames(folder):
         site = whole[pose.fit_atoms]
         rotation, _ = Rotation.align_vectors(fit - fit.mean(0), site - site.mean(0))
         ligands = [nearest_copy(whole[copy[:8]], weights @ site, box) for copy in copies]
         placed = [rotation.apply(ligand - site.mean(0)) + fit.mean(0) for ligand in ligands]
-        dbcs.append([np.sqrt(((each - target) ** 2).sum() / 8) for each in placed])
+        squares = [[((each[o] - target) ** 2).sum() for o in pose.orders] for each in placed]
+        dbcs.append(np.sqrt(np.min(squares, axis=1) / 8))
+        winners |= set(np.argmin(squares, axis=1))
         distances.append(np.linalg.norm(ligands[2].mean(0) - weights @ site))
         turns.append(rotation.magnitude())
         broken.append(np.abs(np.diff(raw[[*pose.fit_atoms, *copies[0]]], axis=0)).max() > 5)
@@ -136,6 +144,7 @@ def test_dbc_and_walls_of_a_complex_tumbling_across_the_boundary(
     terms = np.array([dbcs[:, 0] - wall, wall - dbcs[:, 1], centre_wall - np.array(distances)])
     terms = 0.5 * k * terms.clip(0) ** 2
 
+    assert len(winners) == len(pose.orders)
     assert max(turns) > np.pi / 2 and np.mean(broken) > 0.2
     assert all(terms[active].max() > 0.5 for active in ([0] if wall < 1 else [1, 2]))
     # Coordinates are single precision, good to about 1e-6 nm.
@@ -221,6 +230,34 @@ def test_exactly_one_molecule_is_decoupled(engine, inputs, bilayer, tmp_path):
         energy = ((lennard_jones(r) - lennard_jones(1.1)) * (r < 1.1)).sum()
         assert energy < -100
         assert found == pytest.approx(-energy, abs=0.02)
+
+
+def test_the_lone_ligands_walls_with_symmetry(engine, inputs, complex_in_vacuum, tmp_path):
+    tagged, request, _ = inputs.sites[0]
+    pose = complex_in_vacuum[2].model_copy(update={"other_orders": [[7, 6, 5, 4, 3, 2, 1, 0]]})
+    origin, shape = np.array([0.1, 3.9, 2.0]), request.input_frame.whole(request.ligand)[0]
+    gro = tagged.system.structure.gro_text(
+        shape - shape.mean(0) + origin, 4 * np.eye(3), request.ligand
+    )
+    files = inputs.plumed.lone(
+        pose, origin, wall=0.1, coarse_wall=0.2, force_constant=600, strength=0.01, stride=STRIDE
+    )
+    options = dynamics(inputs, 20000) | inputs.protocol.layers["lone"]
+    folder = simulate(engine, tmp_path / "run", options, tagged.files["lone.top"], gro, files)
+    plumed = read_colvar(folder / runner.COLVAR, np.arange(201) * 2.0)
+
+    rings = np.array(
+        [nearest_copy(w[:8], origin, box) - origin for _, w, box in read_frames(folder)]
+    )
+    both = [
+        np.sqrt(((r - pose.dbc_positions_nm) ** 2).sum(2).mean(1)) for r in (rings, rings[:, ::-1])
+    ]
+    radius = np.linalg.norm(rings.mean(axis=1) - np.mean(pose.dbc_positions_nm, axis=0), axis=1)
+    dbc = np.min(both, axis=0)
+    assert set(np.argmin(both, axis=0)) == {0, 1} and radius.max() > 0.25
+    np.testing.assert_allclose(plumed["dbc"], dbc, atol=2e-5)
+    energy = 3 * (dbc - 0.1).clip(0) ** 2 + 300 * (radius - 0.2).clip(0) ** 2
+    np.testing.assert_allclose(plumed["bias"], energy, atol=5e-3)
 
 
 def test_serials_above_99999_are_hybrid_36():

@@ -1,4 +1,5 @@
 import tempfile
+from itertools import permutations
 from pathlib import Path
 
 import pytest
@@ -7,6 +8,7 @@ from hypothesis import strategies as st
 
 from kappax import InputError
 from kappax.systems.ligand import describe_ligand
+from kappax.systems.symmetry import equivalent_orders, topology_relabellings
 from kappax.systems.topology import TAGGED, read_topology
 
 TYPES = """
@@ -77,8 +79,24 @@ def test_mass_and_charge_default_to_the_atom_types(tmp_path):
     assert (atom.mass, atom.charge) == (1.008, 0.1)
 
 
-def test_the_ends_of_a_symmetric_chain_look_alike(tmp_path):
-    assert describe_ligand(read_topology(write(tmp_path), {}), "LIG").look_alikes == [0, 2]
+@pytest.mark.parametrize(
+    ("old", "new", "orders"),
+    [
+        ("", "", [[0, 1, 2], [2, 1, 0]]),
+        ("2 3 1 0.3 100", "2 3 1 0.4 100", [[0, 1, 2]]),
+        ("L1 1 0.0", "L1 1 0.3", [[0, 1, 2]]),
+        ("[ bonds ]", "4 H 1 LIG H 4\n[ bonds ]\n1 4 1 0.1 100", [[0, 1, 2]]),
+        ("[ bonds ]", "[ bonds ]\n1 3 1 0.30 1e2", [list(p) for p in permutations(range(3))]),
+    ],
+)
+def test_equivalent_orders_come_from_the_bond_graph(tmp_path, old, new, orders):
+    topology = read_topology(write(tmp_path, types=TYPES.replace(old, new, 1)), {})
+    assert equivalent_orders([0, 1, 2], topology_relabellings(topology, "LIG")) == orders
+
+
+def test_cholesterols_two_methyl_sites_are_not_equivalent(demo_campaign):
+    topology = read_topology(demo_campaign.with_name("site.top"), {})
+    assert len(topology_relabellings(topology, "CHOL")) == 1
 
 
 @pytest.mark.parametrize(

@@ -12,14 +12,14 @@ def correlated(rng, count, memory):
     return lfilter([np.sqrt(1 - memory**2)], [1, -memory], rng.normal(size=count))
 
 
-def test_three_estimators_find_the_free_energy_of_stiffening_a_spring():
+def test_four_estimators_find_the_free_energy_of_stiffening_a_spring():
     rng, lambdas = np.random.default_rng(1), np.linspace(0, 1, 41)
     springs = 1 + 3 * lambdas
     halves = [0.5 * rng.normal(0, k**-0.5, (300, 1)) ** 2 for k in springs]
     found = estimate_leg(
         [h * springs for h in halves], [3 * h for h in halves], trapezoid_weights(lambdas[:, None])
     )
-    for estimate in (found.mbar, found.bar, found.ti):
+    for estimate in (found.mbar, found.bar, found.sos, found.ti):
         assert estimate.value == pytest.approx(0.5 * np.log(4), abs=3 * found.mbar.error)
     assert found.mbar.error < 0.02
 

@@ -78,6 +78,7 @@ def test_the_restraint_leg_matches_the_integral_over_rigid_placements(finished):
     well = (4 * np.pi * radius**2 * weights).mean() * walls["coarse_wall_nm"]
     expected = RT / 4.184 * np.log(site["coarse_volume_nm3"] / well)
     found = site["dG_dbc_kcal_mol"]
+    assert site["dG_dbc_integrated_kcal_mol"]["value"] == pytest.approx(expected, abs=0.03)
     # Four errors: the seed is fixed, but the trajectory differs from one processor to another.
     assert abs(found["value"] - expected) < 4 * found["error"] < 0.8
 

@@ -10,7 +10,9 @@ from pydantic import BeforeValidator
 
 _NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
 _FACTOR = r"(?:°|[^\W\d_²])+(?:(?:\^|\*\*)-?\d|²)?"
-_QUANTITY = re.compile(rf"\s*({_NUMBER})\s*({_FACTOR}(?:\s*[*/]\s*{_FACTOR})*)\s*")
+_UNIT = rf"{_FACTOR}(?:\s*[*/]\s*{_FACTOR})*"
+_QUANTITY = re.compile(rf"\s*({_NUMBER})\s*({_UNIT})\s*")
+_MEASURED = re.compile(rf"\s*({_NUMBER})\s*(?:(?:±|\+/?-)\s*({_NUMBER})\s*)?({_UNIT})\s*")
 
 
 @cache
@@ -18,25 +20,53 @@ def _registry() -> Any:
     return pint.UnitRegistry()
 
 
-def _convert(value: object, *, unit: str, kind: str, example: str) -> float:
-    remedy = f'Write {kind} with its unit, such as "{example}"'
-    match = _QUANTITY.fullmatch(value) if isinstance(value, str) else None
-    if match is None:
-        raise ValueError(f"not a number with a unit. {remedy}")
+def _in_units(number: float, written: str, unit: str, kind: str) -> float:
+    if not re.fullmatch(_UNIT, written):
+        raise ValueError(f"{written!r} is not a unit")
     # To pint, A is an ampere.
-    written = re.sub(r"(?<![^\W\d_])[A\u00c5\u212b](?![^\W\d_²])", "angstrom", match[2])
+    spelt = re.sub(r"(?<![^\W\d_])[A\u00c5\u212b](?![^\W\d_²])", "angstrom", written)
     registry = _registry()
     try:
-        quantity = registry.Quantity(float(match[1]), written)
+        quantity = registry.Quantity(number, spelt)
     except (pint.PintError, ValueError):
-        raise ValueError(f"{match[2]!r} is not a known unit. {remedy}") from None
+        raise ValueError(f"{written!r} is not a known unit") from None
     # Root units tell an angle from a pure number, which dimensions do not.
     if registry.get_root_units(quantity.units)[1] != registry.get_root_units(unit)[1]:
-        raise ValueError(f"{match[2]!r} is not the unit of {kind}. {remedy}")
+        raise ValueError(f"{written!r} is not the unit of {kind}")
     converted = float(quantity.to(unit).magnitude)
-    if not (math.isfinite(converted) and converted > 0):
-        raise ValueError(f"must be above zero. {remedy}")
+    if not math.isfinite(converted):
+        raise ValueError("is too large")
     return float(f"{converted:.12g}")  # so that "2 A" and "0.2 nm" name the same work
+
+
+def unit_factor(written: str, unit: str) -> float:
+    """For a column's heading, where spreadsheets change the case. Raises `ValueError`."""
+    usual = {known.lower(): known for known in ("kcal/mol", "kJ/mol", "A^2", "Å^2", "Å²", "nm^2")}
+    return _in_units(1, usual.get(written.lower(), written), unit, unit)
+
+
+def _convert(value: object, *, unit: str, kind: str, example: str) -> float:
+    match = _QUANTITY.fullmatch(value) if isinstance(value, str) else None
+    try:
+        if match is None:
+            raise ValueError("not a number with a unit")
+        if (converted := _in_units(float(match[1]), match[2], unit, kind)) <= 0:
+            raise ValueError("must be above zero")
+    except ValueError as error:
+        raise ValueError(f'{error}. Write {kind} with its unit, such as "{example}"') from None
+    return converted
+
+
+def _energy_with_error(value: object) -> tuple[float, float | None]:
+    match = _MEASURED.fullmatch(value.replace("−", "-")) if isinstance(value, str) else None
+    try:
+        if match is None:
+            raise ValueError("not a number with a unit")
+        energy = _in_units(float(match[1]), match[3], "kJ/mol", "an energy")
+        spread = match[2] and abs(_in_units(float(match[2]), match[3], "kJ/mol", "an energy"))
+    except ValueError as error:
+        raise ValueError(f'{error}. Write "24.7 kcal/mol" or "24.7 ± 0.3 kcal/mol"') from None
+    return energy, spread or None
 
 
 def _in(unit: str, kind: str, example: str) -> BeforeValidator:
@@ -46,6 +76,8 @@ def _in(unit: str, kind: str, example: str) -> BeforeValidator:
 Temperature = Annotated[float, _in("K", "a temperature", "300 K")]
 Time = Annotated[float, _in("ps", "a time", "1 ns")]
 Length = Annotated[float, _in("nm", "a length", "2 A")]
+Area = Annotated[float, _in("nm^2", "an area", "3600 A^2")]
+MeasuredEnergy = Annotated[tuple[float, float | None], BeforeValidator(_energy_with_error)]
 Angle = Annotated[float, _in("rad", "an angle", "45 deg")]
 Stiffness = Annotated[float, _in("kJ/mol/nm^2", "a force constant", "2000 kJ/mol/nm^2")]
 AngularStiffness = Annotated[

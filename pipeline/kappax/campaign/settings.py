@@ -47,9 +47,18 @@ def is_multiple(value: float, step: float) -> bool:
     return math.isclose(value / step, round(value / step), abs_tol=1e-6)
 
 
+def require_distinct_names(names: list[str]) -> None:
+    for name in names:
+        if names.count(name) > 1:
+            raise ValueError(f"two sites are named {name!r}. Give each its own name")
+
+
+Cone = Annotated[Angle, AfterValidator(_at_most_half_a_turn)]
 InputFile = Annotated[Path, AfterValidator(_existing_file)]
 Text = Annotated[str, AfterValidator(_printable)]
 Fraction = Annotated[float, Field(ge=0, le=1, strict=True)]
+UpperFraction = Annotated[Fraction, Field(gt=0)]
+LipidCount = Annotated[float, Field(gt=1, strict=True, allow_inf_nan=False)]
 
 
 class Settings(BaseModel):
@@ -65,7 +74,7 @@ class BulkOverrides(Settings):
 
     z_centre: Length | None = None
     z_wall: Length | None = None
-    tilt_wall: Annotated[Angle, AfterValidator(_at_most_half_a_turn)] | None = None
+    tilt_wall: Cone | None = None
     head: Text | None = None
     tail: Text | None = None
     midplane: Text | None = None
@@ -79,7 +88,8 @@ class BulkSystem(BulkOverrides):
 class Bulk(BulkOverrides):
     geometry: Literal["bilayer"]
     lipids: Annotated[tuple[Text, ...], Field(min_length=1)]
-    max_fraction: Annotated[Fraction, Field(gt=0)] = 0.5
+    max_fraction: UpperFraction = 0.5
+    lipids_per_receptor: LipidCount | None = None
     systems: Annotated[tuple[BulkSystem, ...], Field(min_length=1)]
 
     def overrides_for(self, system: BulkSystem) -> BulkOverrides:
@@ -175,8 +185,5 @@ class Campaign(Settings):
 
     @model_validator(mode="after")
     def _distinct_site_names(self) -> Self:
-        names = [site.name for site in self.sites]
-        for name in names:
-            if names.count(name) > 1:
-                raise ValueError(f"two sites are named {name!r}. Give each its own name")
+        require_distinct_names([site.name for site in self.sites])
         return self

@@ -5,9 +5,9 @@ import logging
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
+import typer
 from rich import box
 from rich.console import Console
 from rich.progress import BarColumn, TextColumn, TimeElapsedColumn
@@ -22,6 +22,7 @@ from kappax.report import wording
 out = Console(markup=False, emoji=False, highlight=False)
 err = Console(markup=False, emoji=False, highlight=False, stderr=True)
 
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON and nothing else.")]
 _PLAIN_LINE_SECONDS = 20
 
 
@@ -111,14 +112,13 @@ def show_warnings(warnings: list[str]) -> None:
         say(f"Warning: {warning}", style="yellow")
 
 
-def show_results(results: dict[str, Any], folder: Path) -> None:
+def show_results(results: dict[str, Any]) -> None:
     show_warnings(results["warnings"])
     for table in wording.tables(results):
         show_table(table)
     say("")
     for name, site in results["sites"].items():
         say(wording.answer(name, site), style="bold")
-    say(f"Curves: {folder / 'report.html'}\nNumbers: {folder / 'results.json'}")
 
 
 def show_engine(engine: dict[str, Any]) -> None:

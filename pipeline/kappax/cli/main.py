@@ -8,7 +8,8 @@ from typing import Annotated, Any
 import typer
 
 import kappax
-from kappax.cli import display
+from kappax.cli import analyses, display
+from kappax.cli.display import AsJson
 from kappax.report.wording import Table
 
 app = typer.Typer(
@@ -18,6 +19,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 engine = typer.Typer(help="GROMACS with PLUMED: build it, or try your own.", no_args_is_help=True)
+app.add_typer(analyses.app)
 app.add_typer(engine, name="engine")
 
 CampaignFile = Annotated[Path, typer.Argument(metavar="CAMPAIGN", help="The campaign's TOML file.")]
@@ -28,7 +30,6 @@ Assignments = Annotated[
     typer.Option("--set", metavar="KEY=VALUE", help="Override a key: 'sampling.window=2 ns'."),
 ]
 Cores = Annotated[int | None, typer.Option(min=1, help="How many cores to use; all by default.")]
-AsJson = Annotated[bool, typer.Option("--json", help="Print JSON and nothing else.")]
 
 
 def _overrides(assignments: list[str] | None) -> dict[str, object]:
@@ -41,7 +42,8 @@ def _finish(results: dict[str, Any], folder: Path, as_json: bool) -> None:
     if as_json:
         display.show_json(results)
     else:
-        display.show_results(results, folder)
+        display.show_results(results)
+        display.say(f"Curves: {folder / 'report.html'}\nNumbers: {folder / 'results.json'}")
 
 
 @app.command()

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from kappax.reduction.curves import BulkPoint, FittedBulk, fit_bulk
 from kappax.reduction.legs import Findings, ReducedLeg, reduce_replicas
-from kappax.reduction.values import Json, kcal, log10, plain
+from kappax.reduction.values import kcal, plain
 from kappax.restraints.bulk import BulkWalls
 from kappax.restraints.walls import wall_softness
 from kappax.store.plan import Plan, PlannedBulk, bulk_label
@@ -14,10 +15,7 @@ from kappax.store.samples import Store
 from kappax.thermo import cycle
 from kappax.thermo.correlation import correlated_mean, correlated_ratio, equilibration
 from kappax.thermo.estimate import Estimate, combine_replicas
-from kappax.thermo.solution import RegularSolution, fit_regular_solution
 from kappax.units import ANGSTROM_PER_NM
-
-_POOR_FIT = 0.01
 
 
 @dataclass(frozen=True)
@@ -29,21 +27,6 @@ class _Leaflet:
     share_inside: Estimate
     area: Estimate
     ln_wall_density: Estimate
-
-
-@dataclass(frozen=True)
-class _Point:
-    x: float
-    y: Estimate
-    ln_wall_density: Estimate
-    summary: Json
-
-
-@dataclass(frozen=True)
-class Bulk:
-    solution: RegularSolution | None
-    fractions: list[float]
-    summary: Json
 
 
 def _leaflet(leg: ReducedLeg, walls: BulkWalls, temperature: float) -> _Leaflet:
@@ -64,7 +47,7 @@ def _leaflet(leg: ReducedLeg, walls: BulkWalls, temperature: float) -> _Leaflet:
 
 def _point(
     store: Store, bulk: PlannedBulk, temperature: float, findings: Findings
-) -> _Point | None:
+) -> BulkPoint | None:
     replicas = reduce_replicas(store, bulk_label(bulk.name), bulk.legs, temperature, findings)
     if not replicas:
         return None
@@ -96,47 +79,10 @@ def _point(
             "tail": attributes["ligand_atoms"][walls.tail_atom],
         },
     }
-    return _Point(x, y, combine_replicas([each.ln_wall_density for each in leaflets]), summary)
+    return BulkPoint(x, y, combine_replicas([each.ln_wall_density for each in leaflets]), summary)
 
 
-def _model_warnings(solution: RegularSolution, max_fraction: float) -> list[str]:
-    warnings = []
-    if solution.concentrations == 1:
-        warnings.append(
-            "There is one bulk concentration, so the curve is the ideal one (h⁰ taken as 0), and "
-            "its errors leave that assumption out. Add bulk systems to measure h⁰."
-        )
-    if solution.concentrations == 2:
-        warnings.append("Two bulk concentrations cannot test the regular solution. Add a third.")
-    if solution.fit_probability is not None and solution.fit_probability < _POOR_FIT:
-        warnings.append(
-            f"The bulk points fit a regular solution poorly (p = {solution.fit_probability:.1g}): "
-            "the model fails or their errors are too small. The fit's errors are scaled up to "
-            "match. Add replicas to tell which."
-        )
-    if (span := solution.demixing_range()) and span[0] < max_fraction:
-        warnings.append(
-            f"h⁰ is above 2RT, so the fitted mixture would demix from x = {span[0]:.2f} to "
-            f"{span[1]:.2f}, and the curve is not physical there."
-        )
-    return warnings
-
-
-def reduce_bulk(store: Store, plan: Plan, findings: Findings) -> Bulk:
-    temperature = plan.temperature_K
-    found = (_point(store, bulk, temperature, findings) for bulk in plan.bulk)
-    points = sorted((point for point in found if point), key=lambda point: point.x)
-    if not points:
-        return Bulk(None, [], {"h0_kcal_mol": None, "log10_P0": None, "points": []})
-    fractions = [point.x for point in points]
-    solution = fit_regular_solution(fractions, [point.y for point in points])
-    findings.warnings += _model_warnings(solution, plan.max_fraction)
-    assumed = {"value": 0.0, "error": None}
-    summary = {
-        "h0_kcal_mol": (
-            kcal(solution.interaction, temperature) if solution.concentrations > 1 else assumed
-        ),
-        "log10_P0": log10(points[0].ln_wall_density - solution.offset),
-        "points": [point.summary for point in points],
-    }
-    return Bulk(solution, fractions, summary)
+def reduce_bulk(store: Store, plan: Plan, findings: Findings) -> FittedBulk:
+    found = (_point(store, bulk, plan.temperature_K, findings) for bulk in plan.bulk)
+    points = [point for point in found if point]
+    return fit_bulk(points, plan.temperature_K, plan.max_fraction, findings.warnings)

@@ -4,6 +4,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from kappax.reduction import diagnostics
+from kappax.reduction.diagnostics import LegSamples
 from kappax.restraints.walls import wall_energy
 from kappax.store.plan import PlannedLeg
 from kappax.store.samples import Attributes, Series, Store
@@ -11,15 +13,12 @@ from kappax.thermo.correlation import independent_samples
 from kappax.thermo.estimate import Estimate
 from kappax.thermo.estimators import (
     LegEstimates,
-    estimate_leg,
     logarithmic_weights,
     trapezoid_weights,
 )
 from kappax.units import Floats, thermal_energy
 
 _FEWEST_SAMPLES = 20
-_FEW_INDEPENDENT = 10
-_POOR_OVERLAP = 0.03
 
 
 @dataclass(frozen=True)
@@ -28,6 +27,7 @@ class ReducedLeg:
     planned: PlannedLeg
     attributes: Attributes
     survey: Series
+    first_window: Series
     last_window: Series
     estimates: LegEstimates
     samples: int
@@ -88,40 +88,6 @@ def _usable(name: str, planned: PlannedLeg, stored: dict[str, int], findings: Fi
     return usable
 
 
-def _doubts(names: list[str], estimates: LegEstimates, counts: list[int]) -> list[str]:
-    doubts = []
-    if estimates.mbar is None:
-        doubts.append("MBAR found no solution, so it is left out. Add windows or lengthen them.")
-    if estimates.overlaps is not None and estimates.overlaps.min() < _POOR_OVERLAP:
-        gap = int(estimates.overlaps.argmin())
-        doubts.append(
-            f"windows {names[gap]} and {names[gap + 1]} overlap by only "
-            f"{estimates.overlaps[gap]:.3f}. Add a window between them, or lengthen them."
-        )
-    if few := sum(count < _FEW_INDEPENDENT for count in counts):
-        doubts.append(
-            f"{few} of {len(counts)} windows have under {_FEW_INDEPENDENT} independent samples, "
-            "so the error is itself uncertain. Lengthen the windows."
-        )
-    if estimates.mbar and estimates.bar:
-        difference = abs(estimates.mbar.value - estimates.bar.value)
-        if difference > 3 * max(estimates.mbar.error, estimates.bar.error):
-            doubts.append(f"MBAR and BAR differ by {difference:.1f} RT. Lengthen the windows.")
-    return doubts
-
-
-def _intrusions(windows: list[Series]) -> list[str]:
-    if "intruders" not in windows[0].arrays:
-        return []
-    entered = np.concatenate([window.arrays["intruders"] for window in windows]) > 0
-    if not entered.any():
-        return []
-    return [
-        f"another copy of the ligand was inside the site in {entered.sum()} of {len(entered)} "
-        "samples, which biases κ. Raise the site's near_radius."
-    ]
-
-
 def _reduce_leg(
     store: Store, label: str, planned: PlannedLeg, temperature: float, findings: Findings
 ) -> ReducedLeg | None:
@@ -140,18 +106,25 @@ def _reduce_leg(
         energies = _decoupling_energies(windows)
     kept = [independent_samples(series) for series in energies.watched]
     rt = thermal_energy(temperature)
-    estimates = estimate_leg(
+    sampled = LegSamples(
+        names,
         [u[rows] / rt for u, rows in zip(energies.potentials, kept, strict=True)],
         [u[rows] / rt for u, rows in zip(energies.slopes, kept, strict=True)],
         energies.weights,
     )
-    counts = [len(rows) for rows in kept]
-    doubts = _doubts(names, estimates, counts) + _intrusions(windows)
+    estimates, counts = sampled.estimate(), sampled.counts
+    doubts = diagnostics.sampling_doubts(sampled, estimates)
+    if estimates.mbar is None:
+        doubts.append("MBAR found no solution, so it is left out. Add windows or lengthen them.")
+    if attributes["kind"] == "site":
+        doubts += diagnostics.intrusions(windows) + diagnostics.wall_work(
+            windows[0], attributes, rt
+        )
     findings.warnings += [f"In {name}: {doubt}" for doubt in doubts]
     samples = sum(len(window) for window in windows)
     survey = store.survey(planned.id)
     return ReducedLeg(
-        label, planned, attributes, survey, windows[-1], estimates, samples, sum(counts)
+        label, planned, attributes, survey, windows[0], windows[-1], estimates, samples, sum(counts)
     )
 
 
@@ -161,4 +134,7 @@ def reduce_replicas(
     """The replicas that give a free energy, each with it in RT."""
     reduced = [_reduce_leg(store, label, planned, temperature, findings) for planned in replicas]
     findings.legs += [leg for leg in reduced if leg]
-    return [(leg, leg.estimates.mbar) for leg in reduced if leg and leg.estimates.mbar]
+    usable = [(leg, leg.estimates.mbar) for leg in reduced if leg and leg.estimates.mbar]
+    doubts = diagnostics.disagreement([energy for _, energy in usable])
+    findings.warnings += [f"In {label}: {doubt}" for doubt in doubts]
+    return usable

@@ -5,10 +5,8 @@ from threadpoolctl import threadpool_limits
 from kappax.reduction.bulk import reduce_bulk
 from kappax.reduction.legs import Findings, ReducedLeg
 from kappax.reduction.sites import reduce_site
-from kappax.reduction.values import Json, kcal
+from kappax.reduction.values import RESULTS_FORMAT, Json, kcal
 from kappax.store.samples import Store
-
-RESULTS_FORMAT = 1
 
 
 def _leg_summary(leg: ReducedLeg, temperature: float) -> Json:
@@ -20,6 +18,7 @@ def _leg_summary(leg: ReducedLeg, temperature: float) -> Json:
         "dG_kcal_mol": {
             "mbar": kcal(estimates.mbar, temperature),
             "bar": kcal(estimates.bar, temperature),
+            "sos": kcal(estimates.sos, temperature),
             "ti": kcal(estimates.ti, temperature),
         },
         "samples": leg.samples,

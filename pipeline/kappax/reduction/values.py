@@ -7,6 +7,7 @@ from kappax.thermo.estimate import Estimate
 from kappax.units import KJ_PER_KCAL, thermal_energy
 
 Json = dict[str, Any]
+RESULTS_FORMAT = 1
 
 
 def plain(estimate: Estimate | None, factor: float = 1) -> Json | None:

@@ -5,6 +5,15 @@ from typing import Any
 
 Json = dict[str, Any]
 
+_BULK_COLUMNS = {"name": "system", "x": "x", "dG_kcal_mol": "ΔG bulk", "f": "f", "y": "y"}
+_SITE_COLUMNS = {
+    "name": "site",
+    "wall": "DBC wall",
+    "dG_site_kcal_mol": "ΔG site",
+    "dG_dbc_kcal_mol": "ΔG DBC",
+    "log10_kappa_trace": "log₁₀ κ(0)",
+}
+
 
 @dataclass(frozen=True)
 class Table:
@@ -13,57 +22,55 @@ class Table:
     rows: list[tuple[str, ...]]
 
 
-def _estimate(estimate: Json | None) -> str:
+def plus_minus(estimate: Json | None) -> str:
     if estimate is None:
         return "unknown"
     if estimate["error"] is None:
-        return f"{estimate['value']:g} (assumed)"
+        return f"{estimate['value']:.2f} ± ?"
     return f"{estimate['value']:.2f} ± {estimate['error']:.2f}"
 
 
-def _x50(site: Json) -> str:
-    if not site["curve"]:
-        return "unknown"
-    if (x50 := site["x50"]) is None:
-        return "none"
-    high = f"{x50['high']:.2g}" if x50["high"] else f"over {site['curve'][-1]['x']:g}"
-    return f"{x50['value']:.2g} ({x50['low']:.2g} to {high})"
+def _interval(bounds: Json, limit: float) -> str:
+    if bounds["low"] is None:
+        return "(error unknown)"
+    high = f"over {limit:g}" if bounds["high"] is None else f"{bounds['high']:.2g}"
+    return f"(95 % interval {bounds['low']:.2g} to {high})"
 
 
 def answer(name: str, site: Json) -> str:
     if not site["curve"]:
         return f"{name}: no answer yet, since a leg is missing."
-    if site["x50"]:
-        return (
-            f"{name} is half occupied at a mole fraction of {_x50(site)}, with its 95 % interval."
-        )
+    if x50 := site["x50"]:
+        limit = site["curve"][-1]["x"]
+        return f"{name} is half occupied at x50 = {x50['value']:.2g} {_interval(x50, limit)}."
     top = site["highest_occupancy"]
     return (
-        f"{name} is never half occupied: it reaches {top['p_occ']:.2g} "
-        f"({top['low']:.2g} to {top['high']:.2g}) at a mole fraction of {top['x']:.2g}."
+        f"{name} has no x50: its occupancy reaches {top['p_occ']:.2g} {_interval(top, 1)}, "
+        f"at x = {top['x']:.2g}."
     )
+
+
+def _table(title: str, columns: dict[str, str], entries: list[Json]) -> Table:
+    """With those of the columns that the entries have."""
+    keys = [key for key in columns if any(key in entry for entry in entries)]
+    rows = [
+        tuple(cell if isinstance(cell := entry.get(key), str) else plus_minus(cell) for key in keys)
+        for entry in entries
+    ]
+    return Table(title, tuple(columns[key] for key in keys), rows)
 
 
 def tables(results: Json) -> list[Table]:
     bulk = results["bulk"]
-    points = [
-        (p["name"], f"{p['x']:.3f}", *(_estimate(p[key]) for key in ("dG_kcal_mol", "f", "y")))
-        for p in bulk["points"]
-    ]
-    terms = ("dG_site_kcal_mol", "dG_dbc_kcal_mol", "log10_kappa_trace")
+    points = [point | {"x": f"{point['x']:.3f}"} for point in bulk["points"]]
     sites = [
-        (
-            name,
-            f"{site['walls']['dbc_wall_A']:g} Å" if site["walls"] else "unknown",
-            *(_estimate(site[key]) for key in terms),
-        )
+        site
+        | {"name": name}
+        | ({"wall": f"{w['dbc_wall_A']:g} Å"} if (w := site.get("walls")) else {})
         for name, site in results["sites"].items()
     ]
-    title = f"Bulk (kcal/mol): h⁰ = {_estimate(bulk['h0_kcal_mol'])}"
-    both = [
-        Table(title, ("system", "x", "ΔG bulk", "f", "y"), points),
-        Table("Sites (kcal/mol)", ("site", "DBC wall", "ΔG site", "ΔG DBC", "log₁₀ κ(0)"), sites),
-    ]
+    title = f"Bulk (kcal/mol): h⁰ = {plus_minus(bulk['h0_kcal_mol'])}"
+    both = [_table(title, _BULK_COLUMNS, points), _table("Sites (kcal/mol)", _SITE_COLUMNS, sites)]
     return [table for table in both if table.rows]
 
 
@@ -72,12 +79,12 @@ def estimator_table(results: Json) -> Table:
         (
             leg["name"],
             str(leg["replica"]),
-            *(_estimate(leg["dG_kcal_mol"][name]) for name in ("mbar", "bar", "ti")),
+            *(plus_minus(leg["dG_kcal_mol"][name]) for name in ("mbar", "bar", "sos", "ti")),
             f"{leg['independent_samples']} of {leg['samples']}",
         )
         for leg in results["legs"]
     ]
-    header = ("leg", "replica", "MBAR", "BAR", "TI", "independent samples")
+    header = ("leg", "replica", "MBAR", "BAR", "SOS", "TI", "independent samples")
     return Table("Legs (kcal/mol)", header, rows)
 
 

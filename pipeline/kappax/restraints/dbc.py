@@ -5,9 +5,11 @@ from itertools import pairwise
 
 import networkx as nx
 import numpy as np
+from pydantic import Field
 
 from kappax.restraints.walls import Record
-from kappax.systems.geometry import Frames, best_rotations, rmsd, superposed
+from kappax.systems.geometry import Frames, best_rotations, closest_order, rmsd, superposed
+from kappax.systems.symmetry import Relabelling, equivalent_orders
 from kappax.units import Floats, Indices
 
 
@@ -45,26 +47,37 @@ class Pose(Record):
     fit_positions_nm: list[list[float]]
     dbc_atoms: list[int]  # within the ligand
     dbc_positions_nm: list[list[float]]
+    # For a symmetric ligand, its further equivalent orders, as positions in dbc_atoms.
+    other_orders: list[list[int]] = Field(default_factory=list)
 
     @classmethod
     def in_frame(
-        cls, frame: Frames, paths: list[list[int]], ligand: Indices, dbc_atoms: list[int]
+        cls,
+        frame: Frames,
+        paths: list[list[int]],
+        ligand: Indices,
+        dbc_atoms: list[int],
+        symmetry: Sequence[Relabelling] = (),
     ) -> "Pose":
-        positions = beside(frame, ligand[dbc_atoms], paths[0][0])[0]
-        return cls.centred(paths, joined(frame, paths)[0], dbc_atoms, positions)
+        unplaced = cls(
+            fit_paths=paths,
+            fit_positions_nm=[],
+            dbc_atoms=dbc_atoms,
+            dbc_positions_nm=[],
+            other_orders=equivalent_orders(dbc_atoms, symmetry)[1:],
+        )
+        positions = beside(frame, ligand[dbc_atoms], unplaced.anchor)[0]
+        return unplaced.moved_to(joined(frame, paths)[0], positions)
 
-    @classmethod
-    def centred(
-        cls, paths: list[list[int]], fit: Floats, dbc_atoms: list[int], ligand: Floats
-    ) -> "Pose":
+    def moved_to(self, fit: Floats, ligand: Floats) -> "Pose":
         """About the ligand's centre, and rounded as PLUMED's reference file will be."""
         centre = ligand.mean(axis=0)
-        return cls(
-            fit_paths=paths,
-            fit_positions_nm=(fit - centre).round(4).tolist(),
-            dbc_atoms=dbc_atoms,
-            dbc_positions_nm=(ligand - centre).round(4).tolist(),
-        )
+        positions = {"fit_positions_nm": fit - centre, "dbc_positions_nm": ligand - centre}
+        return self.model_copy(update={k: v.round(4).tolist() for k, v in positions.items()})
+
+    @property
+    def orders(self) -> list[list[int]]:
+        return [list(range(len(self.dbc_atoms))), *self.other_orders]
 
     @property
     def anchor(self) -> int:
@@ -80,7 +93,8 @@ class Pose(Record):
 
     def placed(self, frames: Frames, copies: Indices) -> Floats:
         """The DBC atoms of each copy, where the reference pose lies about the origin."""
-        return self.in_site_frame(frames, beside(frames, copies[..., self.dbc_atoms], self.anchor))
+        atoms = self.in_site_frame(frames, beside(frames, copies[..., self.dbc_atoms], self.anchor))
+        return closest_order(atoms, np.array(self.dbc_positions_nm), self.other_orders)
 
     def dbc(self, frames: Frames, copies: Indices) -> Floats:
         return rmsd(self.placed(frames, copies), np.array(self.dbc_positions_nm))

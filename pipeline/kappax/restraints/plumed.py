@@ -13,6 +13,7 @@ from kappax.files import read_text
 from kappax.restraints.bulk import BulkWalls
 from kappax.restraints.dbc import Pose
 from kappax.restraints.exclusion import Tiers
+from kappax.systems.geometry import Frames
 from kappax.units import ANGSTROM_PER_NM, Floats, Indices
 
 Files = dict[str, str]
@@ -34,7 +35,7 @@ def hybrid36(serial: int) -> str:
     return np.base_repr(serial - 100_000 + 10 * 36**4, 36)
 
 
-def reference_pdb(pose: Pose, ligand: Indices) -> str:
+def reference_pdb(pose: Pose, ligand: Indices, order: list[int]) -> str:
     def rows(atoms: Iterable[int], positions: list[list[float]], fit: int) -> dict[int, str]:
         return {
             atom: f"ATOM  {hybrid36(atom + 1)}  X   {'FIT' if fit else 'LIG'}     1    "
@@ -44,7 +45,7 @@ def reference_pdb(pose: Pose, ligand: Indices) -> str:
         }
 
     lines = rows(pose.fit_atoms, pose.fit_positions_nm, 1)
-    lines |= rows(ligand[pose.dbc_atoms].tolist(), pose.dbc_positions_nm, 0)
+    lines |= rows(ligand[pose.dbc_atoms][order].tolist(), pose.dbc_positions_nm, 0)
     return "".join(lines[atom] for atom in sorted(lines)) + "END\n"
 
 
@@ -63,7 +64,8 @@ class PlumedWriter:
     def _rehearse(self) -> None:
         """So that a broken template is refused now, and not after the surveys."""
         copies = np.arange(4, 10).reshape(3, 2)
-        pose = Pose.centred([[0, 1, 2, 3]], np.eye(4, 3), [0, 1], np.eye(2, 3))
+        frame = Frames(np.eye(6, 3)[None], 9 * np.eye(3)[None], np.zeros(1))
+        pose = Pose.in_frame(frame, [[0, 1, 2, 3]], copies[0], [0, 1], [{0: 1, 1: 0}])
         walls = BulkWalls.model_validate(
             dict.fromkeys(BulkWalls.model_fields, 1) | {"midplane_atoms": [0]}
         )
@@ -115,8 +117,11 @@ class PlumedWriter:
         centre_wall: float = 0,
     ) -> Files:
         members, weights = copies[:, pose.dbc_atoms], pose.centre_weights()
-        files = {f"copy{copy}.pdb": reference_pdb(pose, copies[copy]) for copy in tiers.near}
-        files["tagged.pdb"] = reference_pdb(pose, copies[tagged])
+        files = {
+            f"{name}-order{number}.pdb": reference_pdb(pose, copies[copy], order)
+            for name, copy in [("tagged", tagged), *((f"copy{copy}", copy) for copy in tiers.near)]
+            for number, order in enumerate(pose.orders, 1)
+        }
         return files | self._render(
             "site",
             fit=pose.fit_atoms,
@@ -124,6 +129,7 @@ class PlumedWriter:
             anchor=pose.anchor,
             wrapped=members[[tagged, *tiers.near]].ravel(),
             near=tiers.near,
+            orders=len(pose.orders),
             shell={copy: members[copy] for copy in tiers.shell},
             weights=None if weights is None else weights.tolist(),
             wall=wall,
@@ -146,7 +152,8 @@ class PlumedWriter:
         points = np.array(pose.dbc_positions_nm) + origin
         return self._render(
             "lone",
-            reference=list(zip(pose.dbc_atoms, points.tolist(), strict=True)),
+            points=points.tolist(),
+            orders=[[pose.dbc_atoms[i] for i in order] for order in pose.orders],
             members=pose.dbc_atoms,
             origin=points.mean(axis=0).tolist(),
             wall=wall,

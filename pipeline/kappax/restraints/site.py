@@ -8,6 +8,7 @@ from kappax.restraints.dbc import Pose, beside, joined
 from kappax.restraints.site_request import FEWEST_FIT_ATOMS, SiteRequest, fit_paths, room_problem
 from kappax.restraints.walls import Record, draw_by_energy, wall_energy, wall_softness
 from kappax.systems.geometry import Frames, fluctuation, rmsd, superposed
+from kappax.systems.symmetry import with_equivalents
 from kappax.units import Floats, Indices
 
 _FEWEST_BOUND_FRAMES = 10
@@ -36,6 +37,12 @@ def bound_frames(request: SiteRequest, frames: Frames) -> Indices:
     return np.flatnonzero(smooth < request.bound_cutoff)
 
 
+def suggested_wall(bound_dbc: Floats) -> float:
+    """With a margin, since a survey sees less of the well than the windows will."""
+    widest = 1.15 * np.quantile(bound_dbc, 0.98)
+    return max(_SMALLEST_WALL_NM, float(np.ceil(widest * 100) / 100))
+
+
 def _rigid_core(ligand: Floats, atoms: list[int]) -> list[int]:
     """Drop the floppiest atom until the rest hold their shape, keeping a third at least."""
     core = list(atoms)
@@ -57,18 +64,18 @@ def _steady_fit_atoms(pose: Pose, frames: Frames) -> Indices:
 def _choose_pose(request: SiteRequest, frames: Frames, bound: Frames) -> Pose:
     paths, atoms = request.input_pose.fit_paths, request.input_pose.dbc_atoms
     if not request.fixed_dbc_atoms:
-        atoms = _rigid_core(frames.whole(request.ligand), atoms)
+        atoms = with_equivalents(_rigid_core(frames.whole(request.ligand), atoms), request.symmetry)
     if not request.fixed_fit_atoms:
         steady = _steady_fit_atoms(request.input_pose, frames)
         paths = fit_paths(request.input_frame, steady, request.ligand[atoms])
-    pose = Pose.in_frame(request.input_frame, paths, request.ligand, atoms)
+    pose = Pose.in_frame(request.input_frame, paths, request.ligand, atoms, request.symmetry)
     if request.use_input_pose:
         return pose
     # A real frame, because the mean of a turning molecule is a shrunken one.
     placed = pose.placed(bound, request.ligand)
     typical = placed[rmsd(placed, placed.mean(axis=0)).argmin()]
     mean_fit = pose.in_site_frame(bound, joined(bound, paths)).mean(axis=0)
-    return Pose.centred(paths, mean_fit, atoms, typical)
+    return pose.moved_to(mean_fit, typical)
 
 
 def _drift(pose: Pose, frames: Frames, others: Indices, segment: float) -> tuple[float, float]:
@@ -98,9 +105,7 @@ def choose_site_walls(
         )
     bound = frames.pick(kept) if len(kept) else request.input_frame
     pose = _choose_pose(request, frames, bound)
-    # With a margin, since a survey sees less of the well than the windows will.
-    widest = 1.15 * np.quantile(pose.dbc(bound, request.ligand), 0.98)
-    wall = request.dbc_wall or max(_SMALLEST_WALL_NM, float(np.ceil(widest * 100) / 100))
+    wall = request.dbc_wall or suggested_wall(pose.dbc(bound, request.ligand))
     if problem := room_problem(pose, wall, frames.half_width):
         raise KappaxError(f"Site {request.name!r}: {problem}")
     drift, drift_time = _drift(pose, frames, request.others, segment)

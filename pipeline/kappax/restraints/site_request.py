@@ -9,6 +9,7 @@ from kappax.errors import InputError
 from kappax.restraints.dbc import Pose, joining_paths
 from kappax.restraints.walls import wall_softness
 from kappax.systems.geometry import Frames
+from kappax.systems.symmetry import Relabelling, topology_relabellings, with_equivalents
 from kappax.systems.system import System
 from kappax.units import Floats, Indices
 
@@ -25,6 +26,7 @@ class SiteRequest:
     tagged: int
     input_frame: Frames
     input_pose: Pose  # on all the atoms that the survey may keep
+    symmetry: list[Relabelling]
     fixed_dbc_atoms: bool
     fixed_fit_atoms: bool
     use_input_pose: bool
@@ -86,6 +88,23 @@ def _fit_atoms(system: System, site: Site, ligand: Indices, campaign: Campaign) 
     return atoms[np.flatnonzero(nearest < FIT_RADIUS_NM)]
 
 
+def _dbc_atoms(system: System, site: Site, tagged: int, symmetry: list[Relabelling]) -> list[int]:
+    if site.dbc_atoms is None:
+        return system.ligand.heavy_atoms
+    key = f"site {site.name!r}: dbc_atoms"
+    atoms = system.select_in_ligand(site.dbc_atoms, key, tagged)
+    missing = [atom for atom in with_equivalents(atoms, symmetry) if atom not in atoms]
+    if len(symmetry) > 1:  # hydrogens are not relabelled with their neighbours
+        missing += [atom for atom in atoms if atom not in system.ligand.heavy_atoms]
+    if missing:
+        raise InputError(
+            f"{key} = {site.dbc_atoms!r} breaks the ligand's symmetry at "
+            f"{', '.join(system.ligand.atom_names[atom] for atom in missing)}, so a flipped "
+            "ligand would count as unbound. Select heavy atoms, each with all its equivalents."
+        )
+    return atoms
+
+
 def room_problem(pose: Pose, wall: float, half_width: float) -> str | None:
     """The ligand is imaged about the anchor, so the whole well must lie within half a box."""
     anchor = np.array(pose.fit_positions_nm[pose.fit_atoms.index(pose.anchor)])
@@ -116,12 +135,10 @@ def wall_order_problem(site: Site, dbc_wall: float, softness: float) -> str | No
 def site_request(system: System, site: Site, campaign: Campaign) -> SiteRequest:
     tagged = system.select_copy(site.ligand, f"site {site.name!r}: ligand")
     ligand, frame = system.copies[tagged], system.structure.frame
-    dbc_atoms = system.ligand.heavy_atoms
-    if site.dbc_atoms:
-        key = f"site {site.name!r}: dbc_atoms"
-        dbc_atoms = system.select_in_ligand(site.dbc_atoms, key, tagged)
+    symmetry = topology_relabellings(system.topology, system.ligand.name)
+    dbc_atoms = _dbc_atoms(system, site, tagged, symmetry)
     paths = fit_paths(frame, _fit_atoms(system, site, ligand, campaign), ligand[dbc_atoms])
-    pose = Pose.in_frame(frame, paths, ligand, dbc_atoms)
+    pose = Pose.in_frame(frame, paths, ligand, dbc_atoms, symmetry)
     restraints = campaign.restraints
     problem = room_problem(pose, site.dbc_wall or 0.1, frame.half_width)
     if site.dbc_wall:
@@ -135,6 +152,7 @@ def site_request(system: System, site: Site, campaign: Campaign) -> SiteRequest:
         tagged,
         frame,
         pose,
+        symmetry,
         fixed_dbc_atoms=site.dbc_atoms is not None,
         fixed_fit_atoms=site.fit_atoms is not None,
         use_input_pose=site.reference == "input",

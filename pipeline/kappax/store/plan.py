@@ -30,6 +30,7 @@ class Plan(_Part):
     temperature_K: float
     ligand: str
     max_fraction: float
+    lipids_per_receptor: float | None = None
     bulk: list[PlannedBulk]
     sites: list[PlannedSite]
     warnings: list[str]

@@ -20,13 +20,18 @@ FORMAT = 1
 STORE_NAME = "samples.zarr"
 Attributes = dict[str, Any]
 
-_FURTHER_DIMENSIONS = {"delta_h": ["state"], "dh_dlambda": ["component"], "box": ["vector", "xyz"]}
+_FURTHER_DIMENSIONS = {
+    "delta_h": ["state"],
+    "dh_dlambda": ["component"],
+    "box": ["vector", "xyz"],
+    "conformer": ["atom", "xyz"],
+}
 _UNITS = {
     "time": "ps",
     "tilt": "rad",
     "area": "nm^2",
     **dict.fromkeys(("delta_h", "dh_dlambda", "bias"), "kJ/mol"),
-    **dict.fromkeys(("box", "height", "dbc", "radius", "nearest_other_dbc"), "nm"),
+    **dict.fromkeys(("box", "height", "dbc", "radius", "conformer", "nearest_other_dbc"), "nm"),
 }
 _WINDOW_GROUP = re.compile(r"(.+)_n(\d+)")
 

@@ -1,5 +1,6 @@
 """Frames of coordinates in nm, with periodic images and rigid fits."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -63,6 +64,16 @@ def superposed(moving: Floats, fitted: Floats, target: Floats) -> Floats:
 def rmsd(positions: Floats, reference: Floats) -> Floats:
     deviation: Floats = np.sqrt(((positions - reference) ** 2).sum(axis=-1).mean(axis=-1))
     return deviation
+
+
+def closest_order(positions: Floats, reference: Floats, orders: Sequence[Sequence[int]]) -> Floats:
+    """Each molecule in whichever of its equivalent atom orders is nearest to the reference."""
+    best = positions
+    for order in orders:
+        other = positions[..., list(order), :]
+        nearer = rmsd(other, reference) < rmsd(best, reference)
+        best = np.where(nearer[..., None, None], other, best)
+    return best
 
 
 def fluctuation(positions: Floats) -> Floats:

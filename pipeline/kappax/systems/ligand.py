@@ -1,20 +1,12 @@
 """What a ligand's topology says about it, and that every system has the same one."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import networkx as nx
-
 from kappax.errors import InputError
+from kappax.systems.symmetry import is_heavy
 from kappax.systems.topology import Topology
-
-_HEAVIEST_HYDROGEN = 4.5  # after mass repartitioning
-
-
-def is_heavy(mass: float) -> bool:
-    """Massless sites count: most of Martini's cholesterol is made of them."""
-    return not 0 < mass < _HEAVIEST_HYDROGEN
 
 
 @dataclass(frozen=True)
@@ -23,27 +15,6 @@ class Ligand:
     atom_names: list[str]
     heavy_atoms: list[int]
     has_charges: bool
-    look_alikes: list[int]  # heavy atoms that the bond graph cannot tell from another
-
-
-def _look_alikes(topology: Topology, name: str) -> list[int]:
-    graph = nx.Graph()
-    for index, atom in enumerate(topology.atoms(name)):
-        graph.add_node(str(index + 1), label=f"{atom.type} {atom.charge:.2f}")
-    for section in topology.types[name].sections:
-        for fields in (line.fields for line in section.lines):
-            if section.name in ("bonds", "constraints") and all(f in graph for f in fields[:2]):
-                graph.add_edge(*fields[:2])
-            elif section.name.startswith("virtual_sites") and fields[0] in graph:
-                graph.nodes[fields[0]]["label"] += " ".join(fields[1:])
-    # Colour refinement: atoms stay in one class only while their neighbours' classes agree.
-    classes = nx.get_node_attributes(graph, "label")
-    for _ in graph:
-        views = {n: (classes[n], *sorted(classes[m] for m in graph[n])) for n in graph}
-        numbers = {view: str(number) for number, view in enumerate(set(views.values()))}
-        classes = {node: numbers[view] for node, view in views.items()}
-    sizes = Counter(classes.values())
-    return [int(node) - 1 for node in graph if sizes[classes[node]] > 1]
 
 
 def describe_ligand(topology: Topology, name: str) -> Ligand:
@@ -67,7 +38,6 @@ def describe_ligand(topology: Topology, name: str) -> Ligand:
         [atom.name for atom in atoms],
         heavy,
         any(atom.charge for atom in atoms),
-        [index for index in _look_alikes(topology, name) if index in heavy],
     )
 
 

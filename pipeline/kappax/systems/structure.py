@@ -16,6 +16,22 @@ from kappax.systems.geometry import Frames
 from kappax.units import ANGSTROM_PER_NM, Floats, Indices
 
 
+def select_atoms(atoms: mda.AtomGroup, selection: str, key: str, place: str) -> Indices:
+    try:
+        found = atoms.select_atoms(selection)
+    except Exception as error:  # the parser lets several kinds through
+        raise InputError(
+            f"{key} = {selection!r} is not a valid selection for {place}: {error}. "
+            "Write an MDAnalysis selection, such as 'resname CHOL and resid 284'."
+        ) from None
+    if not len(found):
+        raise InputError(
+            f"{key} = {selection!r} selects no atoms in {place}. "
+            "Check the names and residue numbers in that file."
+        )
+    return np.asarray(found.indices, dtype=np.intp)
+
+
 class Structure:
     """One .gro or .pdb file."""
 
@@ -51,20 +67,8 @@ class Structure:
 
     def select(self, selection: str, key: str, within: Indices | None = None) -> Indices:
         atoms = self._universe.atoms if within is None else self._universe.atoms[within]
-        try:
-            found = atoms.select_atoms(selection)
-        except Exception as error:  # the parser lets several kinds through
-            raise InputError(
-                f"{key} = {selection!r} is not a valid selection for {self.path}: {error}. "
-                "Write an MDAnalysis selection, such as 'resname CHOL and resid 284'."
-            ) from None
-        if not len(found):
-            part = "" if within is None else " of the ligand"
-            raise InputError(
-                f"{key} = {selection!r} selects no atoms{part} in {self.path}. "
-                "Check the names and residue numbers in that file."
-            )
-        return np.asarray(found.indices, dtype=np.intp)
+        place = str(self.path) if within is None else f"the ligand of {self.path}"
+        return select_atoms(atoms, selection, key, place)
 
     def gro_text(
         self,

@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 
 from kappax.errors import InputError
 from kappax.files import file_sha256
-from kappax.systems.ligand import Ligand, describe_ligand, is_heavy
+from kappax.systems.ligand import Ligand, describe_ligand
 from kappax.systems.structure import Structure
+from kappax.systems.symmetry import is_heavy
 from kappax.systems.topology import Topology, read_topology
 from kappax.units import Indices
 

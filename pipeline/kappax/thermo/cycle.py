@@ -1,6 +1,6 @@
 """The terms of the cycle, as logarithms, with lengths in nm and free energies in RT.
 
-Each wall is ½k·excess² and is integrated exactly; a `softness` is its √(RT/k).
+Each wall is ½k·excess² and is integrated exactly; a `softness` is its √(RT/k), and 0 if hard.
 """
 
 import math
@@ -22,7 +22,7 @@ def cone_share(half_angle: float, softness: float) -> float:
     def beyond(angle: float) -> float:
         return math.exp(-0.5 * ((angle - half_angle) / softness) ** 2) * math.sin(angle)
 
-    tail = quad(beyond, half_angle, min(math.pi, half_angle + 10 * softness))[0]
+    tail = quad(beyond, half_angle, min(math.pi, half_angle + 10 * softness))[0] if softness else 0
     return (1 - math.cos(half_angle) + float(tail)) / 2
 
 

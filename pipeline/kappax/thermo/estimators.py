@@ -1,4 +1,4 @@
-"""The free energy from a leg's first window to its last, in units of RT, three ways."""
+"""The free energy from a leg's first window to its last, in units of RT, four ways."""
 
 import math
 import warnings
@@ -17,10 +17,11 @@ _UNREACHABLE = 1e4  # any larger reduced potential has the same weight, zero, bu
 
 @dataclass(frozen=True)
 class LegEstimates:
-    """None where an estimator did not converge."""
+    """None where an estimator lacked its input or did not converge."""
 
     mbar: Estimate | None
     bar: Estimate | None
+    sos: Estimate | None
     ti: Estimate
     overlaps: Floats | None  # between each window and the next
 
@@ -32,14 +33,33 @@ def _finite(value: float, error: float) -> Estimate | None:
 def _bar_steps(potentials: Sequence[Floats]) -> list[Estimate] | None:
     steps = []
     for i, (lower, upper) in enumerate(pairwise(potentials)):
+        forward, backward = lower[:, i + 1], upper[:, i]
+        if np.isnan(forward).any() or np.isnan(backward).any():
+            return None
         try:
-            step = bar(lower[:, i + 1] - lower[:, i], upper[:, i] - upper[:, i + 1])
+            step = bar(forward, backward)
         except PymbarErrors:
             return None
         if (estimate := _finite(step["Delta_f"], step["dDelta_f"])) is None:
             return None
         steps.append(estimate)
     return steps
+
+
+def _simple_overlap_sampling(potentials: Sequence[Floats]) -> Estimate | None:
+    """Each pair of windows meets halfway, as in Salari et al."""
+
+    def halfway(work: Floats) -> Estimate:
+        weights = np.exp(-(work - work.min()) / 2)
+        error = weights.std(ddof=1) / weights.mean() / len(work) ** 0.5
+        return Estimate(float(work.min() / 2 - np.log(weights.mean())), float(error))
+
+    steps = (
+        halfway(lower[:, i + 1]) - halfway(upper[:, i])
+        for i, (lower, upper) in enumerate(pairwise(potentials))
+    )
+    total = sum(steps, Estimate(0))
+    return _finite(total.value, total.error)
 
 
 def _mbar(
@@ -83,8 +103,9 @@ def estimate_leg(
 ) -> LegEstimates:
     """From independent samples, one array for each window.
 
-    `potentials` are reduced, by sample and window; `slopes` are their derivatives, by sample and
-    component; `weights` are the quadrature's, by window and component.
+    `potentials` are reduced, by sample and window, and may be NaN beyond the neighbours.
+    `slopes` are their derivatives, by sample and component; `weights` are the quadrature's, by
+    window and component.
     """
     terms = [window @ weight for window, weight in zip(slopes, weights, strict=True)]
     parts = (Estimate(float(t.mean()), float(t.std(ddof=1) / len(t) ** 0.5)) for t in terms)
@@ -94,5 +115,7 @@ def estimate_leg(
         warnings.simplefilter("ignore")  # the results are checked instead
         steps = _bar_steps(clipped)
         guess = np.cumsum([0, *(step.value for step in steps)]) if steps else None
-        mbar, overlaps = _mbar(clipped, guess)
-    return LegEstimates(mbar, sum(steps, Estimate(0)) if steps else None, ti, overlaps)
+        whole = not any(np.isnan(window).any() for window in clipped)
+        mbar, overlaps = _mbar(clipped, guess) if whole else (None, None)
+    chained = sum(steps, Estimate(0)) if steps else None
+    return LegEstimates(mbar, chained, _simple_overlap_sampling(clipped), ti, overlaps)

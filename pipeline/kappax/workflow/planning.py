@@ -86,6 +86,7 @@ def plan_campaign(inputs: Inputs, space: Workspace) -> tuple[list[Leg], Plan]:
         temperature_K=campaign.temperature,
         ligand=campaign.ligand.molecule,
         max_fraction=campaign.bulk.max_fraction,
+        lipids_per_receptor=campaign.bulk.lipids_per_receptor,
         bulk=bulk,
         sites=sites,
         warnings=inputs.warnings,

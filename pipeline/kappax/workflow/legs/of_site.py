@@ -42,10 +42,7 @@ class LegOfSite(Leg):
             raise KappaxError(f"Site {self.site.name!r}: {problem}")
         bound = np.zeros(len(survey))
         bound[bound_frames(request, survey)] = 1
-        alike = [
-            self.ligand.atom_names[i] for i in walls.pose.dbc_atoms if i in self.ligand.look_alikes
-        ]
-        attributes = {"walls": walls.model_dump(), "look_alike_atoms": alike}
+        attributes = {"walls": walls.model_dump()}
         return attributes, {"dbc": walls.pose.dbc(survey, request.ligand), "bound": bound}
 
     def _bound_frame(self, rng: np.random.Generator) -> Frames:

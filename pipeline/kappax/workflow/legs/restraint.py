@@ -8,9 +8,11 @@ import numpy as np
 from kappax.engine import runner
 from kappax.engine.mdp import Options, State
 from kappax.engine.outputs import read_colvar
+from kappax.errors import SimulationError
 from kappax.restraints.site import ligand_in_site_frame
 from kappax.store.samples import Attributes, Series
 from kappax.systems.geometry import Frames
+from kappax.systems.structure import read_trajectory
 from kappax.systems.system import LONE_TOPOLOGY
 from kappax.units import Floats
 from kappax.workflow import schedule
@@ -53,7 +55,8 @@ class RestraintLeg(LegOfSite):
         return self.space.plumed.substance("lone"), self._overrides()
 
     def options(self, window: Window) -> Options:
-        return super().options(window) | {"nstdhdl": "0"}
+        conformers = str(self.space.stride if window.strength == 0 else 0)
+        return super().options(window) | {"nstdhdl": "0", "nstxout-compressed": conformers}
 
     def draw_start(self, rng: np.random.Generator) -> str:
         walls, request = self._walls(), self.definition.request
@@ -78,4 +81,10 @@ class RestraintLeg(LegOfSite):
         self, folder: Path, window: Window, times: Floats, provenance: Attributes
     ) -> Series:
         attributes = {"lambda": window.state, "strength": window.strength}
-        return Series(read_colvar(folder / runner.COLVAR, times), attributes)
+        arrays = read_colvar(folder / runner.COLVAR, times)
+        if window.strength == 0:  # the unbiased conformers, for the check by integration
+            frames = read_trajectory(folder / runner.TRAJECTORY)
+            if len(frames) != len(times):
+                raise SimulationError(f"{folder / runner.TRAJECTORY} lacks some of its frames.")
+            arrays["conformer"] = frames.whole(np.array(self._walls().pose.dbc_atoms))
+        return Series(arrays, attributes)

@@ -1,0 +1,74 @@
+"""Analyse what was simulated elsewhere. None of this needs an engine."""
+
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from kappax.campaign.bulk_table import read_bulk_table
+from kappax.campaign.terms import load_terms
+from kappax.engine.xvg import read_xvg
+from kappax.errors import InputError
+from kappax.reduction.external import reduce_files
+from kappax.reduction.terms import reduce_terms
+from kappax.restraints import measuring
+from kappax.restraints.site import suggested_wall
+from kappax.systems.trajectory import Trajectory
+from kappax.units import ANGSTROM_PER_NM
+
+PathLike = str | os.PathLike[str]
+_WIDEST_POSE_NM = 0.8
+
+
+def titrate(terms: PathLike) -> dict[str, Any]:
+    """The curves from a terms file of free energies, in the form of results.json."""
+    loaded = load_terms(Path(terms))
+    return reduce_terms(loaded, read_bulk_table(loaded.bulk.table))
+
+
+def estimate_free_energy(files: Iterable[PathLike], *, all_samples: bool = False) -> dict[str, Any]:
+    """ΔG in kT from the dhdl.xvg files of one leg, plain or compressed, in any order.
+
+    `all_samples` skips the trimming and the decorrelation.
+    """
+    paths = [Path(files)] if isinstance(files, str | os.PathLike) else sorted(map(Path, files))
+    if not paths:
+        raise InputError("No files were given. Give the dhdl.xvg of each window.")
+    warnings: list[str] = []
+    windows = [read_xvg(path, warnings) for path in paths]
+    with threadpool_limits(1):
+        return reduce_files(windows, all_samples, warnings)
+
+
+def measure_dbc(
+    structure: PathLike,
+    trajectory: PathLike,
+    *,
+    reference: PathLike,
+    ligand: str,
+    fit: str,
+    symmetry: bool = True,
+) -> dict[str, Any]:
+    """The DBC of each frame in Å, and a wall that encloses them.
+
+    `ligand` and `fit` are selections, applied to the structure and to the reference alike.
+    """
+    warnings: list[str] = []
+    moving, fixed = Trajectory(Path(structure), Path(trajectory)), Trajectory(Path(reference))
+    dbc, pose = measuring.measure_dbc(moving, fixed, ligand, fit, symmetry, warnings)
+    bound = dbc[dbc < _WIDEST_POSE_NM]
+    if len(bound) < len(dbc):
+        warnings.append(
+            f"In {len(dbc) - len(bound)} of {len(dbc)} frames the DBC is over "
+            f"{_WIDEST_POSE_NM * ANGSTROM_PER_NM:g} Å. They count as unbound, and not for the wall."
+        )
+    return {
+        "dbc_A": (dbc * ANGSTROM_PER_NM).tolist(),
+        "suggested_wall_A": round(suggested_wall(bound) * ANGSTROM_PER_NM, 6)
+        if len(bound)
+        else None,
+        "equivalent_orders": len(pose.orders),
+        "warnings": warnings,
+    }

@@ -1,0 +1,70 @@
+"""The commands that analyse what was simulated elsewhere."""
+
+from pathlib import Path
+from statistics import median
+from typing import Annotated
+
+import typer
+
+import kappax
+from kappax.cli import display
+from kappax.cli.display import AsJson
+from kappax.report.wording import Table, plus_minus
+
+app = typer.Typer()
+
+
+@app.command()
+def titrate(
+    terms: Annotated[Path, typer.Argument(metavar="TERMS", help="A TOML file of free energies.")],
+    as_json: AsJson = False,
+) -> None:
+    """Give the curves for free energies obtained elsewhere."""
+    results = kappax.titrate(terms)
+    if as_json:
+        display.show_json(results)
+    else:
+        display.show_results(results)
+
+
+@app.command()
+def estimate(
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Each window's dhdl.xvg.")],
+    all_samples: Annotated[
+        bool, typer.Option("--all-samples", help="Neither trim nor decorrelate.")
+    ] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Estimate ΔG from existing dhdl.xvg files, plain or compressed, in any order."""
+    found = kappax.estimate_free_energy(files, all_samples=all_samples)
+    if as_json:
+        return display.show_json(found)
+    display.show_warnings(found["warnings"])
+    title = "At {temperature_K:g} K, from {samples_used} of {samples} samples".format_map(found)
+    rows: list[tuple[str, ...]] = [(k.upper(), plus_minus(v)) for k, v in found["dG_kT"].items()]
+    return display.show_table(Table(title, ("estimator", "ΔG (kT)"), rows))
+
+
+@app.command()
+def dbc(
+    structure: Annotated[Path, typer.Argument(metavar="STRUCTURE")],
+    trajectory: Annotated[Path, typer.Argument(metavar="TRAJECTORY")],
+    reference: Annotated[Path, typer.Option(help="A structure with the bound pose.")],
+    ligand: Annotated[str, typer.Option(help="Selects the ligand's DBC atoms.")],
+    fit: Annotated[str, typer.Option(help="Selects the receptor atoms to fit on.")],
+    symmetry: Annotated[bool, typer.Option(help="Take the least over equivalent orders.")] = True,
+    as_json: AsJson = False,
+) -> None:
+    """Measure the DBC along a trajectory, and suggest a wall."""
+    found = kappax.measure_dbc(
+        structure, trajectory, reference=reference, ligand=ligand, fit=fit, symmetry=symmetry
+    )
+    if as_json:
+        return display.show_json(found)
+    display.show_warnings(found["warnings"])
+    values, wall = found["dbc_A"], found["suggested_wall_A"]
+    return display.say(
+        f"DBC over {len(values)} frames and {found['equivalent_orders']} atom order(s): median "
+        f"{median(values):.2f} Å, from {min(values):.2f} to {max(values):.2f} Å.\n"
+        f"Suggested wall: {f'{wall:g} Å' if wall else 'none'}"
+    )

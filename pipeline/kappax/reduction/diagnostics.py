@@ -1,0 +1,115 @@
+"""Reasons to doubt a leg, each with its remedy. Free energies are in RT."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.stats import chi2
+
+from kappax.restraints.walls import wall_energy
+from kappax.store.samples import Attributes, Series
+from kappax.thermo.estimate import Estimate
+from kappax.thermo.estimators import LegEstimates, estimate_leg
+from kappax.units import Floats
+
+_FEW_INDEPENDENT = 10
+_POOR_OVERLAP = 0.03
+_SIGNIFICANT = 3  # standard errors
+_UNLIKELY = 0.003
+_WORKING_WALL = 0.1  # RT, on average
+
+
+@dataclass(frozen=True)
+class LegSamples:
+    """The independent samples of each window, as `estimate_leg` takes them."""
+
+    names: list[str]
+    potentials: list[Floats]
+    slopes: list[Floats]
+    weights: Floats
+
+    @property
+    def counts(self) -> list[int]:
+        return [len(window) for window in self.potentials]
+
+    def estimate(self) -> LegEstimates:
+        return estimate_leg(self.potentials, self.slopes, self.weights)
+
+    def half(self, which: int) -> LegEstimates:
+        potentials, slopes = (
+            [np.array_split(window, 2)[which] for window in each]
+            for each in (self.potentials, self.slopes)
+        )
+        return estimate_leg(potentials, slopes, self.weights)
+
+
+def _drift(samples: LegSamples) -> list[str]:
+    if min(samples.counts) < 4:
+        return []
+    early, late = (half.mbar or half.bar for half in map(samples.half, (0, 1)))
+    if not (early and late) or abs((late - early).value) < _SIGNIFICANT * (late - early).error:
+        return []
+    return [
+        f"the second halves of the windows give {(late - early).value:+.1f} RT against the first, "
+        "so they are still drifting. Lengthen the windows."
+    ]
+
+
+def sampling_doubts(samples: LegSamples, estimates: LegEstimates) -> list[str]:
+    doubts, names = _drift(samples), samples.names
+    if estimates.overlaps is not None and estimates.overlaps.min() < _POOR_OVERLAP:
+        gap = int(estimates.overlaps.argmin())
+        doubts.append(
+            f"windows {names[gap]} and {names[gap + 1]} overlap by only "
+            f"{estimates.overlaps[gap]:.3f}. Add a window between them, or lengthen them."
+        )
+    if few := sum(count < _FEW_INDEPENDENT for count in samples.counts):
+        doubts.append(
+            f"{few} of {len(names)} windows have under {_FEW_INDEPENDENT} independent samples, "
+            "so the error is itself uncertain. Lengthen the windows."
+        )
+    # TI is left out: on a coarse schedule its quadrature is off however good the samples are.
+    for name, other in (("BAR", estimates.bar), ("SOS", estimates.sos)):
+        if estimates.mbar and other:
+            difference = abs(estimates.mbar.value - other.value)
+            if difference > _SIGNIFICANT * max(estimates.mbar.error, other.error) + 1e-6:
+                doubts.append(
+                    f"MBAR and {name} differ by {difference:.1f} RT. Add windows or time."
+                )
+    return doubts
+
+
+def intrusions(windows: Sequence[Series]) -> list[str]:
+    if "intruders" not in windows[0].arrays:
+        return []
+    entered = np.concatenate([window.arrays["intruders"] for window in windows]) > 0
+    if not entered.any():
+        return []
+    return [
+        f"another copy of the ligand was inside the site in {entered.sum()} of {len(entered)} "
+        "samples, which biases κ. Raise the site's near_radius."
+    ]
+
+
+def wall_work(coupled: Series, leg: Attributes, rt: float) -> list[str]:
+    excess = coupled.arrays["dbc"] - leg["walls"]["dbc_wall_nm"]
+    work = wall_energy(excess, leg["walls"]["k_kj_mol_nm2"]).mean() / rt
+    if work < _WORKING_WALL:
+        return []
+    return [
+        f"the coupled ligand presses on its DBC wall in {(excess > 0).mean():.0%} of the samples, "
+        "so κ depends on where that wall stands. Try a wider dbc_wall."
+    ]
+
+
+def disagreement(replicas: Sequence[Estimate]) -> list[str]:
+    if len(replicas) < 2:
+        return []
+    values, errors = np.array([(each.value, max(each.error, 1e-9)) for each in replicas]).T
+    misfit = (((values - np.average(values, weights=errors**-2)) / errors) ** 2).sum()
+    if chi2.sf(misfit, len(replicas) - 1) > _UNLIKELY:
+        return []
+    return [
+        f"the replicas span {np.ptp(values):.1f} RT, more than their own errors allow, so the "
+        "error comes from their scatter. Add replicas, or lengthen the windows."
+    ]

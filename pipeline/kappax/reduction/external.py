@@ -1,0 +1,179 @@
+"""One leg's free energy from dhdl.xvg files that were made elsewhere."""
+
+from collections import defaultdict
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from kappax.engine.xvg import Lambda, XvgWindow
+from kappax.errors import InputError
+from kappax.reduction.diagnostics import LegSamples, sampling_doubts
+from kappax.reduction.values import Json, plain
+from kappax.thermo.correlation import independent_samples
+from kappax.thermo.estimators import trapezoid_weights
+from kappax.units import Floats, thermal_energy
+
+
+def _label(state: Lambda) -> str:
+    return f"λ = {state[0]:g}" if len(state) == 1 else f"λ = ({', '.join(f'{x:g}' for x in state)})"
+
+
+def _mixed(what: str, first: XvgWindow, second: XvgWindow) -> InputError:
+    return InputError(
+        f"{first.path} and {second.path} have different {what}. Give the files of one leg."
+    )
+
+
+def _schedule(windows: list[XvgWindow]) -> list[Lambda]:
+    """Every state that the files name, in order, if they all tell of the same schedule."""
+    for window in windows:
+        if abs(window.temperature - windows[0].temperature) > 1e-6:
+            both = f"{windows[0].temperature:g} K and {window.temperature:g} K"
+            raise _mixed(f"temperatures, {both}", windows[0], window)
+        if window.components != windows[0].components:
+            raise _mixed("λ schedules", windows[0], window)
+    if any(window.index is None for window in windows):
+        return sorted({state for window in windows for state in (window.state, *window.targets)})
+    known = {window.index or 0: window for window in windows}
+    states = {index: window.state for index, window in known.items()}
+    for window in windows:
+        own = window.index or 0
+        # Its ΔH columns are a run of the schedule that includes its own state.
+        starts = [own - i for i, state in enumerate(window.targets) if state == window.state]
+        runs = [dict(enumerate(window.targets, start)) for start in starts if start >= 0]
+        clashes = [
+            ([i for i, state in run.items() if states.get(i, state) != state], run)
+            for run in runs or [{own: window.state}]
+        ]
+        clash, run = min(clashes, key=lambda each: len(each[0]))
+        if clash:
+            raise _mixed("λ schedules", known[clash[0]], window)
+        known, states = dict.fromkeys(run, window) | known, states | run
+    return list(dict.fromkeys(states[index] for index in sorted(states)))
+
+
+def _trimmed(window: XvgWindow, before: float) -> XvgWindow:
+    kept = window.times < before
+    slopes = None if window.slopes is None else window.slopes[kept]
+    return replace(window, times=window.times[kept], delta_h=window.delta_h[kept], slopes=slopes)
+
+
+def _distinct_runs(windows: list[XvgWindow], warnings: list[str]) -> list[XvgWindow]:
+    """Of one state. A file that starts inside the one before continues it; others are repeats."""
+    runs: list[XvgWindow] = []
+    for window in sorted(windows, key=lambda each: (each.times[0], -len(each.times), each.path)):
+        size = len(window.times)
+        values = (window.delta_h, window.slopes)
+        copies = [
+            run
+            for run in runs
+            if all(
+                a is None or b is None or np.array_equal(a[:size], b)
+                for a, b in zip((run.delta_h, run.slopes), values, strict=True)
+            )
+        ]
+        if copies:
+            warnings.append(f"Dropped {window.path}: its samples are those of {copies[0].path}.")
+            continue
+        if runs and runs[-1].times[0] < window.times[0] <= runs[-1].times[-1]:
+            repeated = (runs[-1].times >= window.times[0]).sum()
+            warnings.append(
+                f"{runs[-1].path}: dropped {repeated} samples that {window.path} repeats."
+            )
+            runs[-1] = _trimmed(runs[-1], window.times[0])
+        runs.append(window)
+    if len(runs) > 1:
+        names = ", ".join(str(run.path) for run in runs)
+        warnings.append(f"{_label(runs[0].state)} is sampled by {names}, which are pooled.")
+    return runs
+
+
+@dataclass(frozen=True)
+class _Kept:
+    delta_h: Floats  # to each sampled state; NaN where the file has none
+    slopes: Floats
+
+
+def _kept(run: XvgWindow, states: list[Lambda], weight: Floats, all_samples: bool) -> _Kept:
+    own = states.index(run.state)
+    delta_h = np.full((len(run.times), len(states)), np.nan)
+    delta_h[:, own] = 0
+    for column, state in enumerate(states):
+        if state in run.targets:
+            delta_h[:, column] = run.delta_h[:, run.targets.index(state)]
+    slopes = np.zeros((len(run.times), len(weight))) if run.slopes is None else run.slopes
+    neighbour = delta_h[:, own + 1 if own + 1 < len(states) else own - 1]
+    watched = np.nan_to_num(neighbour) if run.slopes is None else slopes @ weight
+    rows = np.arange(len(watched)) if all_samples else independent_samples(watched)
+    return _Kept(delta_h[rows], slopes[rows])
+
+
+def _coverage_warnings(
+    schedule: list[Lambda], states: list[Lambda], runs: list[XvgWindow]
+) -> list[str]:
+    warnings = []
+    if (states[0], states[-1]) != (schedule[0], schedule[-1]):
+        warnings.append(
+            f"This is ΔG from {_label(states[0])} to {_label(states[-1])} only, although the "
+            f"schedule runs from {_label(schedule[0])} to {_label(schedule[-1])} or beyond."
+        )
+    inner = schedule[schedule.index(states[0]) : schedule.index(states[-1])]
+    if absent := [state for state in inner if state not in states]:
+        warnings.append(
+            f"{len(absent)} state(s) on the way have no file, from {_label(absent[0])}."
+        )
+    if any(len(set(run.targets)) < len(run.targets) for run in runs):
+        warnings.append("The schedule lists a state twice. Its repeated ΔH column was dropped.")
+    return warnings
+
+
+def reduce_files(windows: list[XvgWindow], all_samples: bool, warnings: list[str]) -> Json:
+    schedule, by_state = _schedule(windows), defaultdict(list)
+    for window in windows:
+        by_state[window.state].append(window)
+    states = [state for state in schedule if state in by_state]
+    if len(states) < 2:
+        raise InputError(
+            f"{windows[0].path}: only {_label(states[0])} is given. Give every window."
+        )
+    warnings += _coverage_warnings(schedule, states, windows)
+    weights, rt = trapezoid_weights(np.array(states)), thermal_energy(windows[0].temperature)
+    kept = [
+        [
+            _kept(run, states, weight, all_samples)
+            for run in _distinct_runs(by_state[state], warnings)
+        ]
+        for state, weight in zip(states, weights, strict=True)
+    ]
+    samples = LegSamples(
+        [_label(state) for state in states],
+        [np.concatenate([run.delta_h for run in runs]) / rt for runs in kept],
+        [np.concatenate([run.slopes for run in runs]) / rt for runs in kept],
+        weights,
+    )
+    for name, count in zip(samples.names, samples.counts, strict=True):
+        if count < 2:
+            raise InputError(
+                f"{name} has one independent sample. Run longer, or use --all-samples."
+            )
+    estimates = samples.estimate()
+    ti = None if any(window.slopes is None for window in windows) else estimates.ti
+    for name, found, cause in (
+        ("MBAR", estimates.mbar, "ΔH to all the states (calc-lambda-neighbors = -1) and overlap"),
+        ("BAR", estimates.bar, "ΔH and overlap between each window and the next"),
+        ("TI", ti, "dH/dλ in every file"),
+    ):
+        if found is None:
+            warnings.append(f"There is no {name} value: it needs {cause}.")
+    if all_samples:
+        warnings.append("All samples count as independent, so the errors are too small.")
+    else:
+        warnings += [doubt[0].upper() + doubt[1:] for doubt in sampling_doubts(samples, estimates)]
+    found_by = {"mbar": estimates.mbar, "bar": estimates.bar, "sos": estimates.sos, "ti": ti}
+    return {
+        "temperature_K": windows[0].temperature,
+        "dG_kT": {name: plain(estimate) for name, estimate in found_by.items()},
+        "samples": sum(len(window.times) for window in windows),
+        "samples_used": sum(samples.counts),
+        "warnings": warnings,
+    }

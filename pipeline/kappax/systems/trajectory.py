@@ -1,0 +1,73 @@
+"""A user's own structure and trajectory, in any format that MDAnalysis reads."""
+
+import warnings
+from pathlib import Path
+
+import MDAnalysis as mda
+import networkx as nx
+import numpy as np
+from MDAnalysis.guesser import DefaultGuesser
+
+from kappax.errors import InputError
+from kappax.systems.geometry import Frames
+from kappax.systems.structure import select_atoms
+from kappax.systems.symmetry import Relabelling, relabellings
+from kappax.units import ANGSTROM_PER_NM, Indices
+
+_NO_BOX_NM = 1e4
+_LONGEST_BOND_NM, _LONGEST_HYDROGEN_BOND_NM = 0.2, 0.125
+
+
+class Trajectory:
+    def __init__(self, structure: Path, trajectory: Path | None = None) -> None:
+        self.path = structure
+        paths = [structure] if trajectory is None else [structure, trajectory]
+        for path in paths:
+            if not path.is_file():
+                raise InputError(f"{path}: there is no such file. Check the path.")
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")  # about attributes that are not used
+                self._universe = mda.Universe(*map(str, paths), to_guess=())
+        except Exception as error:  # MDAnalysis raises many kinds
+            raise InputError(
+                f"{' with '.join(map(str, paths))} cannot be read: "
+                f"{' '.join(str(error).split())[:300]} Give files with the same atoms."
+            ) from None
+
+    def select(self, selection: str, key: str) -> Indices:
+        return select_atoms(self._universe.atoms, selection, key, str(self.path))
+
+    def names(self, atoms: Indices) -> list[str]:
+        return list(self._universe.atoms[atoms].names)
+
+    def frames(self, atoms: Indices, *, first_only: bool = False) -> Frames:
+        """Of these atoms, which become atoms 0, 1, 2 and so on."""
+        positions, boxes = [], []
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            for step in self._universe.trajectory[: 1 if first_only else None]:
+                positions.append(step.positions[atoms] / ANGSTROM_PER_NM)
+                periodic = step.dimensions is not None and np.all(step.dimensions[:3] > 1)
+                box = step.triclinic_dimensions if periodic else None
+                boxes.append(_NO_BOX_NM * np.eye(3) if box is None else box / ANGSTROM_PER_NM)
+        if not np.isfinite(positions).all():
+            raise InputError(f"{self.path}: some selected atoms have no finite position.")
+        return Frames(np.array(positions, float), np.array(boxes, float), np.zeros(len(boxes)))
+
+    def guessed_relabellings(self, ligand: Indices) -> list[Relabelling] | None:
+        """By atom index, from the names and distances in its residues. None for beads."""
+        group = self._universe.atoms[ligand].residues.atoms
+        frame = self.frames(group.indices, first_only=True)
+        vectors = frame.nearest_image(frame.positions[:, :, None] - frame.positions[:, None])
+        distances = np.linalg.norm(vectors[0], axis=-1)
+        elements = [DefaultGuesser(None).guess_atom_element(name) for name in group.names]
+        hydrogen = np.array(elements) == "H"
+        limits = np.where(hydrogen[:, None] | hydrogen, _LONGEST_HYDROGEN_BOND_NM, _LONGEST_BOND_NM)
+        graph = nx.from_numpy_array((distances < limits) & (distances > 0), edge_attr=None)
+        if not nx.is_connected(graph):
+            return None
+        nx.set_node_attributes(graph, dict(enumerate(elements)), "label")
+        moves = relabellings(graph, np.flatnonzero(~hydrogen).tolist(), group.resnames[0])
+        index = group.indices.tolist()
+        return [{index[a]: index[b] for a, b in move.items()} for move in moves]

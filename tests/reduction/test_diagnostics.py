@@ -1,0 +1,36 @@
+import numpy as np
+import pytest
+
+from kappax.reduction.diagnostics import LegSamples, disagreement, sampling_doubts
+from kappax.thermo.estimate import Estimate
+
+
+def doubts(count=400, spread=1.0, drift=0.0):
+    """Two windows with a Gaussian energy gap."""
+    rng = np.random.default_rng(1)
+    trend = np.linspace(-drift, drift, count)
+    gaps = [rng.normal(sign * spread**2 / 2, spread, count) + trend for sign in (1, -1)]
+    potentials = [np.outer(gap, [0, 1]) for gap in gaps]
+    samples = LegSamples(["a", "b"], potentials, [g[:, None] for g in gaps], np.full((2, 1), 0.5))
+    return " ".join(sampling_doubts(samples, samples.estimate()))
+
+
+def test_good_samples_raise_no_doubt():
+    assert doubts() == ""
+
+
+@pytest.mark.parametrize(
+    ("fault", "said"),
+    [
+        ({"count": 8}, "2 of 2 windows have under 10"),
+        ({"spread": 5.0}, "windows a and b overlap by only"),
+        ({"drift": 0.6}, "still drifting"),
+    ],
+)
+def test_each_fault_is_named(fault, said):
+    assert said in doubts(**fault)
+
+
+def test_replicas_are_judged_by_their_own_errors():
+    assert disagreement([Estimate(value, 0.5) for value in (0, 0.5, 1)]) == []
+    assert "span 1.0 RT" in disagreement([Estimate(value, 0.1) for value in (0, 0.5, 1)])[0]
