@@ -65,6 +65,7 @@ def test_the_total_fraction_includes_what_the_site_holds(terms):
     [
         TABLE.replace("\n", "\r\n").encode("utf-16"),
         TABLE.replace(",", ";").replace(".", ",").encode("utf-8-sig"),
+        TABLE.replace(")\n", "),Notes\n").replace("0.2\n", "0.2,redone\n", 1).encode(),
         ("Bulk runs, May\n\n" + TABLE.upper() + ",,\n").encode(),
         "ΔG [kJ/mol]\terror [kJ/mol]\tx (%)\n76.45381\t0.8368\t0\n78.8638\t0.8368\t20\n"
         "80.73823\t0.8368\t40".encode(),
@@ -100,6 +101,7 @@ def test_errors_that_cannot_be_known_are_null(terms):
         ("bulk.csv", "0.4,", "40,", "line 4: x = '40'"),
         ("bulk.csv", "18.8489", "18,8489", "line 3"),
         ("bulk.csv", "18.8489", "nan", "must be a number"),
+        ("bulk.csv", "0.4,", "#N/A,", "line 4"),
         ("bulk.csv", "0.4,", "0.2,", "stands twice"),
         ("terms.toml", "[bulk]", "[bulk]\nf = 0.6", "hard walls and f = 1"),
         ("terms.toml", '"4.1181', '"-4.1181', "negative"),

@@ -4,6 +4,7 @@ import csv
 import math
 import re
 from dataclasses import dataclass
+from itertools import zip_longest
 from pathlib import Path
 
 from kappax.campaign.quantities import unit_factor
@@ -11,7 +12,8 @@ from kappax.errors import InputError
 from kappax.files import read_text
 
 _UNITS = {"dg": "kJ/mol", "error": "kJ/mol", "area": "nm^2"}
-_COLUMNS = ("x", "f", "replica", *_UNITS)
+_REMARKS = ("note", "notes", "comment", "comments", "remarks")
+_COLUMNS = ("x", "f", "replica", *_UNITS, *_REMARKS)
 _EXAMPLE = "'x,dG (kcal/mol),error (kcal/mol)', with perhaps replica, f and 'area (A^2)'"
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
 
@@ -40,7 +42,8 @@ def _rows(path: Path) -> list[tuple[int, list[str]]]:
             if {"x", "dg"} <= {_heading(cell)[0] for cell in cells}:
                 reader = csv.reader(lines[start:], delimiter=delimiter, skipinitialspace=True)
                 rows = ((start + reader.line_num, [c.strip() for c in row]) for row in reader)
-                return [(n, row) for n, row in rows if any(row) and not row[0].startswith("#")]
+                # A comment has a space after its #; a spreadsheet's #N/A must not pass for one.
+                return [(n, row) for n, row in rows if any(row) and not row[0].startswith("# ")]
     raise InputError(f"{path}: no line is a header with x and dG. Write one such as {_EXAMPLE}.")
 
 
@@ -80,8 +83,12 @@ def read_bulk_table(path: Path) -> list[BulkRow]:
     table, seen, marks = [], set(), set()
     for number, row in rows:
         place = f"{path}, line {number}"
-        cells = {name: cell for name, cell in zip(names, row, strict=False) if name and cell}
-        if len(cells) != len(factors) or len(cells) != sum(map(bool, row)):
+        cells = {
+            name: cell
+            for name, cell in zip_longest(names, row, fillvalue="")
+            if cell and name not in _REMARKS
+        }
+        if set(cells) != set(factors) - set(_REMARKS):
             raise InputError(f"{place}: {row} does not match the header. Fill each column once.")
         replica = cells.pop("replica", "")
         values = {name: _number(text, name, factors[name], place) for name, text in cells.items()}
