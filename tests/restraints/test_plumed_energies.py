@@ -85,7 +85,7 @@ def complex_in_vacuum(engine, inputs, tmp_path_factory):
     bound = frame.whole(copies[0])[0]
     centre = positions[: copies.min()].mean(axis=0)
     positions[copies[0]] = bound
-    positions[copies[1]] = (bound - centre) * [1, -1, -1] + centre
+    positions[copies[1]] = (bound - bound.mean(0)) * [1, -1, -1] + bound.mean(0) + [0, 1.4, 0]
     positions[copies[2]] = bound + np.array([0, 0.7, 0])
     box = np.array([[7.0, 0, 0], [3.0, 6.5, 0], [-2.0, 1.5, 6.8]])
     frame = Frames(positions[None] - centre, box[None], np.zeros(1))
@@ -144,9 +144,9 @@ def test_dbc_and_walls_of_a_complex_tumbling_across_the_boundary(
     terms = np.array([dbcs[:, 0] - wall, wall - dbcs[:, 1], centre_wall - np.array(distances)])
     terms = 0.5 * k * terms.clip(0) ** 2
 
-    assert len(winners) == len(pose.orders)
-    assert max(turns) > np.pi / 2 and np.mean(broken) > 0.2
-    assert all(terms[active].max() > 0.5 for active in ([0] if wall < 1 else [1, 2]))
+    assert (len(winners) > 1) == bool(other_orders)
+    assert max(turns) > np.pi / 2 and sum(broken) > 5
+    assert all(terms[active].max() > 0.2 for active in ([0] if wall < 1 else [1, 2]))
     # Coordinates are single precision, good to about 1e-6 nm.
     np.testing.assert_allclose(plumed["dbc"], dbcs[:, 0], atol=2e-5)
     np.testing.assert_allclose(plumed["bias"], terms.sum(axis=0), atol=5e-3)

@@ -24,7 +24,7 @@ SHORT = {
     "sampling.survey": "40 ps",
     "sampling.window": "20 ps",
     "sampling.restraint_window": "2 ns",
-    "sampling.lambdas": [0, 0.3, 0.5, 0.65, 0.75, 0.85, 1],
+    "sampling.lambdas": [0, 0.2, 0.4, 0.55, 0.675, 0.75, 0.8, 0.875, 1],
 }
 
 
@@ -50,7 +50,7 @@ def test_a_campaign_stores_exactly_its_samples_with_their_provenance(engine, fin
     assert results["bulk"]["points"][0]["x"] == pytest.approx(5 / 24)
     assert "Done site sticky-groove" in (folder / "kappax.log").read_text()
     stored = windows(folder)
-    assert len(stored) == 7 + 7 + 7
+    assert len(stored) == 9 + 9 + 7
     for window in stored:
         kind = window.parent.attrs["kind"]
         assert window.time.values.tolist() == list(range(1, 2001 if kind == "restraint" else 21))
@@ -132,12 +132,12 @@ def test_windows_are_extended_and_added_in_a_moved_folder(demo_campaign, finishe
     old = {w.path.rpartition("_n")[0]: w.box.values for w in windows(folder)}
     longer = {
         "sampling.window": "25 ps",
-        "sampling.lambdas": [0, 0.15, *SHORT["sampling.lambdas"][1:]],
+        "sampling.lambdas": [0, 0.1, *SHORT["sampling.lambdas"][1:]],
     }
     results = kappax.run_campaign(demo_campaign, folder, overrides=SHORT | longer)
     assert before.items() <= runs(folder).items()
-    assert len(runs(folder)) == len(before) + 2 * 8
-    assert [leg["samples"] for leg in results["legs"]] == [8 * 25, 8 * 25, 7 * 2000]
+    assert len(runs(folder)) == len(before) + 2 * 10
+    assert [leg["samples"] for leg in results["legs"]] == [10 * 25, 10 * 25, 7 * 2000]
     for window in windows(folder):
         earlier = old.get(window.path.rpartition("_n")[0])
         if earlier is None or window.parent.attrs["kind"] == "restraint":

@@ -16,8 +16,8 @@ _MASS_BY_SIZE = {"S": 54, "T": 36}
 
 _CAMPAIGN = """\
 note = "This is the demo: real simulation, but a made-up receptor whose site is sticky on \
-purpose, in tiny boxes, for far too short a time. Its x50 can be off tenfold, and its h⁰ \
-means little."
+purpose, in tiny boxes, for far too short a time. Its x50 can be off tenfold or more, and \
+its h⁰ means little."
 temperature = "300 K"
 preset = "martini3"
 replicas = 1

@@ -27,7 +27,8 @@ def plus_minus(estimate: Json | None) -> str:
         return "unknown"
     if estimate["error"] is None:
         return f"{estimate['value']:.2f} ± ?"
-    return f"{estimate['value']:.2f} ± {estimate['error']:.2f}"
+    digits = 2 if estimate["error"] >= 0.01 else 3
+    return f"{estimate['value']:.{digits}f} ± {estimate['error']:.{digits}f}"
 
 
 def _interval(bounds: Json, limit: float) -> str:
