@@ -1,11 +1,11 @@
-"""PLUMED in real runs against MDAnalysis and SciPy, which share no code with kappax's geometry."""
+"""PLUMED in real runs against trjconv and SciPy, which share no code with kappax's geometry."""
 
-import warnings
+import subprocess
 from itertools import product
 
-import MDAnalysis as mda
 import numpy as np
 import pytest
+from MDAnalysis.lib.formats.libmdaxdr import TRRFile
 from scipy.spatial.transform import Rotation
 from scipy.stats import circmean
 
@@ -54,19 +54,15 @@ def dynamics(inputs, steps, **extra):
     )
 
 
-def read_frames(folder):
-    """Per frame in nm: positions as GROMACS wrote them, with whole molecules, and the box."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        universe = mda.Universe(folder / runner.TPR, folder / "traj.trr")
-    for molecule in np.unique(universe.atoms.molnums):  # massless sites have no bonds
-        members = universe.atoms[universe.atoms.molnums == molecule]
-        if members.resnames[0] == "CHOL":
-            universe.add_bonds([(members[0].index, atom.index) for atom in members[1:]])
-    for step in universe.trajectory:
-        raw = step.positions.astype(float) / 10
-        whole = universe.atoms.unwrap(compound="fragments", reference=None, inplace=False)
-        yield raw, whole.astype(float) / 10, step.triclinic_dimensions.astype(float) / 10
+def read_frames(engine, folder):
+    """Per frame in nm: the positions as written, those with whole molecules, and the box."""
+    mend = [engine.gmx, "trjconv", "-s", runner.TPR, "-pbc", "whole", "-f", "traj.trr"]
+    subprocess.run(
+        [*mend, "-o", "whole.trr"], cwd=folder, input=b"0\n", check=True, capture_output=True
+    )
+    with TRRFile(str(folder / "traj.trr")) as raw, TRRFile(str(folder / "whole.trr")) as whole:
+        for first, second in zip(raw, whole, strict=True):
+            yield first.x.astype(float), second.x.astype(float), first.box.astype(float)
 
 
 def nearest_copy(molecule, point, box):
@@ -127,7 +123,7 @@ def test_dbc_and_walls_of_a_complex_tumbling_across_the_boundary(
     weights = np.linalg.pinv(np.vstack([fit.T, np.ones(len(fit))]))[:, 3]
     dbcs, distances, turns, broken, raws, boxes = [], [], [], [], [], []
     winners = set()
-    for raw, whole, box in read_frames(folder):
+    for raw, whole, box in read_frames(engine, folder):
         site = whole[pose.fit_atoms]
         rotation, _ = Rotation.align_vectors(fit - fit.mean(0), site - site.mean(0))
         ligands = [nearest_copy(whole[copy[:8]], weights @ site, box) for copy in copies]
@@ -182,7 +178,7 @@ def test_bulk_walls_hold_wherever_the_bilayer_sits(engine, inputs, bilayer, tmp_
     plumed = read_colvar(folder / runner.COLVAR, np.arange(21) * 0.5)
 
     expected, raws, boxes = [], [], []
-    for raw, whole, box in read_frames(folder):
+    for raw, whole, box in read_frames(engine, folder):
         period = box[2, 2]
         above = whole[ligand, 2].mean() - circmean(raw[midplane, 2], high=period)
         height = side * ((above + period / 2) % period - period / 2)
@@ -223,7 +219,7 @@ def test_exactly_one_molecule_is_decoupled(engine, inputs, bilayer, tmp_path):
     def lennard_jones(r):
         return 4 * epsilon * ((sigma / r) ** 12 - (sigma / r) ** 6)
 
-    for (raw, _, box), found in zip(read_frames(folder), delta_h[:, 1], strict=True):
+    for (raw, _, box), found in zip(read_frames(engine, folder), delta_h[:, 1], strict=True):
         vectors = raw[ligand, None] - raw
         vectors -= np.diag(box) * np.round(vectors / np.diag(box))
         r = np.linalg.norm(vectors, axis=-1).clip(0.01)
@@ -247,7 +243,7 @@ def test_the_lone_ligands_walls_with_symmetry(engine, inputs, complex_in_vacuum,
     plumed = read_colvar(folder / runner.COLVAR, np.arange(201) * 2.0)
 
     rings = np.array(
-        [nearest_copy(w[:8], origin, box) - origin for _, w, box in read_frames(folder)]
+        [nearest_copy(w[:8], origin, box) - origin for _, w, box in read_frames(engine, folder)]
     )
     both = [
         np.sqrt(((r - pose.dbc_positions_nm) ** 2).sum(2).mean(1)) for r in (rings, rings[:, ::-1])
