@@ -98,7 +98,8 @@ class Recipe:
         modules = ":+".join(["none", *_PLUMED_MODULES.split()])
         disabled = [f"--disable-{feature}" for feature in _PLUMED_WITHOUT.split()]
         prefix = f"--prefix={self.prefix / 'plumed'}"
-        options = [prefix, "CXXFLAGS=-O3", *disabled, f"--enable-modules={modules}"]
+        # -w, because PLUMED makes warnings errors, and GCC 14 has new ones.
+        options = [prefix, "CXXFLAGS=-O3 -w", *disabled, f"--enable-modules={modules}"]
         self.run(["./configure", *options], source, {})
 
     def compile_plumed(self) -> None:
