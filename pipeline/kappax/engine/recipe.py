@@ -19,7 +19,7 @@ _PLUMED_WITHOUT = (
 )
 _GROMACS_OPTIONS = (
     "CMAKE_BUILD_TYPE=Release",
-    "CMAKE_CXX_FLAGS=-include cstdint",  # newer compilers no longer include it by the way
+    "CMAKE_CXX_FLAGS=-include cstdint -include cstdlib",  # GCC 14's headers no longer bring them
     "CMAKE_POLICY_VERSION_MINIMUM=3.5",  # CMake 4 refuses the bundled libraries otherwise
     "CMAKE_DISABLE_FIND_PACKAGE_MPI=ON",  # a half-installed MPI breaks the configure step
     "GMXAPI=ON",
