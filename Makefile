@@ -10,7 +10,7 @@ demo: setup
 	$(BIN)/kappax demo --out demo-output
 
 test: setup
-	$(BIN)/pytest
+	$(BIN)/pytest -n 2 --dist loadfile
 
 validate: setup
 	$(BIN)/pytest -m slow
