@@ -13,7 +13,7 @@ test: setup
 	$(BIN)/pytest -n 2 --dist loadfile
 
 validate: setup
-	$(BIN)/pytest -m slow
+	$(BIN)/pytest -m slow --capture=no --verbose
 
 lint: .venv/installed
 	$(BIN)/ruff check .

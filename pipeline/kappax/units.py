@@ -9,6 +9,7 @@ Indices = NDArray[np.intp]
 GAS_CONSTANT = 0.008314462618  # kJ/mol/K
 KJ_PER_KCAL = 4.184
 ANGSTROM_PER_NM = 10.0
+KCAL_PER_SQUARE_ANGSTROM = KJ_PER_KCAL * ANGSTROM_PER_NM**2  # in kJ/mol/nm²
 
 
 def thermal_energy(temperature: float) -> float:

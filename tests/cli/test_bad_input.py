@@ -55,6 +55,11 @@ CASES = {
     "does not enclose the DBC well": changed(
         "campaign.toml", "[sampling]", 'dbc_wall = "3 A"\ncoarse_wall = "3 A"\n[sampling]'
     ),
+    "repeats an earlier pose": changed(
+        "campaign.toml", "[sampling]", 'further_poses = ["site.gro"]\n[sampling]'
+    ),
+    "lipids has no meaning in a solution": changed("campaign.toml", '"bilayer"', '"solution"'),
+    "but CHOL is neutral": changed("campaign.toml", "[bulk]", 'counter_ion = "W"\n[bulk]'),
     "CHOL is defined differently": differing_ligand,
     "[ nonbond_params ] W W differs": differing_force_field,
     "cannot be combined": lambda folder: own_template(folder, "common.mdp", "mts = yes"),

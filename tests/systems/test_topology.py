@@ -106,7 +106,6 @@ def test_cholesterols_two_methyl_sites_are_not_equivalent(demo_campaign):
         ("[ defaults ]", "#ifdef X", "never closed"),
         ("[ defaults ]", "#endif", "no #ifdef is open"),
         ("SOL 1", "LIG 1", "is taken"),
-        ("L1 1 0.0", "L1 1 1.0", "net charge of \\+1"),
         ("L1 1 0.0", "L1 1 0.0 72 B 0.0 36", "B state"),
         ("1 B 1 LIG", "1 Z 1 LIG", "atom type Z is not defined"),
         ("[ bonds ]", "[ position_restraints ]", "must be free"),

@@ -13,11 +13,18 @@ import kappax
 from helpers import RT
 from kappax.store.samples import Store
 from kappax.workflow.inputs import load_inputs
-from kappax.workflow.planning import missing_tasks, plan_campaign
+from kappax.workflow.planning import plan_campaign
+from kappax.workflow.tasks import missing_tasks
 from kappax.workflow.workspace import Workspace
 
 BULK = {"structure": "bulk_06.gro", "topology": "bulk_06.top"}
 SITE = {"structure": "site.gro", "topology": "site.top", "ligand": "resname CHOL and resid 53"}
+ARRAYS = {
+    "bulk": "box height tilt delta_h",
+    "site": "box dbc intruders delta_h",
+    "restraint": "box dbc radius",
+    "gas": "delta_h",
+}
 SHORT = {
     "bulk.systems": [BULK],
     "sampling.equilibration": "20 ps",
@@ -50,19 +57,18 @@ def test_a_campaign_stores_exactly_its_samples_with_their_provenance(engine, fin
     assert results["bulk"]["points"][0]["x"] == pytest.approx(5 / 24)
     assert "Done site sticky-groove" in (folder / "kappax.log").read_text()
     stored = windows(folder)
-    assert len(stored) == 9 + 9 + 7
+    assert len(stored) == 9 + 9 + 7 + 9
     for window in stored:
         kind = window.parent.attrs["kind"]
         assert window.time.values.tolist() == list(range(1, 2001 if kind == "restraint" else 21))
-        expected = {"bulk": "height tilt delta_h", "site": "dbc intruders delta_h"}
-        assert {"box", *expected.get(kind, "dbc radius").split()} <= set(window.data_vars)
+        assert set(ARRAYS[kind].split()) <= set(window.data_vars)
         assert any(name.endswith("CHOL.itp") for name in window.parent.attrs["input_sha256"])
         (segment,) = window.attrs["segments"]
         assert segment["driver"] == engine.driver
         assert segment["versions"]["gromacs"] == engine.gromacs_version
         run = folder / segment["folder"]
         assert f"ld-seed = {segment['seed']}\n" in (run / "run.mdp").read_text()
-        assert "WALLS" in (run / "plumed.dat").read_text()
+        assert kind == "gas" or "WALLS" in (run / "plumed.dat").read_text()
 
 
 def test_the_restraint_leg_matches_the_integral_over_rigid_placements(finished):
@@ -100,7 +106,7 @@ def test_the_store_alone_gives_the_same_results(finished, tmp_path):
     ("change", "expected"),
     [
         ({"sites.0.name": "renamed", "bulk.max_fraction": 0.4}, set()),
-        ({"replicas": 2}, {"survey-r2", "bulk-r2", "site-r2", "restraint-r2"}),
+        ({"replicas": 2}, {"survey-r2", "bulk-r2", "site-r2", "restraint-r2", "gas-r2"}),
         (
             {"bulk.systems": [{"structure": "bulk_01.gro", "topology": "bulk_01.top"}, BULK]},
             {"survey-r1", "bulk-walls", "bulk-r1"},
@@ -114,7 +120,15 @@ def test_the_store_alone_gives_the_same_results(finished, tmp_path):
         ({"bulk.tilt_wall": "60 deg"}, {"bulk-walls", "bulk-r1"}),
         (
             {"temperature": "310 K"},
-            {"survey-r1", "bulk-walls", "site-walls", "bulk-r1", "site-r1", "restraint-r1"},
+            {
+                "survey-r1",
+                "bulk-walls",
+                "site-walls",
+                "bulk-r1",
+                "site-r1",
+                "restraint-r1",
+                "gas-r1",
+            },
         ),
     ],
 )
@@ -136,11 +150,11 @@ def test_windows_are_extended_and_added_in_a_moved_folder(demo_campaign, finishe
     }
     results = kappax.run_campaign(demo_campaign, folder, overrides=SHORT | longer)
     assert before.items() <= runs(folder).items()
-    assert len(runs(folder)) == len(before) + 2 * 10
-    assert [leg["samples"] for leg in results["legs"]] == [10 * 25, 10 * 25, 7 * 2000]
+    assert len(runs(folder)) == len(before) + 3 * 10
+    assert [leg["samples"] for leg in results["legs"]] == [10 * 25, 10 * 25, 7 * 2000, 10 * 25]
     for window in windows(folder):
         earlier = old.get(window.path.rpartition("_n")[0])
-        if earlier is None or window.parent.attrs["kind"] == "restraint":
+        if earlier is None or window.parent.attrs["kind"] in ("restraint", "gas"):
             continue
         assert window.time.values.tolist() == list(range(1, 26))
         np.testing.assert_array_equal(window.box[:20], earlier)
@@ -155,7 +169,7 @@ def test_replicas_share_walls_but_no_seed_or_start(engine, demo_campaign, tmp_pa
     kappax.run_campaign(demo_campaign, tmp_path, overrides=SHORT | change)
     texts = (path.read_text() for path in tmp_path.rglob("run.mdp"))
     seeds = [seed for text in texts for seed in re.findall(r"ld-seed = (\d+)", text)]
-    assert len(seeds) == len(set(seeds)) == 2 * (3 + 2)
+    assert len(seeds) == len(set(seeds)) == 2 * (3 + 2 + 2)
     first, second = (
         {p.read_text() for p in tmp_path.glob(f"runs/bulk-r{r}-*/*/start.gro")} for r in (1, 2)
     )

@@ -3,7 +3,7 @@ from functools import partial
 from kappax import SimulationError
 from kappax.progress import ignore_progress
 from kappax.workflow.cluster import execute, local_cluster
-from kappax.workflow.planning import Task
+from kappax.workflow.tasks import Task
 
 
 def test_preparation_goes_first_and_a_failure_stops_only_its_dependents(tmp_path):

@@ -4,8 +4,6 @@ import os
 from pathlib import Path
 from typing import Any
 
-from dask.system import CPU_COUNT
-
 from kappax.engine import sources
 from kappax.engine.discovery import find_engine
 from kappax.engine.install import install
@@ -13,6 +11,7 @@ from kappax.engine.installation import Engine
 from kappax.engine.probe import probe
 from kappax.errors import EngineError
 from kappax.progress import Progress, ignore_progress
+from kappax.workflow.cluster import usable_cores
 
 
 def _summary(engine: Engine) -> dict[str, Any]:
@@ -41,7 +40,7 @@ def install_engine(
     gromacs = sources.relocated(sources.GROMACS, gromacs_source)
     plumed = sources.relocated(sources.PLUMED, plumed_source, plumed_sha256)
     engine = find_engine() if if_needed else None
-    return _summary(engine or install(gromacs, plumed, jobs or CPU_COUNT, progress))
+    return _summary(engine or install(gromacs, plumed, jobs or usable_cores(), progress))
 
 
 def check_engine(

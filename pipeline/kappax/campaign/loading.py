@@ -67,10 +67,23 @@ def _templates(table: Table, path: Path) -> Templates:
         raise InputError(f"{path}: {error}") from None
 
 
+def _with_paper_protocol(table: Table) -> Table:
+    """Beneath the campaign's own keys."""
+    paper = read_toml(Path(__file__).with_name("paper.toml"))
+    bilayer, site = paper.pop("bilayer"), paper.pop("site")
+    if isinstance(bulk := table.get("bulk"), dict) and bulk.get("geometry") == "bilayer":
+        paper["bulk"] = bilayer
+    if isinstance(sites := table.get("sites"), list):
+        table = table | {"sites": [site | s if isinstance(s, dict) else s for s in sites]}
+    return _merged(paper, table)
+
+
 def load_campaign(path: Path, overrides: Mapping[str, object]) -> tuple[Campaign, Templates]:
     table = read_toml(path)
     for key, value in overrides.items():
         _assign(table, key, value)
     templates = _templates(table, path)
+    if table.get("protocol") == "paper":
+        table = _with_paper_protocol(table)
     table = _merged(read_toml(templates.defaults()), table)
     return validated(Campaign, table, path), templates

@@ -6,7 +6,7 @@ from functools import cache, partial
 from typing import Annotated, Any
 
 import pint
-from pydantic import BeforeValidator
+from pydantic import BeforeValidator, Field
 
 _NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
 _FACTOR = r"(?:°|[^\W\d_²])+(?:(?:\^|\*\*)-?\d|²)?"
@@ -73,10 +73,12 @@ def _in(unit: str, kind: str, example: str) -> BeforeValidator:
     return BeforeValidator(partial(_convert, unit=unit, kind=kind, example=example))
 
 
+Fraction = Annotated[float, Field(ge=0, le=1, strict=True)]
 Temperature = Annotated[float, _in("K", "a temperature", "300 K")]
 Time = Annotated[float, _in("ps", "a time", "1 ns")]
 Length = Annotated[float, _in("nm", "a length", "2 A")]
 Area = Annotated[float, _in("nm^2", "an area", "3600 A^2")]
+Molarity = Annotated[float, _in("mol/L", "a concentration", "10 uM")]
 MeasuredEnergy = Annotated[tuple[float, float | None], BeforeValidator(_energy_with_error)]
 Angle = Annotated[float, _in("rad", "an angle", "45 deg")]
 Stiffness = Annotated[float, _in("kJ/mol/nm^2", "a force constant", "2000 kJ/mol/nm^2")]

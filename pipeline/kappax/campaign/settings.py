@@ -6,17 +6,23 @@ from typing import Annotated, Literal, Self
 
 from pydantic import (
     AfterValidator,
-    BaseModel,
-    ConfigDict,
     Field,
     ValidationInfo,
     field_validator,
     model_validator,
 )
 
-from kappax.campaign.quantities import Angle, AngularStiffness, Length, Stiffness, Temperature, Time
-
-CHARGE_LAMBDA_STEP = 0.125
+from kappax.campaign.quantities import (
+    Angle,
+    AngularStiffness,
+    Fraction,
+    Length,
+    Molarity,
+    Stiffness,
+    Temperature,
+)
+from kappax.campaign.sampling import Sampling
+from kappax.campaign.toml import Settings
 
 
 def _beside_campaign(path: Path, info: ValidationInfo) -> Path:
@@ -43,10 +49,6 @@ def _at_most_half_a_turn(angle: float) -> float:
     return min(angle, math.pi)
 
 
-def is_multiple(value: float, step: float) -> bool:
-    return math.isclose(value / step, round(value / step), abs_tol=1e-6)
-
-
 def require_distinct_names(names: list[str]) -> None:
     for name in names:
         if names.count(name) > 1:
@@ -56,17 +58,14 @@ def require_distinct_names(names: list[str]) -> None:
 Cone = Annotated[Angle, AfterValidator(_at_most_half_a_turn)]
 InputFile = Annotated[Path, AfterValidator(_existing_file)]
 Text = Annotated[str, AfterValidator(_printable)]
-Fraction = Annotated[float, Field(ge=0, le=1, strict=True)]
 UpperFraction = Annotated[Fraction, Field(gt=0)]
+Geometry = Literal["bilayer", "solution"]
 LipidCount = Annotated[float, Field(gt=1, strict=True, allow_inf_nan=False)]
-
-
-class Settings(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid")
 
 
 class Ligand(Settings):
     molecule: Text
+    counter_ion: Text | None = None
 
 
 class BulkOverrides(Settings):
@@ -86,11 +85,27 @@ class BulkSystem(BulkOverrides):
 
 
 class Bulk(BulkOverrides):
-    geometry: Literal["bilayer"]
-    lipids: Annotated[tuple[Text, ...], Field(min_length=1)]
-    max_fraction: UpperFraction = 0.5
+    geometry: Geometry
+    lipids: tuple[Text, ...] = ()
+    solvent: Annotated[tuple[Text, ...], Field(min_length=1)] | None = None
+    max_fraction: UpperFraction | None = None
     lipids_per_receptor: LipidCount | None = None
+    receptor_concentration: Molarity | None = None
     systems: Annotated[tuple[BulkSystem, ...], Field(min_length=1)]
+
+    @model_validator(mode="after")
+    def _keys_suit_geometry(self) -> Self:
+        if self.geometry == "bilayer":
+            if not self.lipids:
+                raise ValueError('a bilayer needs lipids, such as lipids = ["POPC"]')
+            foreign = [key for key in ("solvent", "receptor_concentration") if getattr(self, key)]
+        else:
+            foreign = [key for key in ("lipids", "lipids_per_receptor") if getattr(self, key)]
+            for part in (self, *self.systems):
+                foreign += [key for key in BulkOverrides.model_fields if getattr(part, key)]
+        if foreign:
+            raise ValueError(f"{foreign[0]} has no meaning in a {self.geometry}. Remove it")
+        return self
 
     def overrides_for(self, system: BulkSystem) -> BulkOverrides:
         names = BulkOverrides.model_fields
@@ -103,6 +118,7 @@ class Site(Settings):
     structure: InputFile
     topology: InputFile
     ligand: Text
+    further_poses: tuple[InputFile, ...] = ()
     dbc_atoms: Text | None = None
     fit_atoms: Text | None = None
     reference: Literal["survey", "input"] = "survey"
@@ -115,48 +131,10 @@ class Site(Settings):
 
 class Restraints(Settings):
     force_constant: Stiffness
+    height_force_constant: Stiffness | None = None
     tilt_force_constant: AngularStiffness
     bound_cutoff: Length
-
-
-class Sampling(Settings):
-    equilibration: Time
-    survey: Time
-    window: Time
-    restraint_window: Time
-    interval: Time
-    segment: Time
-    lambda_step: Annotated[Fraction, Field(ge=0.005, le=0.5)]
-    lambdas: tuple[Fraction, ...]
-    charge_lambdas: tuple[Fraction, ...]
-
-    @field_validator("lambdas", "charge_lambdas")
-    @classmethod
-    def _whole_path(cls, values: tuple[float, ...]) -> tuple[float, ...]:
-        if not values or (values[0], values[-1]) != (0, 1) or list(values) != sorted(set(values)):
-            raise ValueError("must rise from 0 (coupled) to 1 (decoupled), with no repeats")
-        return values
-
-    @model_validator(mode="after")
-    def _on_their_grids(self) -> Self:
-        if not (is_multiple(1, self.lambda_step) and is_multiple(self.lambda_step, 1e-4)):
-            raise ValueError(f"lambda_step = {self.lambda_step} must divide 1, as 0.025 does")
-        for name, step in (("lambdas", self.lambda_step), ("charge_lambdas", CHARGE_LAMBDA_STEP)):
-            for value in getattr(self, name):
-                if not is_multiple(value, step):
-                    raise ValueError(
-                        f"{name} holds {value}, which is no multiple of {step}. Every window "
-                        "records its energy on that grid, so that others can be added later"
-                    )
-        fewest = dict.fromkeys(("survey", "window", "restraint_window"), 20)
-        for name, samples in (fewest | {"equilibration": 1, "segment": 1}).items():
-            time = getattr(self, name)
-            if not is_multiple(time, self.interval) or round(time / self.interval) < samples:
-                raise ValueError(
-                    f"{name} = {time:g} ps must be a whole number of sampling intervals of "
-                    f"{self.interval:g} ps, and at least {samples} of them"
-                )
-        return self
+    ion_distance: Length = 1.0
 
 
 class OwnEngine(Settings):
@@ -172,6 +150,8 @@ class OwnEngine(Settings):
 class Campaign(Settings):
     temperature: Temperature
     preset: Text
+    protocol: Literal["paper"] | None = None
+    mdp: InputFile | None = None
     templates: Annotated[Path, AfterValidator(_beside_campaign)] | None = None
     replicas: Annotated[int, Field(ge=1, le=1000, strict=True)] = 3
     seed: Annotated[int, Field(ge=0, strict=True)] = 1

@@ -9,8 +9,9 @@ _PACKAGE = Path(__file__).parents[1]
 # A wheel carries the folders inside the package; a checkout keeps them at its top.
 _SHIPPED = _PACKAGE if (_PACKAGE / "mdp_templates").is_dir() else _PACKAGE.parents[1]
 
-MDP_LAYERS = ("common", "minimise", "dynamics", "bilayer", "settle", "decouple", "lone")
-PLUMED_TEMPLATES = ("bulk", "site", "lone")
+GEOMETRIES = ("bilayer", "solution")
+MDP_LAYERS = ("common", "minimise", "dynamics", *GEOMETRIES, "settle", "decouple", "lone")
+PLUMED_TEMPLATES = ("bulk", "solution", "site", "other_pose", "lone", "ions")
 
 
 @dataclass(frozen=True)

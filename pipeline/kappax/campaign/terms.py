@@ -17,12 +17,11 @@ from kappax.campaign.settings import (
     Cone,
     InputFile,
     LipidCount,
-    Settings,
     Text,
     UpperFraction,
     require_distinct_names,
 )
-from kappax.campaign.toml import read_toml, validated
+from kappax.campaign.toml import Settings, read_toml, validated
 
 
 class BulkTerms(Settings):

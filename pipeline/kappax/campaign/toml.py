@@ -6,7 +6,7 @@ import typing
 from pathlib import Path
 from typing import Any, TypeVar
 
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel, ConfigDict, ValidationError
 from pydantic_core import ErrorDetails
 
 from kappax.errors import InputError
@@ -14,6 +14,10 @@ from kappax.files import read_text
 
 Model = TypeVar("Model", bound=BaseModel)
 Table = dict[str, Any]
+
+
+class Settings(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid")
 
 
 def read_toml(path: Path) -> Table:

@@ -1,15 +1,13 @@
 """Compose a run's mdp from the preset's layers and the options that kappax must control."""
 
-import math
 import re
 import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from kappax.campaign.templates import MDP_LAYERS, Templates
-from kappax.errors import InputError
-from kappax.files import read_text
+from kappax.campaign.templates import GEOMETRIES, MDP_LAYERS, Templates
+from kappax.engine.mdp_rules import read_layer, time_step, with_own_options
 
 Options = dict[str, str]
 State = tuple[float, float]
@@ -17,66 +15,7 @@ State = tuple[float, float]
 
 DECOUPLED: State = (1.0, 1.0)
 RECORDED_GROUP = "recorded"
-
-_OWNED = re.compile(
-    r"ref-t|tc-grps|ld-seed|gen-.*|continuation|init-.*|tinit|free-energy|couple-(?!intramol).*"
-    r"|.*-lambdas|delta-lambda|calc-lambda-neighbors|nstdhdl|nstcalcenergy|nstxout-compressed"
-    r"|compressed-x-.*|dhdl-.*|separate-dhdl-file|include"
-)
-_UNSUPPORTED = re.compile(r"mts.*|energygrps|pull|awh|annealing.*|freeze.*|simulated-tempering")
-_SWITCHED_OFF = ("", "no", "false")
-_ONLY_IN = {
-    "nsteps": ("minimise", "settle"),
-    "integrator": ("minimise", "dynamics"),
-    "dt": ("dynamics", "settle"),
-    "define": ("common", "minimise"),
-}
-_LONE_OPTIONS = ("tau-t", "pcoupl", "comm-mode")
-
-
-def _problem(layer: str, key: str, value: str) -> str | None:
-    if _OWNED.fullmatch(key):
-        return "kappax sets this itself. Remove it."
-    if _UNSUPPORTED.fullmatch(key) and value.lower() not in _SWITCHED_OFF:
-        return "this cannot be combined with decoupling under PLUMED walls. Remove it."
-    if layer not in _ONLY_IN.get(key, MDP_LAYERS):
-        return f"this belongs in {' or '.join(f'{name}.mdp' for name in _ONLY_IN[key])}."
-    if layer == "lone" and key not in _LONE_OPTIONS:
-        return (
-            f"the ligand must be the same in every leg. Set only {', '.join(_LONE_OPTIONS)} here."
-        )
-    return None
-
-
-def _read_layer(layer: str, path: Path) -> Options:
-    options: Options = {}
-    for number, raw in enumerate(read_text(path, comment=";").split("\n"), 1):
-        if not (line := raw.partition(";")[0].strip()):
-            continue
-        key, equals, value = line.partition("=")
-        key, value = key.strip().lower().replace("_", "-"), " ".join(value.split())
-        problem = _problem(layer, key, value)
-        if not equals or key in options:
-            problem = "write 'option = value', once for each option."
-        if problem:
-            raise InputError(f"{path}, line {number} ({line!r}): {problem}")
-        options[key] = value
-    return options
-
-
-def _time_step(dynamics: Options, path: Path) -> float:
-    if dynamics.get("integrator") != "sd":
-        raise InputError(
-            f"{path}: integrator = {dynamics.get('integrator')} would not keep a decoupled "
-            "ligand at temperature. Use sd."
-        )
-    try:
-        step = float(dynamics["dt"])
-    except (KeyError, ValueError):
-        step = math.nan
-    if not 0 < step < 1:
-        raise InputError(f"{path}: dt = {dynamics.get('dt')} is no time step. Give it in ps.")
-    return step
+VACUUM_CUTOFF_NM = 3.0
 
 
 def mdp_text(options: Options) -> str:
@@ -101,20 +40,48 @@ class Protocol:
     layers: dict[str, Options]
     temperature: float
     time_step: float
+    geometry: str
 
     @classmethod
-    def load(cls, templates: Templates, temperature: float) -> "Protocol":
-        layers = {layer: _read_layer(layer, templates.mdp(layer)) for layer in MDP_LAYERS}
-        return cls(layers, temperature, _time_step(layers["dynamics"], templates.mdp("dynamics")))
+    def load(
+        cls, templates: Templates, temperature: float, geometry: str, own: Path | None = None
+    ) -> "Protocol":
+        used = [layer for layer in MDP_LAYERS if layer == geometry or layer not in GEOMETRIES]
+        layers = {layer: read_layer(layer, templates.mdp(layer)) for layer in used}
+        if own:
+            layers = with_own_options(layers, own, temperature, geometry)
+        step = time_step(layers["dynamics"], templates.mdp("dynamics"))
+        return cls(layers, temperature, step, geometry)
 
     def steps(self, time: float) -> int:
         return round(time / self.time_step)
+
+    @property
+    def has_mesh(self) -> bool:
+        return self.dynamics().get("coulombtype", "").lower() == "pme"
+
+    @property
+    def decouples_internal_pairs(self) -> bool:
+        return self.dynamics("decouple").get("couple-intramol", "no").lower() in ("yes", "true")
 
     def minimisation(self) -> Options:
         common, own = self.layers["common"], self.layers["minimise"]
         return common | own | {"define": f"{common.get('define', '')} {own.get('define', '')}"}
 
     def dynamics(self, *layers: str) -> Options:
+        """Of a whole system."""
+        return self._layered(self.geometry, *layers)
+
+    def lone(self, *, charged: bool) -> Options:
+        """Of the ligand by itself, in a large box where a fine mesh would take all the time."""
+        options = self._layered("decouple", "lone")
+        if not self.has_mesh:
+            return options
+        if charged:  # the same accuracy, with more of the sum done in real space
+            return options | {"rcoulomb": f"{VACUUM_CUTOFF_NM:g}", "fourierspacing": "0.36"}
+        return options | {"coulombtype": "cut-off", "rcoulomb": options.get("rvdw", "1")}
+
+    def _layered(self, *layers: str) -> Options:
         options = self.layers["common"] | self.layers["dynamics"]
         for layer in layers:
             options |= self.layers[layer]

@@ -65,6 +65,16 @@ def _failure(program: str, folder: Path, symptom: str) -> SimulationError:
     )
 
 
+def _is_false_alarm_of_charge(output: str) -> bool:
+    """Before 2024.4, grompp sums state B's charge with the ions' gone but the ligand's still on."""
+    words = " ".join(output.split())
+    return (
+        "Ewald electrostatics in a system with net charge" in words
+        and "State B has non-zero total charge" in words
+        and "System has non-zero total charge" not in words
+    )
+
+
 def grompp(
     engine: Engine,
     folder: Path,
@@ -73,8 +83,9 @@ def grompp(
     *,
     checkpoint: Path | None = None,
     restraint_reference: Path | None = None,
+    discharges_ions: bool = False,
 ) -> None:
-    """Compile the folder's mdp. Any warning is fatal: there is no -maxwarn."""
+    """Compile the folder's mdp. Any true warning is fatal."""
     files = {
         "-p": topology,
         "-c": structure,
@@ -86,7 +97,12 @@ def grompp(
     for flag, path in files.items():
         if path:
             command += [flag, os.path.relpath(path, folder)]
+    if discharges_ions:
+        command += ["-maxwarn", "1"]
     _run_child(engine, "grompp", {"command": command}, folder, threads=1)
+    output = (folder / "grompp.out").read_text(errors="replace")
+    if re.search(r"^WARNING \d+ \[", output, re.M) and not _is_false_alarm_of_charge(output):
+        raise _failure("grompp", folder, "it warned")
 
 
 def mdrun(engine: Engine, folder: Path, threads: int = 1) -> None:

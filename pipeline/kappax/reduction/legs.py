@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from kappax.campaign.sampling import FEWEST_SAMPLES
 from kappax.reduction import diagnostics
 from kappax.reduction.diagnostics import LegSamples
 from kappax.restraints.walls import wall_energy
@@ -17,8 +18,6 @@ from kappax.thermo.estimators import (
     trapezoid_weights,
 )
 from kappax.units import Floats, thermal_energy
-
-_FEWEST_SAMPLES = 20
 
 
 @dataclass(frozen=True)
@@ -77,7 +76,9 @@ def _restraint_energies(windows: list[Series], walls: Attributes) -> _Energies:
 
 def _usable(name: str, planned: PlannedLeg, stored: dict[str, int], findings: Findings) -> bool:
     short = [window for window, count in planned.windows.items() if stored.get(window, 0) < count]
-    usable = all(stored.get(window, 0) >= _FEWEST_SAMPLES for window in planned.windows)
+    usable = all(
+        stored.get(window, 0) >= planned.discard + FEWEST_SAMPLES for window in planned.windows
+    )
     if short:
         findings.complete = False
         effect = "its free energy is provisional" if usable else "it is left out"
@@ -98,13 +99,13 @@ def _reduce_leg(
         return None
     attributes = store.leg(planned.id)
     # Window names sort along the path.
-    names = sorted(window for window, count in stored.items() if count >= _FEWEST_SAMPLES)
+    names = sorted(name for name, n in stored.items() if n >= planned.discard + FEWEST_SAMPLES)
     windows = [store.window(planned.id, window) for window in names]
     if attributes["kind"] == "restraint":
         energies = _restraint_energies(windows, attributes["walls"])
     else:
         energies = _decoupling_energies(windows)
-    kept = [independent_samples(series) for series in energies.watched]
+    kept = [independent_samples(series, planned.discard) for series in energies.watched]
     rt = thermal_energy(temperature)
     sampled = LegSamples(
         names,

@@ -43,6 +43,7 @@ def reduce_store(store: Store) -> Json:
         "format": RESULTS_FORMAT,
         "temperature_K": plan.temperature_K,
         "ligand": plan.ligand,
+        "geometry": plan.geometry,
         "complete": findings.complete,
         "warnings": findings.warnings,
         "bulk": bulk.summary,

@@ -9,6 +9,7 @@ from kappax.campaign.bulk_table import BulkRow
 from kappax.campaign.terms import SiteTerms, Terms
 from kappax.errors import InputError
 from kappax.reduction.curves import BulkPoint, FittedBulk, fit_bulk, site_curve
+from kappax.reduction.scales import Medium
 from kappax.reduction.values import RESULTS_FORMAT, Json, kcal, plain
 from kappax.restraints.walls import wall_softness
 from kappax.thermo import cycle
@@ -65,7 +66,9 @@ def _point(rows: list[BulkRow], terms: Terms) -> BulkPoint:
     }
     if rows[0].error is None:
         y, summary = replace(y, error=_UNSTATED_ERROR), _without_errors(summary)
-    return BulkPoint(rows[0].x, y, combine_replicas(densities), summary)
+    areas = [row.area or terms.bulk.area or 0 for row in rows]
+    size = sum(areas) / len(areas) / terms.bulk.lipids_per_leaflet
+    return BulkPoint(rows[0].x, y, combine_replicas(densities), size, summary)
 
 
 def _site(site: SiteTerms, terms: Terms, bulk: FittedBulk, warnings: list[str]) -> Json:
@@ -81,7 +84,7 @@ def _site(site: SiteTerms, terms: Terms, bulk: FittedBulk, warnings: list[str]) 
             f"Site {site.name!r}: these terms put κ over 200 decades from 1. Check their units, "
             "and that each ΔG of decoupling is G(decoupled) − G(coupled)."
         )
-    curve = site_curve(site.name, ln_volume, bulk, terms.bulk.lipids_per_receptor, warnings)
+    curve = site_curve(site.name, ln_volume, bulk, terms.temperature, warnings)
     return summary | {"coarse_volume_nm3": volume} | curve
 
 
@@ -91,10 +94,11 @@ def reduce_terms(terms: Terms, rows: list[BulkRow]) -> Json:
     # Without errors to weigh replicas by, every row is a point of its own.
     groups = groupby(sorted(rows, key=lambda r: r.x), key=lambda r: r.x if weighted else id(r))
     points = [_point(list(group), terms) for _, group in groups]
-    bulk = fit_bulk(points, terms.temperature, terms.bulk.max_fraction, warnings, weighted=weighted)
+    medium = Medium(terms.bulk.geometry, terms.bulk.max_fraction, terms.bulk.lipids_per_receptor)
+    bulk = fit_bulk(points, terms.temperature, medium, warnings, weighted=weighted)
     sites = {site.name: _site(site, terms, bulk, warnings) for site in terms.sites}
     summary = bulk.summary
-    if not weighted and len(rows) <= min(2, len(set(bulk.fractions))):
+    if not weighted and len(rows) <= min(2, len(set(bulk.packing.fractions))):
         warnings.append("The table has no errors and too few rows to scatter, so none are given.")
         summary = _without_errors(summary)
         for site in sites.values():

@@ -8,7 +8,7 @@ import jinja2
 from kappax.files import write_atomically, write_json
 from kappax.reduction.values import Json
 from kappax.report import wording
-from kappax.report.figure import occupancy_svg
+from kappax.report.figure import occupancy_svgs
 
 
 def write_outputs(results: Json, folder: Path) -> None:
@@ -19,7 +19,9 @@ def write_outputs(results: Json, folder: Path) -> None:
         results=results,
         answers=[wording.answer(name, site) for name, site in sites.items()],
         figures={
-            name: base64.b64encode(occupancy_svg(site)).decode()
+            name: {
+                scale: base64.b64encode(svg).decode() for scale, svg in occupancy_svgs(site).items()
+            }
             for name, site in sites.items()
             if site["curve"]
         },

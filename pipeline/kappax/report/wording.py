@@ -11,7 +11,9 @@ _SITE_COLUMNS = {
     "wall": "DBC wall",
     "dG_site_kcal_mol": "ΔG site",
     "dG_dbc_kcal_mol": "ΔG DBC",
+    "share": "share",
     "log10_kappa_trace": "log₁₀ κ(0)",
+    "dG_standard_kcal_mol": "ΔG°",
 }
 
 
@@ -38,9 +40,24 @@ def _interval(bounds: Json, limit: float) -> str:
     return f"(95 % interval {bounds['low']:.2g} to {high})"
 
 
+def _molar(concentration: float) -> str:
+    prefixes = ("", "m", "µ", "n", "p", "f")
+    steps = next((i for i in range(5) if concentration * 1000**i >= 1), 5)
+    return f"{float(f'{concentration * 1000**steps:.2g}'):g} {prefixes[steps]}M"
+
+
 def answer(name: str, site: Json) -> str:
     if not site["curve"]:
         return f"{name}: no answer yet, since a leg is missing."
+    if not (kd := site.get("K_D_M")):
+        return _half_occupancy(name, site)
+    return (
+        f"{_half_occupancy(name, site)} In dilute solution K_D = {_molar(kd['value'])} (95 % "
+        f"interval {_molar(kd['low'])} to {_molar(kd['high'])})."
+    )
+
+
+def _half_occupancy(name: str, site: Json) -> str:
     if x50 := site["x50"]:
         limit = site["curve"][-1]["x"]
         return f"{name} is half occupied at x50 = {x50['value']:.2g} {_interval(x50, limit)}."
@@ -61,16 +78,33 @@ def _table(title: str, columns: dict[str, str], entries: list[Json]) -> Table:
     return Table(title, tuple(columns[key] for key in keys), rows)
 
 
+def _site_rows(name: str, site: Json) -> list[Json]:
+    """The site, and under it its poses if it has several."""
+
+    def row(entry: Json) -> Json:
+        walls = entry.get("walls")
+        return entry | ({"wall": f"{walls['dbc_wall_A']:g} Å"} if walls else {})
+
+    if "poses" not in site:
+        return [row(site | {"name": name})]
+    blank = dict.fromkeys(("wall", "dG_site_kcal_mol", "dG_dbc_kcal_mol", "share"), "")
+    of_whole_site = {key: "" for key in _SITE_COLUMNS if key in site and key not in blank}
+    poses = [
+        of_whole_site
+        | row(pose)
+        | {"share": None if pose["share"] is None else f"{pose['share']:.0%}"}
+        for pose in site["poses"]
+    ]
+    return [site | blank | {"name": name}, *poses]
+
+
 def tables(results: Json) -> list[Table]:
     bulk = results["bulk"]
     points = [point | {"x": f"{point['x']:.3f}"} for point in bulk["points"]]
-    sites = [
-        site
-        | {"name": name}
-        | ({"wall": f"{w['dbc_wall_A']:g} Å"} if (w := site.get("walls")) else {})
-        for name, site in results["sites"].items()
-    ]
+    sites = [row for name, site in results["sites"].items() for row in _site_rows(name, site)]
     title = f"Bulk (kcal/mol): h⁰ = {plus_minus(bulk['h0_kcal_mol'])}"
+    if bulk["log10_P0"]:
+        title += f", log₁₀ P⁰ = {plus_minus(bulk['log10_P0'])}"
     both = [_table(title, _BULK_COLUMNS, points), _table("Sites (kcal/mol)", _SITE_COLUMNS, sites)]
     return [table for table in both if table.rows]
 

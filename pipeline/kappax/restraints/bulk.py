@@ -96,7 +96,7 @@ def bulk_request(system: System, overrides: BulkOverrides, campaign: Campaign) -
         overrides.z_centre,
         overrides.z_wall,
         overrides.tilt_wall,
-        campaign.restraints.force_constant,
+        campaign.restraints.height_force_constant or campaign.restraints.force_constant,
         campaign.restraints.tilt_force_constant,
     )
 
@@ -197,6 +197,4 @@ def draw_bulk_start(
     """A frame of the walled ensemble: any copy inside the walls trades places with the first."""
     drawn = draw_by_energy(walls.energies(frames, bilayer, side), temperature, rng)
     frame, copy = divmod(drawn, len(bilayer.copies))
-    start = frames.pick([frame])
-    start.positions[:, bilayer.copies[[0, copy]]] = start.positions[:, bilayer.copies[[copy, 0]]]
-    return start
+    return frames.pick([frame]).swapped(bilayer.copies[0], bilayer.copies[copy])

@@ -22,6 +22,10 @@ class Tiers(Record):
     near_radius_nm: float = 0
     shell_radius_nm: float = 0
 
+    def all_near(self) -> "Tiers":
+        merged = {"near": self.near + self.shell, "near_radius_nm": self.shell_radius_nm}
+        return self.model_copy(update=merged | {"shell": []})
+
 
 def assign_tiers(
     walls: SiteWalls, frame: Frames, copies: Indices, tagged: int, duration: float

@@ -13,10 +13,12 @@ from kappax.files import read_text
 from kappax.restraints.bulk import BulkWalls
 from kappax.restraints.dbc import Pose
 from kappax.restraints.exclusion import Tiers
+from kappax.restraints.ions import IonWall
 from kappax.systems.geometry import Frames
 from kappax.units import ANGSTROM_PER_NM, Floats, Indices
 
 Files = dict[str, str]
+_INPUT = "plumed.dat"
 
 
 def _environment() -> jinja2.Environment:
@@ -49,6 +51,14 @@ def reference_pdb(pose: Pose, ligand: Indices, order: list[int]) -> str:
     return "".join(lines[atom] for atom in sorted(lines)) + "END\n"
 
 
+def _reference_files(pose: Pose, ligands: dict[str, Indices]) -> Files:
+    return {
+        f"{name}-order{number}.pdb": reference_pdb(pose, ligand, order)
+        for name, ligand in ligands.items()
+        for number, order in enumerate(pose.orders, 1)
+    }
+
+
 @dataclass(frozen=True)
 class PlumedWriter:
     """Each method gives the files of one run, by name."""
@@ -71,6 +81,9 @@ class PlumedWriter:
         )
         tiers = Tiers(near=[1], shell=[2])
         self.bulk(walls, copies[0], side=1, stride=1)
+        self.solution(stride=1)
+        self.with_other_pose({_INPUT: ""}, 1, pose, copies, [1], wall=1, force_constant=1)
+        self.with_ions({_INPUT: ""}, IonWall(np.arange(2), 1, copies[0], 1, 1))
         self.site(pose, copies, 0, wall=1, force_constant=1, stride=1, tiers=tiers)
         self.lone(pose, np.zeros(3), wall=1, coarse_wall=2, force_constant=1, strength=1, stride=1)
 
@@ -81,7 +94,7 @@ class PlumedWriter:
 
     def _render(self, name: str, **values: object) -> Files:
         try:
-            return {"plumed.dat": _environment().from_string(self.texts[name]).render(values)}
+            return {_INPUT: _environment().from_string(self.texts[name]).render(values)}
         except (jinja2.TemplateError, TypeError, ValueError) as error:
             raise InputError(
                 f"The template plumed/{name}.dat.j2 cannot be filled in: {error}. "
@@ -104,6 +117,19 @@ class PlumedWriter:
             stride=stride,
         )
 
+    def solution(self, stride: int) -> Files:
+        return self._render("solution", stride=stride)
+
+    def with_ions(self, files: Files, wall: IonWall) -> Files:
+        more = self._render(
+            "ions",
+            ions=wall.ions,
+            guards=wall.guards,
+            distance=wall.distance,
+            k=wall.force_constant,
+        )
+        return files | {_INPUT: files[_INPUT] + more[_INPUT]}
+
     def site(
         self,
         pose: Pose,
@@ -117,12 +143,8 @@ class PlumedWriter:
         centre_wall: float = 0,
     ) -> Files:
         members, weights = copies[:, pose.dbc_atoms], pose.centre_weights()
-        files = {
-            f"{name}-order{number}.pdb": reference_pdb(pose, copies[copy], order)
-            for name, copy in [("tagged", tagged), *((f"copy{copy}", copy) for copy in tiers.near)]
-            for number, order in enumerate(pose.orders, 1)
-        }
-        return files | self._render(
+        ligands = {"tagged": copies[tagged]} | {f"copy{copy}": copies[copy] for copy in tiers.near}
+        return _reference_files(pose, ligands) | self._render(
             "site",
             fit=pose.fit_atoms,
             fit_paths=pose.fit_paths,
@@ -137,6 +159,32 @@ class PlumedWriter:
             k=force_constant,
             stride=stride,
         )
+
+    def with_other_pose(
+        self,
+        files: Files,
+        number: int,
+        pose: Pose,
+        copies: Indices,
+        excluded: list[int],
+        *,
+        wall: float,
+        force_constant: float,
+    ) -> Files:
+        if not excluded:
+            return files
+        names = {f"other{number}copy{copy}": copies[copy] for copy in excluded}
+        more = self._render(
+            "other_pose",
+            fit_paths=pose.fit_paths,
+            anchor=pose.anchor,
+            wrapped=copies[excluded][:, pose.dbc_atoms].ravel(),
+            names=list(names),
+            orders=len(pose.orders),
+            wall=wall,
+            k=force_constant,
+        )
+        return files | _reference_files(pose, names) | {_INPUT: files[_INPUT] + more[_INPUT]}
 
     def lone(
         self,

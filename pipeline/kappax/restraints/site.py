@@ -9,7 +9,7 @@ from kappax.restraints.site_request import FEWEST_FIT_ATOMS, SiteRequest, fit_pa
 from kappax.restraints.walls import Record, draw_by_energy, wall_energy, wall_softness
 from kappax.systems.geometry import Frames, fluctuation, rmsd, superposed
 from kappax.systems.symmetry import with_equivalents
-from kappax.units import Floats, Indices
+from kappax.units import Floats, Indices, thermal_energy
 
 _FEWEST_BOUND_FRAMES = 10
 _RIGID_NM = 0.04
@@ -28,6 +28,11 @@ class SiteWalls(Record):
     near_radius_nm: float | None = None
     shell_radius_nm: float | None = None
     input_pose_dbc_nm: float
+
+    def weights(self, frames: Frames, ligand: Indices, temperature: float) -> Floats:
+        """How far the ligand counts as inside: 1 in the well, and exp(−βU) on its wall."""
+        energy = wall_energy(self.pose.dbc(frames, ligand) - self.dbc_wall_nm, self.k_kj_mol_nm2)
+        return np.exp(-energy / thermal_energy(temperature))
 
 
 def bound_frames(request: SiteRequest, frames: Frames) -> Indices:
@@ -128,11 +133,12 @@ def draw_site_start(
     temperature: float,
     rng: np.random.Generator,
 ) -> Frames:
-    """A frame of the survey with the ligand in the well and no other copy there."""
-    excess = walls.dbc_wall_nm - walls.pose.dbc(frames, request.copies)
-    excess[:, request.tagged] *= -1
-    energies = wall_energy(excess, walls.k_kj_mol_nm2).sum(axis=1)
-    return frames.pick([draw_by_energy(energies, temperature, rng)])
+    """A frame of the survey with just one copy in the well, which becomes the tagged one."""
+    excess = walls.pose.dbc(frames, request.copies) - walls.dbc_wall_nm
+    held, excluded = (wall_energy(sign * excess, walls.k_kj_mol_nm2) for sign in (1, -1))
+    energies = held + excluded.sum(axis=1, keepdims=True) - excluded
+    frame, copy = divmod(draw_by_energy(energies, temperature, rng), len(request.copies))
+    return frames.pick([frame]).swapped(request.ligand, request.copies[copy])
 
 
 def ligand_in_site_frame(walls: SiteWalls, request: SiteRequest, frame: Frames) -> Floats:

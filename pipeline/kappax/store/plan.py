@@ -1,6 +1,10 @@
 """What the current campaign asks of the store: all that a reduction needs besides the samples."""
 
+from typing import Any
+
 from pydantic import BaseModel, ConfigDict
+
+GAS_LABEL = "gas"
 
 
 class _Part(BaseModel):
@@ -13,6 +17,7 @@ class PlannedLeg(_Part):
     id: str
     replica: int
     windows: dict[str, int]  # how many samples each should hold
+    discard: int = 0  # samples at the start of each; with 0, the reduction finds out
 
 
 class PlannedBulk(_Part):
@@ -24,24 +29,41 @@ class PlannedSite(_Part):
     name: str
     site_legs: list[PlannedLeg]
     restraint_legs: list[PlannedLeg]
+    further_poses: list["PlannedSite"] = []
+
+    @property
+    def poses(self) -> list["PlannedSite"]:
+        if not self.further_poses:
+            return [self]
+        first = {"name": pose_name(self.name, 1), "further_poses": []}
+        return [self.model_copy(update=first), *self.further_poses]
 
 
 class Plan(_Part):
     temperature_K: float
     ligand: str
+    ligand_is_charged: bool = False
+    geometry: str = "bilayer"
+    solvent: list[str] | None = None
     max_fraction: float
     lipids_per_receptor: float | None = None
+    receptor_molarity: float | None = None
     bulk: list[PlannedBulk]
     sites: list[PlannedSite]
+    gas_legs: list[PlannedLeg] | None = None  # empty where none is needed; None in format 1
     warnings: list[str]
-    settings: dict[str, object]  # the campaign with its defaults, in nm, ps, kJ/mol, K and radians
+    settings: dict[str, Any]  # the campaign with its defaults, in nm, ps, kJ/mol, K and radians
 
     def named_legs(self) -> list[tuple[str, PlannedLeg]]:
         named = [(bulk_label(bulk.name), leg) for bulk in self.bulk for leg in bulk.legs]
-        for site in self.sites:
+        for site in (pose for each in self.sites for pose in each.poses):
             named += [(site_label(site.name), leg) for leg in site.site_legs]
             named += [(restraint_label(site.name), leg) for leg in site.restraint_legs]
-        return named
+        return named + [(GAS_LABEL, leg) for leg in self.gas_legs or []]
+
+
+def pose_name(site: str, number: int) -> str:
+    return f"{site}, pose {number}"
 
 
 def bulk_label(name: str) -> str:

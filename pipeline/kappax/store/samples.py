@@ -16,8 +16,8 @@ from kappax.errors import InputError, KappaxError
 from kappax.store.plan import Plan
 from kappax.units import Floats
 
-FORMAT = 1
-STORE_NAME = "samples.zarr"
+FORMAT = 2  # format 1 is a part of it, and is read as it is
+STORE_NAME, STAGING_NAME = "samples.zarr", ".staging"
 Attributes = dict[str, Any]
 
 _FURTHER_DIMENSIONS = {
@@ -30,6 +30,7 @@ _UNITS = {
     "time": "ps",
     "tilt": "rad",
     "area": "nm^2",
+    "volume": "nm^3",
     **dict.fromkeys(("delta_h", "dh_dlambda", "bias"), "kJ/mol"),
     **dict.fromkeys(("box", "height", "dbc", "radius", "conformer", "nearest_other_dbc"), "nm"),
 }
@@ -80,9 +81,9 @@ class Store:
         found = (store._attributes("") or {}).get("kappax_format")
         if found is None:
             raise InputError(f"{folder} holds no {STORE_NAME}. Give the --out folder of a run.")
-        if found != FORMAT:
+        if found not in range(1, FORMAT + 1):
             raise InputError(
-                f"{store.path} has format {found}, and this kappax reads format {FORMAT}. "
+                f"{store.path} has format {found}, and this kappax reads up to format {FORMAT}. "
                 "Upgrade kappax."
             )
         return store
@@ -118,7 +119,7 @@ class Store:
         children: Mapping[str, Mapping[str, Floats] | None] | None = None,
     ) -> None:
         """If a task runs twice, the first to publish wins."""
-        staged, target = self.path.parent / ".staging" / uuid.uuid4().hex, self.path / name
+        staged, target = self.path.parent / STAGING_NAME / uuid.uuid4().hex, self.path / name
         try:
             group = zarr.create_group(str(staged), attributes=attributes)
             _fill(group, arrays or {})
@@ -204,6 +205,6 @@ class Store:
         self._publish(f"legs/{leg}/{window}_n{length}", attributes, arrays)
         for name, shorter in self._window_groups(leg):
             if name == window and shorter < length:
-                outdated = self.path.parent / ".staging" / uuid.uuid4().hex
+                outdated = self.path.parent / STAGING_NAME / uuid.uuid4().hex
                 (self.path / "legs" / leg / f"{name}_n{shorter}").rename(outdated)
                 shutil.rmtree(outdated)

@@ -22,6 +22,10 @@ def heights(frames: Frames, points: Floats, midplane: Indices) -> Floats:
     return wrapped
 
 
+def membrane_areas(boxes: Floats) -> Floats:
+    return boxes[:, 0, 0] * boxes[:, 1, 1]
+
+
 @dataclass(frozen=True)
 class Bilayer:
     hosts: dict[str, Indices]  # the lipids other than the ligand, by type: copy, atom

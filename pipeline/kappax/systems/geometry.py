@@ -21,6 +21,12 @@ class Frames:
     def pick(self, frames: Indices | list[int]) -> "Frames":
         return Frames(self.positions[frames], self.boxes[frames], self.times[frames], self.columns)
 
+    def swapped(self, first: Indices, second: Indices) -> "Frames":
+        """With two molecules of one type in each other's places."""
+        positions = self.positions.copy()
+        positions[:, first], positions[:, second] = self.at(second), self.at(first)
+        return Frames(positions, self.boxes, self.times)
+
     def at(self, atoms: Indices | list[int]) -> Floats:
         columns = atoms if self.columns is None else self.columns[atoms]
         return self.positions[:, columns].astype(np.float64)

@@ -1,12 +1,16 @@
 """What a ligand's topology says about it, and that every system has the same one."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import networkx as nx
+
 from kappax.errors import InputError
 from kappax.systems.symmetry import is_heavy
-from kappax.systems.topology import Topology
+from kappax.systems.topology import TERM_WIDTHS, Topology
+
+CHARGE_TOLERANCE = 0.01
 
 
 @dataclass(frozen=True)
@@ -15,6 +19,25 @@ class Ligand:
     atom_names: list[str]
     heavy_atoms: list[int]
     has_charges: bool
+    net_charge: float
+    has_internal_pairs: bool  # non-bonded terms between its own atoms
+    lightest_mass: float  # of its heavy atoms
+
+
+def _has_internal_pairs(topology: Topology, name: str) -> bool:
+    """True in case of doubt."""
+    molecule, atoms = topology.types[name], topology.atoms(name)
+    if len(atoms) > 1 and any(atom.charge for atom in atoms):
+        return True
+    joined = [
+        line.fields[:2]
+        for section in ("bonds", "constraints")
+        for line in molecule.lines(section)
+        if line.fields[2:3] == ["1"]
+    ]
+    graph, reach = nx.Graph(joined), "".join(molecule.sections[0].lines[0].fields[1:2])
+    graph.add_nodes_from(str(number + 1) for number in range(len(atoms)))
+    return not (reach.isdecimal() and nx.is_connected(graph) and nx.diameter(graph) <= int(reach))
 
 
 def describe_ligand(topology: Topology, name: str) -> Ligand:
@@ -25,11 +48,7 @@ def describe_ligand(topology: Topology, name: str) -> Ligand:
             f"which are {', '.join(present)}. Every system needs at least one copy."
         )
     atoms = topology.atoms(name)
-    if abs(charge := sum(atom.charge for atom in atoms)) > 0.01:
-        raise InputError(
-            f"{topology.path}: the ligand {name} has a net charge of {charge:+.2f}. Decoupling it "
-            "would change the charge of the box, which kappax does not correct. Use a neutral form."
-        )
+    charge = sum(atom.charge for atom in atoms)
     if restraints := topology.types[name].lines("position_restraints"):
         raise restraints[0].error("the ligand must be free. Put this under #ifdef POSRES.")
     heavy = [index for index, atom in enumerate(atoms) if is_heavy(atom.mass)]
@@ -38,6 +57,9 @@ def describe_ligand(topology: Topology, name: str) -> Ligand:
         [atom.name for atom in atoms],
         heavy,
         any(atom.charge for atom in atoms),
+        charge if abs(charge) > CHARGE_TOLERANCE else 0.0,
+        _has_internal_pairs(topology, name),
+        min((atoms[i].mass for i in heavy if atoms[i].mass), default=1.0),
     )
 
 
@@ -59,8 +81,22 @@ def _parameters(topology: Topology) -> dict[tuple[str, ...], set[tuple[float | s
     return table
 
 
-def _definition(topology: Topology, name: str) -> list[float | str]:
-    return [_value(field) for field in topology.types[name].text().split()]
+def _term(section: str, fields: list[str]) -> object:
+    width = TERM_WIDTHS.get(section, 0)
+    atoms = fields[:width]
+    return section, *min(atoms, atoms[::-1]), *map(_value, fields[width:])
+
+
+def _definition(topology: Topology, name: str) -> object:
+    """Less what has no energy: residues, charge groups and the terms' order and direction."""
+    sections = topology.types[name].sections
+    terms = Counter(
+        _term(section.name, line.fields)
+        for section in sections
+        for line in section.lines
+        if section.name != "atoms"
+    )
+    return topology.atoms(name), terms
 
 
 def require_one_hamiltonian(topologies: Sequence[Topology], name: str) -> None:

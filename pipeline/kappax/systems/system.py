@@ -9,14 +9,16 @@ from numpy.typing import NDArray
 
 from kappax.errors import InputError
 from kappax.files import file_sha256
+from kappax.systems.ions import CounterIons
 from kappax.systems.ligand import Ligand, describe_ligand
 from kappax.systems.structure import Structure
 from kappax.systems.symmetry import is_heavy
-from kappax.systems.topology import Topology, read_topology
+from kappax.systems.topology import TERM_WIDTHS, Topology, read_topology
 from kappax.units import Indices
 
 STRUCTURE, TOPOLOGY = "conf.gro", "topol.top"
 MINIMISATION_TOPOLOGY, LONE_TOPOLOGY = "minimise.top", "lone.top"
+IONIC_TOPOLOGY = "ionic.top"  # for the windows of a charged ligand
 _NAME_WIDTHS = {".gro": 5, ".pdb": 4}
 
 
@@ -44,15 +46,18 @@ class System:
         paths = [self.structure.path, *self.topology.files, *self.minimisation_topology.files]
         return {str(path): file_sha256(path) for path in dict.fromkeys(paths)}
 
-    def tagged_files(self, copy: int) -> dict[str, str]:
+    def tagged_files(self, copy: int, ions: CounterIons | None = None) -> dict[str, str]:
         """All that GROMACS needs, by file name, with no includes left."""
         name = self.ligand.name
-        return {
+        files = {
             STRUCTURE: self.structure.gro_text(),
             TOPOLOGY: self.topology.tagged_text(name, copy),
             MINIMISATION_TOPOLOGY: self.minimisation_topology.tagged_text(name, copy),
             LONE_TOPOLOGY: self.topology.lone_text(name),
         }
+        if ions:
+            files[IONIC_TOPOLOGY] = self.topology.tagged_text(name, copy, ions.molecule, ions.count)
+        return files
 
     def select_copy(self, selection: str, key: str) -> int:
         atoms = self.structure.select(selection, key)
@@ -105,11 +110,10 @@ def _match(structure: Structure, topology: Topology) -> tuple[dict[str, Indices]
 
 def _refuse_tethered_copies(topology: Topology, copies: Indices) -> None:
     """Copies of the ligand stand in for one another, so none may be special."""
-    widths = {"bonds": 2, "pairs": 2, "angles": 3, "dihedrals": 4}
     numbers = {str(index + 1) for index in copies.ravel()}
     for section in topology.intermolecular:
         for line in section.lines:
-            if numbers.intersection(line.fields[: widths.get(section.name, 2)]):
+            if numbers.intersection(line.fields[: TERM_WIDTHS.get(section.name, 2)]):
                 raise line.error("this ties down a ligand. Remove it: kappax adds the restraints.")
 
 

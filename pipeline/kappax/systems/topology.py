@@ -9,7 +9,8 @@ from pathlib import Path
 from kappax.errors import InputError
 from kappax.systems.preprocessor import Line, Preprocessor
 
-TAGGED = "KAPPAX_TAGGED"
+TAGGED, TAGGED_ION = "KAPPAX_TAGGED", "KAPPAX_ION"
+TERM_WIDTHS = {"bonds": 2, "constraints": 2, "pairs": 2, "angles": 3, "dihedrals": 4}  # in atoms
 
 
 @dataclass(frozen=True)
@@ -76,25 +77,27 @@ class Topology:
             raise line.error("this atom has a B state. Remove it: kappax sets up the decoupling.")
         return Atom(fields[4], fields[1], charge, mass)
 
-    def tagged_text(self, ligand: str, copy: int) -> str:
+    def tagged_text(self, ligand: str, copy: int, ion: str = "", ions: int = 0) -> str:
         """With that copy of the ligand as a type of its own, and every atom where it was.
 
-        couple-moltype decouples all the molecules of a type.
+        couple-moltype decouples all the molecules of a type. The first `ions` of the type `ion`
+        become a type too, with no charge in state B.
         """
-        entries: list[tuple[str, int]] = []
-        for name, count in self.molecules:
-            if name == ligand and 0 <= copy < count:
-                entries += [(name, copy), (TAGGED, 1), (name, count - copy - 1)]
-            else:
-                entries.append((name, count))
-            if name == ligand:
-                copy -= count
-        return self._text(ligand, entries) + "".join(s.text() for s in self.intermolecular)
+        entries = _with_one_renamed(self.molecules, ligand, copy, TAGGED)
+        for _ in range(ions):
+            entries = _with_one_renamed(entries, ion, 0, TAGGED_ION)
+        text = self._text(ligand, entries, self._discharged_ion(ion) if ions else "")
+        return text + "".join(section.text() for section in self.intermolecular)
+
+    def _discharged_ion(self, ion: str) -> str:
+        (atom,), (line,) = self.atoms(ion), self.types[ion].lines("atoms")
+        fields = [*line.fields[:6], atom.charge, atom.mass, atom.type, 0, atom.mass]
+        return f"[ moleculetype ]\n{TAGGED_ION} 1\n\n[ atoms ]\n{' '.join(map(str, fields))}\n\n"
 
     def lone_text(self, ligand: str) -> str:
         return self._text(ligand, [(TAGGED, 1)])
 
-    def _text(self, ligand: str, entries: list[tuple[str, int]]) -> str:
+    def _text(self, ligand: str, entries: list[tuple[str, int]], further_types: str = "") -> str:
         entries = [(name, count) for name, count in entries if count]
         used = {name for name, _ in entries}
         return "".join(
@@ -102,11 +105,26 @@ class Topology:
                 *(section.text() for section in self.parameters),
                 *(molecule.text() for name, molecule in self.types.items() if name in used),
                 self.types[ligand].text(TAGGED),
+                further_types,
                 "[ system ]\nkappax\n\n[ molecules ]\n",
                 *(f"{name} {count}\n" for name, count in entries),
                 "\n",
             ]
         )
+
+
+def _with_one_renamed(
+    entries: list[tuple[str, int]], molecule: str, copy: int, new_name: str
+) -> list[tuple[str, int]]:
+    renamed: list[tuple[str, int]] = []
+    for name, count in entries:
+        if name == molecule and 0 <= copy < count:
+            renamed += [(name, copy), (new_name, 1), (name, count - copy - 1)]
+        else:
+            renamed.append((name, count))
+        if name == molecule:
+            copy -= count
+    return renamed
 
 
 def _mass_and_charge(atom_type: Line) -> tuple[float, float]:
@@ -145,7 +163,7 @@ def _molecule_type(section: Section, path: Path, known: Mapping[str, MoleculeTyp
     if not section.lines:
         raise InputError(f"{path}: a [ moleculetype ] has no name. Add its name and nrexcl.")
     name = section.lines[0].fields[0]
-    if name in known or name.upper() == TAGGED:
+    if name in known or name.upper() in (TAGGED, TAGGED_ION):
         raise section.lines[0].error(f"the name {name} is taken. Define each molecule type once.")
     return MoleculeType(name, [section])
 

@@ -26,14 +26,19 @@ def equilibration(series: Floats) -> tuple[int, float]:
     return max(trials, key=lambda trial: (len(series) - trial[0]) / trial[1])
 
 
-def independent_samples(series: Floats) -> Indices:
-    start, spacing = equilibration(series)
+def independent_samples(series: Floats, discard: int = 0) -> Indices:
+    """After `discard` samples, or with 0 after the series has settled."""
+    start, spacing = (discard, inefficiency(series[discard:])) if discard else equilibration(series)
     return np.unique(np.arange(start, len(series), spacing).astype(np.intp))
 
 
 def correlated_mean(series: Floats) -> Estimate:
     variance = series.var(ddof=1) * inefficiency(series) / len(series)
     return Estimate(float(series.mean()), float(np.sqrt(variance)))
+
+
+def settled_mean(series: Floats) -> Estimate:
+    return correlated_mean(series[equilibration(series)[0] :])
 
 
 def correlated_ratio(numerator: Floats, denominator: Floats) -> Estimate:

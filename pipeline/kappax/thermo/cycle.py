@@ -4,8 +4,10 @@ Each wall is ½k·excess² and is integrated exactly; a `softness` is its √(RT
 """
 
 import math
+from collections.abc import Sequence
 
 from scipy.integrate import quad
+from scipy.special import logsumexp
 
 from kappax.thermo.estimate import Estimate
 
@@ -46,3 +48,20 @@ def fraction_seen(copies: float, lipids: float) -> float:
 def ln_site_volume(dg_site: Estimate, dg_dbc: Estimate, coarse_volume: float) -> Estimate:
     """The odds of occupancy are the activity times this volume."""
     return Estimate(math.log(coarse_volume)) + dg_site - dg_dbc
+
+
+def combine_poses(
+    ln_volumes: Sequence[Estimate], unshared: Sequence[Estimate]
+) -> tuple[Estimate, list[float]]:
+    """The site's ln(volume), and each pose's share of it.
+
+    The odds of the poses add. `unshared` is the part of each that no earlier pose has counted.
+    """
+    values = [each.value for each in ln_volumes]
+    total = float(logsumexp(values, b=[part.value for part in unshared]))
+    shares, errors = [], []
+    for volume, part in zip(ln_volumes, unshared, strict=True):
+        whole = math.exp(volume.value - total)
+        shares.append(whole * part.value)
+        errors += [shares[-1] * volume.error, whole * part.error]
+    return Estimate(total, math.hypot(*errors)), shares

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.stats import chi2
 
 from kappax.thermo.estimate import Estimate
-from kappax.units import Floats
+from kappax.units import Floats, Indices
 
 _SAME_FRACTION = 1e-3
 
@@ -45,10 +45,16 @@ def _design(x: Floats) -> Floats:
     return np.stack([np.ones_like(x), (1 - x) ** 2], axis=-1)
 
 
+def distinct_fractions(x: Sequence[float]) -> list[Indices]:
+    """The positions of the points at each concentration, from the lowest up."""
+    order = np.argsort(x)
+    return np.split(order, np.flatnonzero(np.diff(np.array(x)[order]) > _SAME_FRACTION) + 1)
+
+
 def fit_regular_solution(x: Sequence[float], y: Sequence[Estimate]) -> RegularSolution:
     """Weighted by the errors, which are scaled up (never down) to the points' scatter."""
     errors = np.array([point.error for point in y])
-    concentrations = 1 + int((np.diff(np.sort(x)) > _SAME_FRACTION).sum())
+    concentrations = len(distinct_fractions(x))
     free = min(concentrations, 2)
     design = _design(np.array(x, float))[:, :free] / errors[:, None]
     target = np.array([point.value for point in y]) / errors

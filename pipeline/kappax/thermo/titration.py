@@ -15,11 +15,6 @@ Z_95 = 1.959964
 _SMALLEST_LN_X = -690.0  # near the smallest float
 
 
-def total_fraction(free: float, occupancy: float, lipids_per_receptor: float) -> float:
-    """The mole fraction that has to be put in, since the site holds some of it."""
-    return (free * (lipids_per_receptor - occupancy) + occupancy) / lipids_per_receptor
-
-
 @dataclass(frozen=True)
 class Titration:
     solution: RegularSolution

@@ -1,6 +1,7 @@
 """Walls are chosen once, from the first replica's survey, so that all replicas mean one site."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 from kappax.files import content_key
 from kappax.restraints.bulk import BulkRequest, BulkWalls, choose_bulk_walls
@@ -14,7 +15,7 @@ class BulkChoice:
     survey: Survey
     request: BulkRequest
 
-    @property
+    @cached_property
     def id(self) -> str:
         request = self.request
         key = content_key(
@@ -39,7 +40,7 @@ class SiteChoice:
     survey: Survey
     request: SiteRequest
 
-    @property
+    @cached_property
     def id(self) -> str:
         request = self.request
         key = content_key(

@@ -14,7 +14,7 @@ from distributed import Client, Future, KilledWorker, LocalCluster, as_completed
 
 from kappax.errors import KappaxError
 from kappax.progress import Progress, log
-from kappax.workflow.planning import Task
+from kappax.workflow.tasks import Task
 
 _LOOPBACK = "127.0.0.1"
 _MOST_THREADS = 16

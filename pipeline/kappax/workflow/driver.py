@@ -14,11 +14,12 @@ from kappax.engine.installation import Engine
 from kappax.errors import InputError, KappaxError
 from kappax.files import write_atomically
 from kappax.progress import Progress, log
-from kappax.store.samples import Store
+from kappax.store.samples import STAGING_NAME, Store
 from kappax.workflow.cluster import execute, local_cluster
 from kappax.workflow.inputs import Inputs
-from kappax.workflow.planning import missing_tasks, plan_campaign
+from kappax.workflow.planning import plan_campaign
 from kappax.workflow.preflight import compile_system
+from kappax.workflow.tasks import missing_tasks
 from kappax.workflow.workspace import Workspace
 
 LOG_FILE = "kappax.log"
@@ -83,7 +84,7 @@ def advance(
         "Running %d tasks on %d cores, with GROMACS %s (driver: %s). Log: %s",
         *(len(tasks), cores, engine.gromacs_version, engine.driver, folder / LOG_FILE),
     )
-    scratch = space.folder / ".staging"
+    scratch = space.folder / STAGING_NAME
     with local_cluster(cores, scratch) as client:
         failures = execute(tasks, client, progress)
     shutil.rmtree(scratch, ignore_errors=True)

@@ -1,10 +1,8 @@
-"""From checked inputs to the legs of a campaign, and the tasks that the store still lacks."""
-
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+"""From checked inputs to the legs of a campaign, and its plan."""
 
 from kappax.restraints.site_request import SiteRequest
 from kappax.store.plan import (
+    GAS_LABEL,
     Plan,
     PlannedBulk,
     PlannedLeg,
@@ -13,26 +11,18 @@ from kappax.store.plan import (
     restraint_label,
     site_label,
 )
+from kappax.systems.solution import Solution
+from kappax.systems.system import LONE_TOPOLOGY
 from kappax.workflow.choices import BulkChoice, SiteChoice
-from kappax.workflow.inputs import Inputs, TaggedSystem
+from kappax.workflow.inputs import BulkInput, Inputs, SiteInput, TaggedSystem
 from kappax.workflow.legs.base import Leg
 from kappax.workflow.legs.bulk import BulkLeg
+from kappax.workflow.legs.gas import GasLeg
 from kappax.workflow.legs.restraint import RestraintLeg
 from kappax.workflow.legs.site import SiteLeg
-from kappax.workflow.schedule import missing_segments
-from kappax.workflow.segment import Segment
+from kappax.workflow.legs.solution import SolutionLeg
 from kappax.workflow.survey import Survey
 from kappax.workflow.workspace import Workspace
-
-
-@dataclass(frozen=True)
-class Task:
-    id: str
-    label: str
-    action: Callable[[], None]
-    after: tuple[str, ...] = ()
-    cost: float = 0  # atoms times steps
-    prepares: bool = True  # for windows, as against being part of one
 
 
 def _surveys(
@@ -51,78 +41,77 @@ def _planned(legs: list[Leg]) -> list[PlannedLeg]:
             id=leg.id,
             replica=leg.survey.replica,
             windows={window.name: leg.samples for window in leg.windows},
+            discard=leg.discarded,
         )
         for leg in legs
     ]
 
 
-def plan_campaign(inputs: Inputs, space: Workspace) -> tuple[list[Leg], Plan]:
+def _site_legs(inputs: Inputs, space: Workspace, entry: SiteInput) -> tuple[list[Leg], PlannedSite]:
+    surveys = [
+        _surveys(inputs, space, site_label(tagged.name), tagged, request)
+        for tagged, request in entry.poses
+    ]
+    choices = tuple(SiteChoice(s[0], pose[1]) for s, pose in zip(surveys, entry.poses, strict=True))
     legs: list[Leg] = []
-    bulk, sites = [], []
-    for tagged, request, site in inputs.sites:
-        name, ligand, sources = tagged.name, tagged.system.ligand, tagged.system.source_hashes()
-        surveys = _surveys(inputs, space, site_label(name), tagged, request)
-        definition = SiteChoice(surveys[0], request)
+    planned = []
+    for i, (tagged, _) in enumerate(entry.poses):
+        name, common = tagged.name, (tagged.system.ligand, tagged.system.source_hashes())
+        pose, others = (choices[i], entry.site), (choices[:i], choices[i + 1 :])
         bound: list[Leg] = [
-            SiteLeg(site_label(name), s, ligand, sources, definition, site) for s in surveys
+            SiteLeg(site_label(name), s, *common, tagged.ion_wall, *pose, *others)
+            for s in surveys[i]
         ]
         lone: list[Leg] = [
-            RestraintLeg(restraint_label(name), s, ligand, sources, definition, site)
-            for s in surveys
+            RestraintLeg(restraint_label(name), s, *common, None, *pose) for s in surveys[i]
         ]
         legs += bound + lone
-        sites.append(
+        planned.append(
             PlannedSite(name=name, site_legs=_planned(bound), restraint_legs=_planned(lone))
         )
-    for tagged, bulk_request in inputs.bulk:
-        label, ligand = bulk_label(tagged.name), tagged.system.ligand
-        surveys = _surveys(inputs, space, label, tagged, None)
-        choice, sources = BulkChoice(surveys[0], bulk_request), tagged.system.source_hashes()
-        replicas: list[Leg] = [BulkLeg(label, s, ligand, sources, choice) for s in surveys]
-        legs += replicas
-        bulk.append(PlannedBulk(name=tagged.name, legs=_planned(replicas)))
-    campaign = inputs.campaign
-    return legs, Plan(
+    whole = {"name": entry.site.name, "further_poses": planned[1:]}
+    return legs, planned[0].model_copy(update=whole)
+
+
+def _bulk_legs(inputs: Inputs, space: Workspace, entry: BulkInput) -> list[Leg]:
+    tagged, request = entry
+    label = bulk_label(tagged.name)
+    surveys = _surveys(inputs, space, label, tagged, None)
+    common = tagged.system.ligand, tagged.system.source_hashes(), tagged.ion_wall
+    if isinstance(request, Solution):
+        return [SolutionLeg(label, s, *common, request) for s in surveys]
+    choice = BulkChoice(surveys[0], request)
+    return [BulkLeg(label, s, *common, choice) for s in surveys]
+
+
+def _gas_legs(inputs: Inputs, space: Workspace) -> list[Leg]:
+    if not inputs.needs_gas_leg:
+        return []
+    tagged = inputs.bulk[0][0]
+    system, text = tagged.system, tagged.files[LONE_TOPOLOGY]
+    return [
+        GasLeg(GAS_LABEL, s, system.ligand, system.source_hashes(), None, system.copies[0], text)
+        for s in _surveys(inputs, space, bulk_label(tagged.name), tagged, None)
+    ]
+
+
+def plan_campaign(inputs: Inputs, space: Workspace) -> tuple[list[Leg], Plan]:
+    campaign, gas = inputs.campaign, _gas_legs(inputs, space)
+    sites = [_site_legs(inputs, space, entry) for entry in inputs.sites]
+    bulk = [(entry[0].name, _bulk_legs(inputs, space, entry)) for entry in inputs.bulk]
+    groups = [*(group for group, _ in sites), *(group for _, group in bulk), gas]
+    return [leg for group in groups for leg in group], Plan(
         temperature_K=campaign.temperature,
         ligand=campaign.ligand.molecule,
-        max_fraction=campaign.bulk.max_fraction,
+        ligand_is_charged=bool(inputs.ligand.net_charge),
+        geometry=campaign.bulk.geometry,
+        solvent=list(campaign.bulk.solvent) if campaign.bulk.solvent else None,
+        max_fraction=inputs.max_fraction,
         lipids_per_receptor=campaign.bulk.lipids_per_receptor,
-        bulk=bulk,
-        sites=sites,
+        receptor_molarity=campaign.bulk.receptor_concentration,
+        bulk=[PlannedBulk(name=name, legs=_planned(group)) for name, group in bulk],
+        sites=[planned for _, planned in sites],
+        gas_legs=_planned(gas),
         warnings=inputs.warnings,
         settings=campaign.model_dump(mode="json"),
     )
-
-
-def _survey_task(survey: Survey) -> Iterator[Task]:
-    if not survey.is_done():
-        label = f"{survey.label}, replica {survey.replica}: equilibration and survey"
-        yield Task(survey.id, label, survey.run, cost=survey.cost)
-
-
-def _leg_tasks(leg: Leg) -> Iterator[Task]:
-    store, choice, interval = leg.space.store, leg.choice, leg.space.sampling.interval
-    name, survey = f"{leg.label}, replica {leg.survey.replica}", leg.survey.id
-    if not store.has_choice(choice.id):
-        yield from _survey_task(choice.survey)
-        yield Task(choice.id, f"{choice.survey.label}: walls", choice.make, (choice.survey.id,))
-    if not store.has_leg(leg.id):
-        yield from _survey_task(leg.survey)
-        yield Task(leg.id, f"{name}: measurements", leg.open, (survey, choice.id))
-    stored = store.window_lengths(leg.id)
-    for window in leg.windows:
-        if window.name not in stored:
-            yield from _survey_task(leg.survey)
-        after: tuple[str, ...] = (leg.id, survey)
-        for start, end in missing_segments(
-            stored.get(window.name, 0), leg.samples, leg.segment_samples
-        ):
-            segment = Segment(leg, window, start, end)
-            label = f"{name}: {window.name} to {end * interval:g} ps"
-            yield Task(segment.id, label, segment.run, after, segment.cost, prepares=False)
-            after = (segment.id,)
-
-
-def missing_tasks(legs: list[Leg]) -> list[Task]:
-    """What is on disk decides, never what an earlier process believed."""
-    return list({task.id: task for leg in legs for task in _leg_tasks(leg)}.values())

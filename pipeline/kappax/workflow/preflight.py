@@ -8,13 +8,14 @@ from pathlib import Path
 from kappax.engine.installation import Engine
 from kappax.engine.mdp import decoupling
 from kappax.errors import InputError, SimulationError
-from kappax.systems.system import STRUCTURE, TOPOLOGY
+from kappax.systems.system import IONIC_TOPOLOGY, STRUCTURE, TOPOLOGY
 from kappax.systems.topology import TAGGED
 from kappax.workflow import schedule
 from kappax.workflow.inputs import Inputs, TaggedSystem
 from kappax.workflow.workspace import RunInputs, compile_run
 
-_ATOM_STEPS_PER_CORE_HOUR = 7e9  # Martini under PLUMED, on one AVX2 core at 2.4 GHz
+# Atoms times steps per hour on one AVX2 core at 2.4 GHz: Martini, and all-atom with PME.
+_SPEED, _SPEED_WITH_MESH = 7e9, 2e9
 
 
 @dataclass(frozen=True)
@@ -26,38 +27,39 @@ class Cost:
 
 def compile_system(inputs: Inputs, tagged: TaggedSystem, engine: Engine) -> None:
     protocol, sampling = inputs.protocol, inputs.campaign.sampling
-    states = schedule.recorded_states(sampling, tagged.system.ligand.has_charges)
+    states = schedule.recorded_states(sampling, tagged.system.ligand)
     options = (
-        protocol.dynamics("bilayer", "decouple")
+        protocol.dynamics("decouple")
         | decoupling(TAGGED, states, states[0], protocol.steps(sampling.interval))
         | protocol.seeded(1, continued=True)
     )
     scratch = Path(tempfile.mkdtemp(prefix="kappax-check-"))
     folder = scratch / "grompp"
+    topology = folder / (IONIC_TOPOLOGY if tagged.ion_wall else TOPOLOGY)
     try:
-        compile_run(
-            engine, folder, RunInputs(options, folder / TOPOLOGY, folder / STRUCTURE, tagged.files)
-        )
+        compile_run(engine, folder, RunInputs(options, topology, folder / STRUCTURE, tagged.files))
     except SimulationError as error:  # the folder stays, since the message names its files
         raise InputError(
             f"GROMACS refuses {tagged.system.structure.path} with {tagged.system.topology.path}. "
-            f"Its line numbers are those of {folder / TOPOLOGY}.\n{error}"
+            f"Its line numbers are those of {topology}.\n{error}"
         ) from None
     shutil.rmtree(scratch)
 
 
 def estimate_cost(inputs: Inputs) -> Cost:
-    """Of the whole campaign. The restraint legs take seconds, and add no core-hours here."""
+    """Of the whole campaign. The lone ligand's legs are quick, and add no core-hours here."""
     campaign, sampling = inputs.campaign, inputs.campaign.sampling
-    windows = len(
-        schedule.decoupling_windows(sampling, inputs.systems[0].system.ligand.has_charges)
-    )
-    lone = len(schedule.restraint_windows(campaign.restraints.force_constant)) * len(inputs.sites)
+    windows = len(schedule.decoupling_windows(sampling, inputs.ligand))
+    poses = sum(len(site.poses) for site in inputs.sites)
+    lone = poses * len(schedule.restraint_windows(sampling, campaign.restraints.force_constant))
+    gas = windows if inputs.needs_gas_leg else 0
     each = sampling.equilibration + sampling.survey + windows * sampling.window
     atoms = sum(len(tagged.system.heavy) for tagged in inputs.systems)
     picoseconds = each * len(inputs.systems) + lone * sampling.restraint_window
+    picoseconds += gas * min(sampling.window, sampling.restraint_window)
+    speed = _SPEED_WITH_MESH if inputs.protocol.has_mesh else _SPEED
     return Cost(
-        campaign.replicas * (windows * len(inputs.systems) + lone),
+        campaign.replicas * (windows * len(inputs.systems) + lone + gas),
         campaign.replicas * picoseconds / 1000,
-        campaign.replicas * atoms * inputs.protocol.steps(each) / _ATOM_STEPS_PER_CORE_HOUR,
+        campaign.replicas * atoms * inputs.protocol.steps(each) / speed,
     )

@@ -1,11 +1,13 @@
 """The windows of a leg, and the segments that a window still needs."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
-from kappax.campaign.settings import CHARGE_LAMBDA_STEP, Sampling
+from kappax.campaign.sampling import Sampling
 from kappax.engine.mdp import DECOUPLED, State
+from kappax.systems.ligand import Ligand
 
 _STRENGTH_RATIO = 3
 _WEAKEST_WALL = 10.0  # kJ/mol/nm²: about RT across the coarse sphere
@@ -20,29 +22,35 @@ class Window:
     strength: float = 1.0  # of the DBC wall
 
 
-def _path(charges: list[float], lennard_jones: list[float], has_charges: bool) -> list[State]:
+def _path(
+    charges: Sequence[float], lennard_jones: Sequence[float], has_charges: bool
+) -> list[State]:
     """Charges go off first. A ligand with none starts with that done."""
     first = [(round(float(value), 4), 0.0) for value in charges[:-1]] if has_charges else []
     return first + [(1.0, round(float(value), 4)) for value in lennard_jones]
 
 
-def recorded_states(sampling: Sampling, has_charges: bool) -> list[State]:
+def recorded_states(sampling: Sampling, ligand: Ligand) -> list[State]:
     """Every window records ΔH to all of these, so MBAR can take in a window added later."""
 
     def grid(step: float) -> list[float]:
         return [index * step for index in range(round(1 / step) + 1)]
 
-    return _path(grid(CHARGE_LAMBDA_STEP), grid(sampling.lambda_step), has_charges)
+    return _path(grid(sampling.charge_lambda_step), grid(sampling.lambda_step), ligand.has_charges)
 
 
-def decoupling_windows(sampling: Sampling, has_charges: bool) -> list[Window]:
-    states = _path(list(sampling.charge_lambdas), list(sampling.lambdas), has_charges)
+def decoupling_windows(sampling: Sampling, ligand: Ligand) -> list[Window]:
+    charges, lennard_jones = sampling.path_of_polar_ligand(ionic=bool(ligand.net_charge))
+    states = _path(
+        charges, lennard_jones if ligand.has_charges else sampling.lambdas, ligand.has_charges
+    )
     return [Window(f"coul{coul:.3f}_vdw{vdw:.4f}", (coul, vdw)) for coul, vdw in states]
 
 
-def restraint_windows(force_constant: float) -> list[Window]:
+def restraint_windows(sampling: Sampling, force_constant: float) -> list[Window]:
     count = max(2, math.ceil(math.log(force_constant / _WEAKEST_WALL, _STRENGTH_RATIO)))
-    strengths = [0.0, *(float(_STRENGTH_RATIO) ** -power for power in range(count, -1, -1))]
+    rising = [0.0, *(float(_STRENGTH_RATIO) ** -power for power in range(count, -1, -1))]
+    strengths = sampling.restraint_strengths or rising
     return [Window(f"wall{strength:.8f}", DECOUPLED, strength) for strength in strengths]
 
 

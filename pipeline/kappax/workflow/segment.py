@@ -24,6 +24,7 @@ class Segment:
     window: Window
     start: int  # samples before it
     end: int
+    follows: Window | None = None  # the window whose last frame it starts from
 
     @property
     def id(self) -> str:
@@ -61,16 +62,17 @@ class Segment:
     def _origin(self, seed: int) -> tuple[Path, Path | None]:
         """The structure and the checkpoint to go on from."""
         leg, space = self.leg, self.leg.space
-        if self.start == 0:
+        earlier = self.window if self.start else self.follows
+        if earlier is None:
             path = self.folder.with_name("start.gro")
             write_atomically(path, leg.draw_start(np.random.default_rng(seed)))
             return path, None
-        segments = space.store.window(leg.id, self.window.name).attributes["segments"]
+        segments = space.store.window(leg.id, earlier.name).attributes["segments"]
         before = space.folder / segments[-1]["folder"]
         structure, checkpoint = before / runner.FINAL_STRUCTURE, before / runner.CHECKPOINT
         if not (structure.exists() and checkpoint.exists()):
             raise KappaxError(
-                f"A window cannot be extended, because {structure.name} or {checkpoint.name} is "
+                f"A window cannot go on, because {structure.name} or {checkpoint.name} is "
                 f"gone from {before}. Restore that folder, or add replicas instead of time."
             )
         return structure, checkpoint

@@ -1,7 +1,7 @@
 """Minimise and equilibrate one replica of a system, then watch it without restraints."""
 
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 
 from kappax.engine import runner
@@ -30,7 +30,7 @@ class Survey:
     replica: int
     held: SiteRequest | None  # a bound ligand keeps its pose until the survey begins
 
-    @property
+    @cached_property
     def id(self) -> str:
         space = self.workspace
         pose = self.held and self.held.input_pose
@@ -39,7 +39,7 @@ class Survey:
             self.seed,
             space.engine.versions,
             space.protocol.minimisation(),
-            space.protocol.dynamics("bilayer"),
+            space.protocol.dynamics(),
             space.protocol.layers["settle"],
             (space.sampling.equilibration, space.sampling.survey),
             pose and (pose.fit_atoms, pose.dbc_atoms),
@@ -80,9 +80,9 @@ class Survey:
     def _options(self, stage: str, seed: int) -> Options:
         protocol, sampling = self.workspace.protocol, self.workspace.sampling
         if stage == "settle":
-            return protocol.dynamics("bilayer", "settle") | protocol.seeded(seed, continued=False)
+            return protocol.dynamics("settle") | protocol.seeded(seed, continued=False)
         steps = protocol.steps(sampling.survey if stage == "survey" else sampling.equilibration)
-        options = protocol.dynamics("bilayer") | protocol.seeded(seed, continued=True)
+        options = protocol.dynamics() | protocol.seeded(seed, continued=True)
         spacing = max(1, steps // _FRAMES) if stage == "survey" else 0
         return options | {"nsteps": str(steps), "nstxout-compressed": str(spacing)}
 

@@ -8,13 +8,14 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from kappax.campaign.settings import Sampling
+from kappax.campaign.sampling import Sampling
 from kappax.engine import runner
 from kappax.engine.installation import Engine
 from kappax.engine.mdp import Options, Protocol, mdp_text
 from kappax.files import content_key, read_json, write_json
 from kappax.restraints.plumed import Files, PlumedWriter
 from kappax.store.samples import STORE_NAME, Store
+from kappax.systems.system import IONIC_TOPOLOGY
 
 _FINISHED = "finished.json"
 
@@ -41,6 +42,7 @@ def compile_run(engine: Engine, folder: Path, inputs: RunInputs) -> None:
         inputs.structure,
         checkpoint=inputs.checkpoint,
         restraint_reference=inputs.restraint_reference,
+        discharges_ions=inputs.topology.name == IONIC_TOPOLOGY,
     )
 
 

@@ -1,7 +1,7 @@
 """What every leg has in common."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, ClassVar
@@ -12,12 +12,13 @@ from kappax.engine import runner
 from kappax.engine.mdp import Options, State, decoupling
 from kappax.engine.outputs import read_colvar, read_dhdl
 from kappax.files import content_key
+from kappax.restraints.ions import IonWall
 from kappax.restraints.plumed import Files
 from kappax.store.samples import Attributes, Series
 from kappax.systems.geometry import Frames
 from kappax.systems.ligand import Ligand
 from kappax.systems.structure import Structure
-from kappax.systems.system import STRUCTURE, TOPOLOGY
+from kappax.systems.system import IONIC_TOPOLOGY, STRUCTURE, TOPOLOGY
 from kappax.systems.topology import TAGGED
 from kappax.units import Floats, Indices
 from kappax.workflow import schedule
@@ -39,13 +40,12 @@ class Leg(ABC):
     """One replica of one leg. Its id covers all that shapes its ensembles, and nothing else."""
 
     kind: ClassVar[str]
-    topology: ClassVar[str] = TOPOLOGY
-    mdp_layers: ClassVar[tuple[str, ...]] = ("bilayer", "decouple")
 
     label: str
     survey: Survey
     ligand: Ligand
     sources: dict[str, str]
+    ion_wall: IonWall | None
 
     @property
     def space(self) -> Workspace:
@@ -54,26 +54,57 @@ class Leg(ABC):
     @cached_property
     def id(self) -> str:
         key = content_key(
-            self.survey.id,
-            self.choice.id,
-            self.space.protocol.dynamics(*self.mdp_layers),
+            *self._origins(),
+            self.mdp,
             self.space.sampling.interval,
             self.states,
             self._own_settings(),
+            *self._ion_settings(),
         )
         return f"{self.kind}-r{self.survey.replica}-{key}"
 
+    def _origins(self) -> list[object]:
+        return [self.survey.id, *(choice.id for choice in self.choices)]
+
+    def _ion_settings(self) -> list[object]:
+        if not (wall := self.ion_wall):
+            return []
+        template = self.space.plumed.substance("ions")
+        return [template, wall.guards.tolist(), wall.distance, wall.force_constant]
+
+    @property
+    def choices(self) -> list[BulkChoice | SiteChoice]:
+        """The walls that must be chosen before it can start."""
+        return []
+
+    @property
+    def topology(self) -> str:
+        return IONIC_TOPOLOGY if self.ion_wall else TOPOLOGY
+
+    @property
+    def mdp(self) -> Options:
+        return self.space.protocol.dynamics("decouple")
+
+    @property
+    def sequential(self) -> bool:
+        return self.space.sampling.sequential
+
     @property
     def states(self) -> list[State]:
-        return schedule.recorded_states(self.space.sampling, self.ligand.has_charges)
+        return schedule.recorded_states(self.space.sampling, self.ligand)
 
     @property
     def windows(self) -> list[Window]:
-        return schedule.decoupling_windows(self.space.sampling, self.ligand.has_charges)
+        return schedule.decoupling_windows(self.space.sampling, self.ligand)
 
     @property
     def samples(self) -> int:
         return self.space.samples_in(self.space.sampling.window)
+
+    @property
+    def discarded(self) -> int:
+        """Samples at the start of each window. With 0, the reduction finds out."""
+        return self.space.samples_in(self.space.sampling.discard or 0)
 
     @property
     def segment_samples(self) -> int:
@@ -85,7 +116,7 @@ class Leg(ABC):
 
     def options(self, window: Window) -> Options:
         free_energy = decoupling(TAGGED, self.states, window.state, self.space.stride)
-        return self.space.protocol.dynamics(*self.mdp_layers) | free_energy
+        return self.mdp | free_energy
 
     def open(self) -> None:
         """Put the leg in the store, with what its survey measured."""
@@ -101,13 +132,24 @@ class Leg(ABC):
             "input_sha256": self.sources,
             "ligand_atoms": self.ligand.atom_names,
             "states": self.states,
-            "mdp": self.space.protocol.dynamics(*self.mdp_layers),
+            "mdp": self.mdp,
         }
         self.space.store.add_leg(self.id, attributes | own, series | {"time": frames.times})
 
     def _gro_text(self, positions: Floats, box: Floats, atoms: Indices | None = None) -> str:
         structure = Structure(self.space.system_file(self.survey.system, STRUCTURE))
         return structure.gro_text(positions, box, atoms)
+
+    def _start_text(self, frame: Frames) -> str:
+        if self.ion_wall:
+            frame = self.ion_wall.with_farthest_tagged(frame)
+        return self._gro_text(frame.positions[0], frame.boxes[0])
+
+    def restraints(self, window: Window, start: Frames, duration: float) -> Restraints:
+        own = self._restraints(window, start, duration)
+        if not self.ion_wall:
+            return own
+        return replace(own, files=self.space.plumed.with_ions(own.files, self.ion_wall))
 
     def collect(
         self, folder: Path, window: Window, times: Floats, provenance: Attributes
@@ -116,11 +158,10 @@ class Leg(ABC):
             folder / runner.DHDL, self.space.temperature, self.states, window.state, times
         )
         attributes = {"lambda": window.state, "state": self.states.index(window.state)}
-        return Series(energies | read_colvar(folder / runner.COLVAR, times), attributes)
+        return Series(energies | self._read_restraints(folder, times), attributes)
 
-    @property
-    @abstractmethod
-    def choice(self) -> BulkChoice | SiteChoice: ...
+    def _read_restraints(self, folder: Path, times: Floats) -> dict[str, Floats]:
+        return read_colvar(folder / runner.COLVAR, times)
 
     @abstractmethod
     def _own_settings(self) -> object: ...
@@ -133,4 +174,4 @@ class Leg(ABC):
         """A .gro file from this replica's survey."""
 
     @abstractmethod
-    def restraints(self, window: Window, start: Frames, duration: float) -> Restraints: ...
+    def _restraints(self, window: Window, start: Frames, duration: float) -> Restraints: ...

@@ -6,9 +6,10 @@ import numpy as np
 
 from kappax.restraints.bulk import draw_bulk_start, take_census
 from kappax.store.samples import Attributes
+from kappax.systems.bilayer import membrane_areas
 from kappax.systems.geometry import Frames
 from kappax.units import Floats
-from kappax.workflow.choices import BulkChoice
+from kappax.workflow.choices import BulkChoice, SiteChoice
 from kappax.workflow.legs.base import Leg, Restraints
 from kappax.workflow.schedule import Window
 
@@ -19,8 +20,8 @@ class BulkLeg(Leg):
     bulk: BulkChoice
 
     @property
-    def choice(self) -> BulkChoice:
-        return self.bulk
+    def choices(self) -> list[BulkChoice | SiteChoice]:
+        return [self.bulk]
 
     def _own_settings(self) -> object:
         return self.space.plumed.substance("bulk")
@@ -40,7 +41,7 @@ class BulkLeg(Leg):
             "copies_inside": census.copies_inside,
             "copies": census.copies,
             "lipids": census.lipids,
-            "area": survey.boxes[:, 0, 0] * survey.boxes[:, 1, 1],
+            "area": membrane_areas(survey.boxes),
         }
 
     def draw_start(self, rng: np.random.Generator) -> str:
@@ -48,9 +49,9 @@ class BulkLeg(Leg):
         start = draw_bulk_start(
             walls, self.survey.frames(), bilayer, self._side(), self.space.temperature, rng
         )
-        return self._gro_text(start.positions[0], start.boxes[0])
+        return self._start_text(start)
 
-    def restraints(self, window: Window, start: Frames, duration: float) -> Restraints:
+    def _restraints(self, window: Window, start: Frames, duration: float) -> Restraints:
         tagged = self.bulk.request.bilayer.copies[0]
         return Restraints(
             self.space.plumed.bulk(self.bulk.walls(), tagged, self._side(), self.space.stride)

@@ -13,7 +13,7 @@ from kappax.restraints.walls import wall_softness
 from kappax.store.samples import Attributes
 from kappax.systems.geometry import Frames
 from kappax.units import Floats
-from kappax.workflow.choices import SiteChoice
+from kappax.workflow.choices import BulkChoice, SiteChoice
 from kappax.workflow.legs.base import Leg
 
 
@@ -24,16 +24,16 @@ class LegOfSite(Leg):
     site: Site
 
     @property
-    def choice(self) -> SiteChoice:
-        return self.definition
+    def choices(self) -> list[BulkChoice | SiteChoice]:
+        return [self.definition]
 
     def _overrides(self) -> dict[str, float]:
         """These matter to one leg only, so changing them leaves the other leg's work valid."""
         values = {f"{name}_nm": getattr(self.site, name) for name in self.overridable}
         return {name: value for name, value in values.items() if value}
 
-    def _walls(self) -> SiteWalls:
-        return self.definition.walls().model_copy(update=self._overrides())
+    def _walls(self, pose: SiteChoice | None = None) -> SiteWalls:
+        return (pose or self.definition).walls().model_copy(update=self._overrides())
 
     def _measure(self, survey: Frames) -> tuple[Attributes, dict[str, Floats]]:
         walls, request = self._walls(), self.definition.request

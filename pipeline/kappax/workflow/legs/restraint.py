@@ -7,7 +7,6 @@ import numpy as np
 
 from kappax.engine import runner
 from kappax.engine.mdp import Options, State
-from kappax.engine.outputs import read_colvar
 from kappax.errors import SimulationError
 from kappax.restraints.site import ligand_in_site_frame
 from kappax.store.samples import Attributes, Series
@@ -27,9 +26,19 @@ _LONE_COST_IN_ATOMS = 300  # a step of PLUMED costs as much as this many
 @dataclass(frozen=True)
 class RestraintLeg(LegOfSite):
     kind = "restraint"
-    topology = LONE_TOPOLOGY
-    mdp_layers = ("decouple", "lone")
     overridable = ("coarse_wall",)
+
+    @property
+    def topology(self) -> str:
+        return LONE_TOPOLOGY
+
+    @property
+    def mdp(self) -> Options:
+        return self.space.protocol.lone(charged=False)
+
+    @property
+    def sequential(self) -> bool:
+        return False
 
     @property
     def states(self) -> list[State]:
@@ -37,11 +46,17 @@ class RestraintLeg(LegOfSite):
 
     @property
     def windows(self) -> list[Window]:
-        return schedule.restraint_windows(self.definition.request.force_constant)
+        return schedule.restraint_windows(
+            self.space.sampling, self.definition.request.force_constant
+        )
 
     @property
     def samples(self) -> int:
         return self.space.samples_in(self.space.sampling.restraint_window)
+
+    @property
+    def discarded(self) -> int:
+        return self.space.samples_in(self.space.sampling.restraint_discard or 0)
 
     @property
     def segment_samples(self) -> int:
@@ -64,7 +79,7 @@ class RestraintLeg(LegOfSite):
         half = _LONE_MARGIN_NM + np.ceil(2 * np.abs(positions).max() + walls.coarse_wall_nm)
         return self._gro_text(positions + half, 2 * half * np.eye(3), request.ligand)
 
-    def restraints(self, window: Window, start: Frames, duration: float) -> Restraints:
+    def _restraints(self, window: Window, start: Frames, duration: float) -> Restraints:
         walls = self._walls()
         files = self.space.plumed.lone(
             walls.pose,
@@ -81,7 +96,7 @@ class RestraintLeg(LegOfSite):
         self, folder: Path, window: Window, times: Floats, provenance: Attributes
     ) -> Series:
         attributes = {"lambda": window.state, "strength": window.strength}
-        arrays = read_colvar(folder / runner.COLVAR, times)
+        arrays = self._read_restraints(folder, times)
         if window.strength == 0:  # the unbiased conformers, for the check by integration
             frames = read_trajectory(folder / runner.TRAJECTORY)
             if len(frames) != len(times):

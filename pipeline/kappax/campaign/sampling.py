@@ -1,0 +1,94 @@
+"""The keys under [sampling]: how long each run is, and where the windows lie."""
+
+import math
+from collections.abc import Sequence
+from typing import Annotated, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from kappax.campaign.quantities import Fraction, Time
+from kappax.campaign.toml import Settings
+
+FEWEST_SAMPLES = 20
+
+LambdaStep = Annotated[Fraction, Field(ge=0.005, le=0.5)]
+
+
+def is_multiple(value: float, step: float) -> bool:
+    return math.isclose(value / step, round(value / step), abs_tol=1e-6)
+
+
+class Sampling(Settings):
+    equilibration: Time
+    survey: Time
+    window: Time
+    restraint_window: Time
+    interval: Time
+    segment: Time
+    discard: Time | None = None
+    restraint_discard: Time | None = None
+    sequential: Annotated[bool, Field(strict=True)] = False
+    lambda_step: LambdaStep
+    lambdas: tuple[Fraction, ...]
+    charge_lambda_step: LambdaStep = 0.125
+    charge_lambdas: tuple[Fraction, ...]
+    ionic_lambdas: tuple[Fraction, ...] | None = None
+    charge_share: Annotated[Fraction, Field(gt=0, lt=1)] | None = None
+    restraint_strengths: tuple[Fraction, ...] | None = None
+
+    @field_validator("lambdas", "charge_lambdas", "ionic_lambdas", "restraint_strengths")
+    @classmethod
+    def _whole_path(cls, values: tuple[float, ...]) -> tuple[float, ...]:
+        if not values or (values[0], values[-1]) != (0, 1) or list(values) != sorted(set(values)):
+            raise ValueError("must rise from 0 to 1, with no repeats")
+        return values
+
+    def path_of_polar_ligand(self, *, ionic: bool) -> tuple[Sequence[float], Sequence[float]]:
+        """The windows of the charges, and those of Lennard-Jones."""
+        if share := self.charge_share:
+            return (
+                [value / share for value in self.lambdas if value <= share],
+                [(value - share) / (1 - share) for value in self.lambdas if value >= share],
+            )
+        return (self.ionic_lambdas if ionic else None) or self.charge_lambdas, self.lambdas
+
+    @model_validator(mode="after")
+    def _on_their_grids(self) -> Self:
+        if self.charge_share and self.charge_share not in self.lambdas:
+            raise ValueError(f"charge_share = {self.charge_share} must be one of the lambdas")
+        charges, lennard_jones = self.path_of_polar_ligand(ionic=False)
+        shared = "lambdas, split at charge_share," if self.charge_share else None
+        for name, values, grid in (
+            ("lambdas", self.lambdas, "lambda_step"),
+            (shared or "lambdas", lennard_jones, "lambda_step"),
+            (shared or "charge_lambdas", charges, "charge_lambda_step"),
+            ("ionic_lambdas", self.ionic_lambdas or (), "charge_lambda_step"),
+        ):
+            if not (is_multiple(1, step := getattr(self, grid)) and is_multiple(step, 1e-4)):
+                raise ValueError(f"{grid} = {step} must divide 1, as 0.025 does")
+            for value in values:
+                if not is_multiple(value, step):
+                    raise ValueError(
+                        f"{name} holds {value:g}, which is no multiple of {step}. Every window "
+                        "records its energy on that grid, so that others can be added later"
+                    )
+        return self
+
+    @model_validator(mode="after")
+    def _whole_numbers_of_samples(self) -> Self:
+        for cut, whole in (("discard", "window"), ("restraint_discard", "restraint_window")):
+            lost, time = getattr(self, cut), getattr(self, whole)
+            if lost and round((time - lost) / self.interval) < FEWEST_SAMPLES:
+                raise ValueError(
+                    f"{cut} = {lost:g} ps leaves under {FEWEST_SAMPLES} samples of {whole} = "
+                    f"{time:g} ps, which includes it. Lower the one or raise the other"
+                )
+        fewest = dict.fromkeys(("survey", "window", "restraint_window"), FEWEST_SAMPLES)
+        for name, samples in (fewest | {"equilibration": 1, "segment": 1}).items():
+            time = getattr(self, name)
+            if not is_multiple(time, self.interval) or round(time / self.interval) < samples:
+                raise ValueError(
+                    f"{name} = {time:g} ps must be a whole number of sampling intervals of "
+                    f"{self.interval:g} ps, and at least {samples} of them"
+                )
+        return self

@@ -1,0 +1,96 @@
+"""The point of a bilayer."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from kappax.reduction.curves import BulkPoint
+from kappax.reduction.legs import ReducedLeg
+from kappax.reduction.values import kcal, plain
+from kappax.restraints.bulk import BulkWalls
+from kappax.restraints.walls import wall_softness
+from kappax.systems.bilayer import membrane_areas
+from kappax.thermo import cycle
+from kappax.thermo.correlation import correlated_ratio, settled_mean
+from kappax.thermo.estimate import Estimate, combine_replicas
+from kappax.units import ANGSTROM_PER_NM, KCAL_PER_SQUARE_ANGSTROM, KJ_PER_KCAL
+
+
+@dataclass(frozen=True)
+class _Leaflet:
+    """What one replica measured besides its free energy."""
+
+    copies: float
+    lipids: float
+    share_inside: Estimate
+    area: Estimate
+    ln_wall_density: Estimate
+
+
+def _leaflet(leg: ReducedLeg, walls: BulkWalls, temperature: float) -> _Leaflet:
+    survey, box = leg.survey.arrays, leg.last_window.arrays["box"]
+    area = settled_mean(membrane_areas(box))
+    share = correlated_ratio(survey["copies_inside"], survey["copies"])
+    thickness = cycle.slab_thickness(
+        walls.z_wall_nm, wall_softness(walls.k_z_kj_mol_nm2, temperature)
+    )
+    orientations = cycle.cone_share(
+        walls.tilt_wall_rad, wall_softness(walls.k_tilt_kj_mol_rad2, temperature)
+    )
+    lipids = float(survey["lipids"].mean())
+    density = cycle.ln_wall_density(lipids, share, area, thickness, orientations)
+    return _Leaflet(float(survey["copies"].mean()), lipids, share, area, density)
+
+
+def _per_square_degree(force_constant: float) -> float:
+    return force_constant * math.radians(1) ** 2 / KJ_PER_KCAL
+
+
+def softened_tilt_walls(points: list[BulkPoint], asked: float) -> list[str]:
+    used = min((point.summary["walls"]["k_tilt_kcal_mol_deg2"] for point in points), default=None)
+    if used is None or used >= _per_square_degree(asked):
+        return []
+    return [
+        f"The tilt wall is softened from {_per_square_degree(asked):.4g} to {used:.3g} "
+        "kcal/mol/deg², to be no stiffer along the ligand's axis than the height wall. The cycle "
+        "takes its softness into account."
+    ]
+
+
+def bilayer_point(
+    name: str, replicas: list[tuple[ReducedLeg, Estimate]], temperature: float, warnings: list[str]
+) -> BulkPoint:
+    attributes = replicas[0][0].attributes
+    walls = BulkWalls.model_validate(attributes["walls"])
+    if not all(leg.attributes["symmetric"] for leg, _ in replicas):
+        warnings.append(
+            f"The leaflets of {name} differ, so its point describes only the leaflet of the "
+            "first ligand in the file. Use a symmetric bilayer unless that is meant."
+        )
+    leaflets = [_leaflet(leg, walls, temperature) for leg, _ in replicas]
+    energies = [energy for _, energy in replicas]
+    x = float(np.mean([cycle.fraction_seen(each.copies, each.lipids) for each in leaflets]))
+    y = combine_replicas([a.ln_wall_density - b for a, b in zip(leaflets, energies, strict=True)])
+    summary = {
+        "x": x,
+        "dG_kcal_mol": kcal(combine_replicas(energies), temperature),
+        "name": name,
+        "y": plain(y),
+        "f": plain(combine_replicas([each.share_inside for each in leaflets])),
+        "area_nm2": plain(combine_replicas([each.area for each in leaflets])),
+        "copies_per_leaflet": float(np.mean([each.copies for each in leaflets])),
+        "lipids_per_leaflet": float(np.mean([each.lipids for each in leaflets])),
+        "walls": {
+            "z_centre_A": round(walls.z_centre_nm * ANGSTROM_PER_NM, 6),
+            "z_wall_A": round(walls.z_wall_nm * ANGSTROM_PER_NM, 6),
+            "tilt_wall_deg": round(math.degrees(walls.tilt_wall_rad), 6),
+            "k_z_kcal_mol_A2": walls.k_z_kj_mol_nm2 / KCAL_PER_SQUARE_ANGSTROM,
+            "k_tilt_kcal_mol_deg2": _per_square_degree(walls.k_tilt_kj_mol_rad2),
+            "head": attributes["ligand_atoms"][walls.head_atom],
+            "tail": attributes["ligand_atoms"][walls.tail_atom],
+        },
+    }
+    density = combine_replicas([each.ln_wall_density for each in leaflets])
+    size = float(np.mean([each.area.value / each.lipids for each in leaflets]))
+    return BulkPoint(x, y, density, size, summary)

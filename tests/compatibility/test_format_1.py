@@ -1,0 +1,62 @@
+"""A store that the release of format 1 wrote, from a shortened demo, with its results."""
+
+import json
+import tarfile
+from pathlib import Path
+
+import pytest
+
+import kappax
+from kappax.store.samples import Store
+from kappax.workflow.inputs import load_inputs
+from kappax.workflow.planning import plan_campaign
+from kappax.workflow.tasks import missing_tasks
+from kappax.workflow.workspace import Workspace
+
+CAMPAIGN = {
+    "bulk.systems": [{"structure": "bulk_06.gro", "topology": "bulk_06.top"}],
+    "sampling.equilibration": "20 ps",
+    "sampling.survey": "40 ps",
+    "sampling.window": "20 ps",
+    "sampling.restraint_window": "40 ps",
+    "sampling.lambda_step": 0.05,
+    "sampling.lambdas": [0, 0.2, 0.4, 0.55, 0.65, 0.7, 0.75, 0.8, 0.85, 0.9, 1],
+}
+
+
+@pytest.fixture
+def folder(tmp_path):
+    with tarfile.open(Path(__file__).with_name("format-1.tar.xz")) as archive:
+        for member in archive:
+            if member.isfile():
+                (tmp_path / member.name).parent.mkdir(parents=True, exist_ok=True)
+                (tmp_path / member.name).write_bytes(archive.extractfile(member).read())
+    return tmp_path
+
+
+def leaves(content, path=()):
+    if isinstance(content, dict | list):
+        items = content.items() if isinstance(content, dict) else enumerate(content)
+        return {k: v for key, each in items for k, v in leaves(each, (*path, key)).items()}
+    return {path: content}
+
+
+def test_every_result_is_still_there(folder):
+    before = leaves(json.loads((folder / "results.json").read_text()) | {"warnings": []})
+    now = leaves(kappax.write_report(folder))
+    assert len(before) > 500
+    for path, value in before.items():
+        assert now[path] == (pytest.approx(value, rel=1e-5) if isinstance(value, float) else value)
+    assert kappax.read_status(folder)["complete"]
+
+
+def test_its_campaign_lacks_only_the_gas_leg(engine, demo_campaign, folder):
+    inputs = load_inputs(demo_campaign, CAMPAIGN)
+    space = Workspace(folder, engine, inputs.protocol, inputs.plumed, inputs.campaign.sampling)
+    legs, plan = plan_campaign(inputs, space)
+    windows = {task.id.split("-")[0] for task in missing_tasks(legs) if not task.prepares}
+    assert windows == {"gas"}
+    Store.adopt(folder, plan)
+    shares = {leg["name"]: leg["share_done"] for leg in kappax.read_status(folder)["legs"]}
+    assert shares.pop("gas") == 0
+    assert list(shares.values()) == [1, 1, 1]

@@ -1,0 +1,72 @@
+"""Occupancy counted in a plain GROMACS run of the mixture, with none of kappax's code."""
+
+import subprocess
+
+import MDAnalysis as mda
+import numpy as np
+from MDAnalysis.lib.distances import minimize_vectors
+
+from helpers import RT
+from models import mixture
+
+BLOCKS, FORCE_CONSTANT = 40, 2000
+
+COMMON = f"""{mixture.MDP}
+verlet-buffer-tolerance = -1
+coulombtype = reaction-field
+tc-grps = System
+ref-t = 300
+"""
+DYNAMICS = """
+integrator = sd
+dt = 0.02
+pcoupl = C-rescale
+nstpcouple = 10
+nstxout-compressed = 100
+"""
+
+
+def simulate(gmx, folder, copies, nanoseconds):
+    mixture.write_mixture(folder, "start", copies, cage=True)
+    stages = {
+        ("start", "minimised"): "integrator = steep\nnsteps = 200\n",
+        ("minimised", "run"): f"{DYNAMICS}ld-seed = {copies}\nnsteps = {50000 * nanoseconds}\n",
+    }
+    for (before, name), options in stages.items():
+        (folder / f"{name}.mdp").write_text(COMMON + options)
+        for arguments in (
+            f"grompp -f {name}.mdp -c {before}.gro -p start.top -o {name}.tpr",
+            f"mdrun -deffnm {name} -nt 1 -pin off",
+        ):
+            subprocess.run([gmx, *arguments.split()], cwd=folder, check=True, capture_output=True)
+
+
+def distances(folder, copies, shifts):
+    """By frame, copy and well. The wells are shifted from the centre along an axis of the cage."""
+    universe = mda.Universe(folder / "start.gro", folder / "run.xtc", to_guess=())
+    for step in universe.trajectory[50:]:
+        corners = minimize_vectors(step.positions[:8] - step.positions[0], step.dimensions)
+        centre, axis = corners.mean(axis=0), corners[4:].mean(axis=0) - corners[:4].mean(axis=0)
+        ligands = step.positions[9 : 9 + copies] - step.positions[0] - centre
+        offsets = minimize_vectors(ligands, step.dimensions) / 10
+        yield np.linalg.norm(
+            offsets[:, None] - np.outer(shifts, axis / np.linalg.norm(axis)), axis=-1
+        )
+
+
+def counted_ln_odds(gmx, folder, copies, nanoseconds, wall=mixture.WALL_NM, shifts=(0,)):
+    """With its error, from blocks. A copy on a wall counts with that wall's Boltzmann weight."""
+    folder = folder / f"unbiased-{copies}-copies-{nanoseconds}-ns"
+    if not (folder / "run.gro").exists():
+        simulate(gmx, folder, copies, nanoseconds)
+    excess = np.array(list(distances(folder, copies, shifts)), float) - wall
+    inside, outside = (
+        np.exp(-FORCE_CONSTANT / 2 * (sign * excess).clip(0) ** 2 / RT) for sign in (1, -1)
+    )
+    inside, outside = 1 - (1 - inside).prod(axis=2), outside.prod(axis=2)
+    empty = outside.prod(axis=1)
+    occupied = (inside / outside).sum(axis=1) * empty
+    blocks = np.array([part.mean(0) for part in np.array_split(np.c_[occupied, empty], BLOCKS)])
+    means = blocks.mean(axis=0)
+    error = ((blocks / means) @ [1, -1]).std(ddof=1) / BLOCKS**0.5
+    return np.log(means[0] / means[1]), error

@@ -1,0 +1,43 @@
+"""The all-atom presets on real inputs."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import kappax
+from helpers import shared_data
+from kappax.store.samples import Store
+
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("engine")]
+
+REFERENCE, REFERENCE_ERROR = -6.71, 0.05  # kcal/mol, from the organisers of SAMPL6
+
+
+def test_a_charmm36_bulk_leg_runs_through_every_window(kept):
+    shared_data("charmm36-bilayer")
+    results = kappax.run_campaign(Path(__file__).with_name("charmm36.toml"), kept / "charmm36")
+    assert results["complete"]
+    store = Store.open(kept / "charmm36")
+    (leg,) = store.plan().bulk[0].legs
+    windows = [store.window(leg.id, name) for name in leg.windows]
+    path = np.array([window.attributes["lambda"] for window in windows])
+    assert path[[0, -1]].tolist() == [[0, 0], [1, 1]]
+    assert (path[path[:, 1] > 0, 0] == 1).all()  # no charge is left on a soft core
+    for window in windows:
+        assert np.isfinite(window.arrays["dh_dlambda"]).all()
+        assert window.arrays["bias"].mean() < 10
+        assert window.arrays["box"][:, 0, 0] == pytest.approx(5.62, abs=0.15)
+    for each in results["legs"]:
+        print(each["name"], len(windows), "windows:", each["dG_kcal_mol"])
+
+
+def test_the_octa_acid_binds_its_guest_as_in_sampl6(kept):
+    shared_data("sampl6-oa-g3")
+    results = kappax.run_campaign(Path(__file__).with_name("sampl6.toml"), kept / "sampl6")
+    found = results["sites"]["octa-acid"]["dG_standard_kcal_mol"]
+    print(f"ΔG° = {found['value']:.2f} ± {found['error']:.2f} kcal/mol, against {REFERENCE}")
+    assert results["complete"]
+    assert found["error"] < 1.5
+    assert abs(found["value"] - REFERENCE) < 3 * math.hypot(found["error"], REFERENCE_ERROR)

@@ -1,0 +1,120 @@
+"""The whole cycle against occupancies counted in unbiased runs."""
+
+import math
+
+import numpy as np
+import pytest
+
+import kappax
+from helpers import RT
+from models import mixture
+from models.counting import counted_ln_odds
+
+NO_EXCLUSION = {"sites.0.near_radius": "0.001 A", "sites.0.shell_radius": "0.001 A"}
+REPEATS = 12
+
+
+def run(folder, overrides):
+    campaign = mixture.write_campaign(folder / "mixture-inputs")
+    return kappax.run_campaign(campaign, folder / "mixture", overrides=overrides)
+
+
+def ln_odds(results, copies):
+    """In a box this small, the ligand that binds is one of the n, and sees the other n − 1."""
+    curve = results["sites"]["cage"]["curve"]
+    seen, x = (copies - 1) / (mixture.BEADS - 1), [point["x"] for point in curve]
+    logit = {k: np.array([math.log(p[k] / (1 - p[k])) for p in curve]) for k in ("low", "high")}
+    ln_kappa = np.interp(seen, x, [math.log(point["kappa"]) for point in curve])
+    error = np.interp(seen, x, (logit["high"] - logit["low"]) / (2 * 1.96))
+    return ln_kappa + math.log(copies / mixture.BEADS), error
+
+
+def compare(label, predicted, counted):
+    gap, error = predicted[0] - counted[0], math.hypot(predicted[1], counted[1])
+    print(
+        f"{label}: ln(odds) predicted {predicted[0]:.2f} ± {predicted[1]:.2f}, counted "
+        f"{counted[0]:.2f} ± {counted[1]:.2f}, apart by {gap:.2f} ± {error:.2f}"
+    )
+    return gap, error
+
+
+@pytest.fixture(scope="module")
+def effort(long):
+    """Quick runs differ from one processor to the next, so they get a fourth error's room."""
+    if long:
+        return {"overrides": {"replicas": 3}, "ns": 30, "errors": 3, "largest_error": 0.15}
+    overrides = {"replicas": 1, "sampling.window": "100 ps", "sampling.restraint_window": "60 ps"}
+    return {"overrides": overrides, "ns": 4, "errors": 4, "largest_error": 0.45}
+
+
+@pytest.fixture(scope="module")
+def results(folder, effort):
+    return run(folder, effort["overrides"])
+
+
+@pytest.mark.parametrize("copies", [10, 30, 60])
+def test_the_predicted_occupancy_is_the_counted_one(engine, folder, effort, results, copies):
+    counted = counted_ln_odds(engine.gmx, folder, copies, effort["ns"])
+    gap, error = compare(f"{copies} copies", ln_odds(results, copies), counted)
+    assert error <= effort["largest_error"]
+    assert abs(gap) < effort["errors"] * error
+
+
+def test_the_mixture_is_far_from_ideal(results):
+    h0 = results["bulk"]["h0_kcal_mol"]
+    print(f"h⁰ = {h0['value'] * 4.184 / RT:.2f} ± {h0['error'] * 4.184 / RT:.2f} RT")
+    assert h0["value"] > h0["error"]
+
+
+def test_without_the_exclusion_the_prediction_is_wrong(engine, folder, long, effort, results):
+    unguarded = run(folder, effort["overrides"] | NO_EXCLUSION)
+    assert not any("inside the site" in warning for warning in results["warnings"])
+    assert any("inside the site" in warning for warning in unguarded["warnings"])
+    right, wrong = (each["sites"]["cage"]["dG_site_kcal_mol"] for each in (results, unguarded))
+    assert wrong["value"] < right["value"]
+    if long:
+        counted = counted_ln_odds(engine.gmx, folder, 30, effort["ns"])
+        gap, error = compare("no exclusion", ln_odds(unguarded, 30), counted)
+        assert gap < -3 * error
+
+
+def test_two_overlapping_poses_give_the_counted_occupancy_of_their_union(
+    engine, folder, long, effort
+):
+    shifts, wall = (-0.03, 0.03), 0.1
+    first, second = (
+        mixture.write_mixture(folder / "mixture-inputs", f"pose{i}", 30, cage=True, shift=shift)
+        for i, shift in enumerate(shifts)
+    )
+    poses = {
+        "sites.0.structure": first["structure"],
+        "sites.0.further_poses": [second["structure"]],
+        "sites.0.dbc_wall": f"{wall} nm",
+    }
+    briefer = {} if long else {"sampling.window": "30 ps", "sampling.restraint_window": "30 ps"}
+    results = run(folder, effort["overrides"] | briefer | poses)
+    counted = counted_ln_odds(engine.gmx, folder, 30, effort["ns"], wall, shifts)
+    gap, error = compare("two poses", ln_odds(results, 30), counted)
+    assert abs(gap) < effort["errors"] * error
+    assert error <= effort["largest_error"]
+    one, other = results["sites"]["cage"]["poses"]
+    print(f"overlap {other['overlap']['value']:.2f}")
+    assert one["share"] + other["share"] == pytest.approx(1)
+    assert one["overlap"]["value"] == 0
+    assert other["overlap"]["value"] > 0.5
+    assert any("cage, pose 2 overlaps" in warning for warning in results["warnings"])
+    assert not any("inside the site" in warning for warning in results["warnings"])
+
+
+@pytest.mark.slow
+def test_repeats_scatter_as_their_errors_say(engine, kept):
+    repeats = [run(kept, {"replicas": 1, "seed": seed}) for seed in range(1, REPEATS + 1)]
+    quantities = {f"ln(odds) of {n} copies": [ln_odds(r, n) for r in repeats] for n in (10, 30, 60)}
+    quantities["h⁰"] = [tuple(r["bulk"]["h0_kcal_mol"].values()) for r in repeats]
+    ratios = []
+    for name, estimates in quantities.items():
+        values, errors = np.array(estimates).T
+        scatter, reported = values.std(ddof=1), math.sqrt((errors**2).mean())
+        print(f"{name}: mean {values.mean():.3f}, scatter {scatter:.3f}, error {reported:.3f}")
+        ratios.append(scatter / reported)
+    assert all(1 / 1.5 < ratio < 1.5 for ratio in ratios)
