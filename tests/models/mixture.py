@@ -2,7 +2,8 @@
 
 The beads differ only in that unlike ones keep further apart. So the mixture is close to a regular
 solution. A plug in the cage keeps the solvent out and lets the ligand be, so the site is the same
-at any concentration, as the method assumes.
+at any concentration, as the method assumes. Ligands come and go within some 20 ps, and the DBC
+wall stands where they are rarest.
 """
 
 from itertools import product
@@ -11,8 +12,8 @@ import numpy as np
 
 from models.files import force_field, molecule, write_system
 
-BEADS, SIDE, WALL_NM = 200, 2.3, 0.15
-CORNERS = 0.215 * np.array(list(product((-1, 1), repeat=3)))
+BEADS, SIDE, WALL_NM = 200, 2.3, 0.22
+CORNERS = 0.225 * np.array(list(product((-1, 1), repeat=3)))
 CAGE = np.vstack([CORNERS, np.zeros(3)])
 
 DEFINITIONS = (
@@ -23,7 +24,7 @@ DEFINITIONS = (
             ("S", "S"): (0.3, 0.6),
             ("L", "S"): (0.345, 0.6),
             ("R", "L"): (0.3, 1.2),
-            ("R", "S"): (0.3, 1.2),
+            ("R", "S"): (0.3, 0.3),
             ("P", "S"): (0.3, 0.3),
         },
     )
@@ -79,7 +80,7 @@ lambda_step = 0.05
 lambdas = [0, 0.45, 0.65, 0.8, 1]
 
 [restraints]
-bound_cutoff = "2 A"
+bound_cutoff = "3 A"
 """
 
 

@@ -42,7 +42,7 @@ def compare(label, predicted, counted):
 def effort(long):
     """Quick runs differ from one processor to the next, so they get a fourth error's room."""
     if long:
-        return {"overrides": {"replicas": 3}, "ns": 30, "errors": 3, "largest_error": 0.15}
+        return {"overrides": {"replicas": 3}, "ns": 20, "errors": 3, "largest_error": 0.15}
     overrides = {"replicas": 1, "sampling.window": "100 ps", "sampling.restraint_window": "60 ps"}
     return {"overrides": overrides, "ns": 4, "errors": 4, "largest_error": 0.45}
 
@@ -81,7 +81,7 @@ def test_without_the_exclusion_the_prediction_is_wrong(engine, folder, long, eff
 def test_two_overlapping_poses_give_the_counted_occupancy_of_their_union(
     engine, folder, long, effort
 ):
-    shifts, wall = (-0.03, 0.03), 0.1
+    shifts, wall = (-0.04, 0.04), 0.19
     first, second = (
         mixture.write_mixture(folder / "mixture-inputs", f"pose{i}", 30, cage=True, shift=shift)
         for i, shift in enumerate(shifts)

@@ -30,3 +30,18 @@ def test_preparation_goes_first_and_a_failure_stops_only_its_dependents(tmp_path
     assert sorted(order[4:]) == sorted([f"{name}{i}" for name in "abc" for i in range(3)] + ["bug"])
     assert failures[0] == "bad: it blew up"
     assert len(failures) == 2 and "ZeroDivisionError" in failures[1]
+
+
+def test_preparation_goes_first_and_then_the_longest_chain(tmp_path):
+    def act(name):
+        with (tmp_path / "order").open("a") as file:
+            file.write(name)
+
+    def task(name, cost, *after, prepares=False):
+        return Task(name, name, partial(act, name), after, cost, prepares)
+
+    tasks = [task("a", 1, "p"), task("b", 5, "p"), task("c", 2, "p"), task("d", 4, "c")]
+    tasks += [task("p", 0, prepares=True), task("q", 0, "p", prepares=True)]
+    with local_cluster(1, tmp_path) as client:
+        assert execute(tasks, client, ignore_progress) == []
+    assert (tmp_path / "order").read_text() == "pqcbda"

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import dask
@@ -71,19 +72,28 @@ def _attempt(task: Task, *before: Outcome) -> Outcome:
     return Outcome()
 
 
+def _priorities(tasks: dict[str, Task]) -> dict[str, float]:
+    """Preparation goes first: it unlocks the windows, and is where a campaign tends to fail.
+
+    Then goes what heads the longest chain, so that no core waits for one chain at the end.
+    """
+    needs = {key: [other for other in task.after if other in tasks] for key, task in tasks.items()}
+    chains = dict.fromkeys(tasks, 0.0)
+    for key in reversed(list(TopologicalSorter(needs).static_order())):
+        chains[key] += tasks[key].cost
+        for other in needs[key]:
+            chains[other] = max(chains[other], chains[key])
+    head_start = max(chains.values()) + 1
+    return {key: chain + head_start * tasks[key].prepares for key, chain in chains.items()}
+
+
 def _graph(tasks: dict[str, Task]) -> HighLevelGraph:
-    """Preparation goes first: it unlocks the windows, and is where a campaign tends to fail."""
-
-    def layer(prepares: bool) -> MaterializedLayer:
-        nodes = {
-            key: (partial(_attempt, task), *(other for other in task.after if other in tasks))
-            for key, task in tasks.items()
-            if task.prepares == prepares
-        }
-        return MaterializedLayer(nodes, annotations={"priority": int(prepares)})
-
-    layers = {"preparation": layer(True), "windows": layer(False)}
-    return HighLevelGraph(layers, {"preparation": set(), "windows": {"preparation"}})
+    nodes = {
+        key: (partial(_attempt, task), *(other for other in task.after if other in tasks))
+        for key, task in tasks.items()
+    }
+    layer = MaterializedLayer(nodes, annotations={"priority": _priorities(tasks).get})
+    return HighLevelGraph({"tasks": layer}, {"tasks": set()})
 
 
 def _outcome(future: Future) -> Outcome:
