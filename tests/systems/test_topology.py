@@ -74,6 +74,14 @@ def test_includes_conditionals_and_macros_resolve(tmp_path):
         assert [line.text for line in bonds] == ["1 2 1 0.3 100", bond]
 
 
+def test_a_table_too_long_for_one_line_of_grompp_is_folded(tmp_path):
+    table = "B B B B B 1 24 24 " + " ".join(["-1.23456789"] * 576)
+    types = TYPES.replace("[ moleculetype ]", f"[ cmaptypes ]\n{table}\n[ moleculetype ]", 1)
+    text = read_topology(write(tmp_path, types=types), {}).lone_text("LIG")
+    assert max(map(len, text.splitlines())) < 200
+    assert table in text.replace(" \\\n", " ")
+
+
 def test_mass_and_charge_default_to_the_atom_types(tmp_path):
     (atom,) = read_topology(write(tmp_path), {}).atoms("SOL")
     assert (atom.mass, atom.charge) == (1.008, 0.1)

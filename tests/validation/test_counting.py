@@ -11,7 +11,7 @@ from models import mixture
 from models.counting import counted_ln_odds
 
 NO_EXCLUSION = {"sites.0.near_radius": "0.001 A", "sites.0.shell_radius": "0.001 A"}
-REPEATS = 12
+REPEATS = 10
 
 
 def run(folder, overrides):

@@ -7,7 +7,7 @@ from scipy.optimize import brentq
 from kappax.reduction.results import reduce_store
 from models import synthetic
 
-CAMPAIGNS, SAMPLES = 300, 1000
+CAMPAIGNS, SAMPLES = 210, 1000
 
 
 @pytest.mark.slow

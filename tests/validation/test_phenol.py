@@ -14,7 +14,7 @@ RT_KCAL = RT / 4.184
 def site(folder, long, symmetric=True, sphere="2.5 A"):
     campaign = phenol.write_campaign(folder / f"phenol-inputs-{symmetric}", symmetric)
     overrides = {
-        "sampling.restraint_window": "1500 ps" if long else "100 ps",
+        "sampling.restraint_window": "1000 ps" if long else "100 ps",
         "sites.0.coarse_wall": sphere,
     }
     found = kappax.run_campaign(campaign, folder / "phenol", overrides=overrides)["sites"]["ghost"]

@@ -1,6 +1,7 @@
 """A GROMACS topology as sections of plain lines, and the edit that tags one ligand."""
 
 import re
+import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,6 +12,14 @@ from kappax.systems.preprocessor import Line, Preprocessor
 
 TAGGED, TAGGED_ION = "KAPPAX_TAGGED", "KAPPAX_ION"
 TERM_WIDTHS = {"bonds": 2, "constraints": 2, "pairs": 2, "angles": 3, "dihedrals": 4}  # in atoms
+_LONGEST_LINE = 4090
+
+
+def _folded(line: str) -> str:
+    """CHARMM's CMAP tables are longer than grompp's buffer."""
+    if len(line) <= _LONGEST_LINE:
+        return line
+    return " \\\n".join(textwrap.wrap(line, 100, break_long_words=False, break_on_hyphens=False))
 
 
 @dataclass(frozen=True)
@@ -19,7 +28,7 @@ class Section:
     lines: list[Line]
 
     def text(self) -> str:
-        return "\n".join([f"[ {self.name} ]", *(line.text for line in self.lines), "", ""])
+        return "\n".join([f"[ {self.name} ]", *(_folded(x.text) for x in self.lines), "", ""])
 
 
 @dataclass(frozen=True)
