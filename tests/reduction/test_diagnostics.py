@@ -11,7 +11,9 @@ def doubts(count=400, spread=1.0, drift=0.0):
     trend = np.linspace(-drift, drift, count)
     gaps = [rng.normal(sign * spread**2 / 2, spread, count) + trend for sign in (1, -1)]
     potentials = [np.outer(gap, [0, 1]) for gap in gaps]
-    samples = LegSamples(["a", "b"], potentials, [g[:, None] for g in gaps], np.full((2, 1), 0.5))
+    samples = LegSamples(
+        ["a", "b"], potentials, [g[:, None] for g in gaps], np.full((2, 1), 0.5), [count] * 2
+    )
     return " ".join(sampling_doubts(samples, samples.estimate()))
 
 

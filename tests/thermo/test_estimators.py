@@ -24,6 +24,22 @@ def test_four_estimators_find_the_free_energy_of_stiffening_a_spring():
     assert found.mbar.error < 0.02
 
 
+def test_the_errors_of_correlated_samples_are_the_scatter_of_the_estimates():
+    """A slow motion under a fast one, in three windows of a Gaussian energy gap."""
+    rng, lambdas, repeats, found = np.random.default_rng(5), np.linspace(0, 1, 3), 80, []
+    for _ in range(repeats):
+        noises = [
+            0.8 * correlated(rng, 600, 0.2) + 0.6 * correlated(rng, 600, 0.9) for _ in lambdas
+        ]
+        gaps = [
+            4 * (0.5 - at) + 2 * noise[:, None] for at, noise in zip(lambdas, noises, strict=True)
+        ]
+        leg = estimate_leg([g * lambdas for g in gaps], gaps, trapezoid_weights(lambdas[:, None]))
+        found.append([(e.value, e.error) for e in (leg.mbar, leg.bar, leg.sos, leg.ti)])
+    scatter, error = np.sqrt(np.mean(np.square(found), axis=0)).T
+    assert scatter / error == pytest.approx(1, abs=3 / np.sqrt(2 * repeats))
+
+
 def test_logarithmic_quadrature_integrates_a_walls_slope():
     strengths = np.array([0, *3.0 ** np.arange(-6, 1)])
     integral = logarithmic_weights(strengths) @ (100 / (1 + 100 * strengths))

@@ -21,19 +21,16 @@ _WORKING_WALL = 0.1  # RT, on average
 
 @dataclass(frozen=True)
 class LegSamples:
-    """The independent samples of each window, as `estimate_leg` takes them."""
+    """The thinned samples of each window, as `estimate_leg` takes them."""
 
     names: list[str]
     potentials: list[Floats]
     slopes: list[Floats]
     weights: Floats
+    independent: list[float]  # how many that amounts to
 
-    @property
-    def counts(self) -> list[int]:
-        return [len(window) for window in self.potentials]
-
-    def estimate(self) -> LegEstimates:
-        return estimate_leg(self.potentials, self.slopes, self.weights)
+    def estimate(self, *, correlated: bool = True) -> LegEstimates:
+        return estimate_leg(self.potentials, self.slopes, self.weights, correlated=correlated)
 
     def half(self, which: int) -> LegEstimates:
         potentials, slopes = (
@@ -44,7 +41,7 @@ class LegSamples:
 
 
 def _drift(samples: LegSamples) -> list[str]:
-    if min(samples.counts) < 4:
+    if min(samples.independent) < 4:
         return []
     early, late = (half.mbar or half.bar for half in map(samples.half, (0, 1)))
     if not (early and late) or abs((late - early).value) < _SIGNIFICANT * (late - early).error:
@@ -63,7 +60,7 @@ def sampling_doubts(samples: LegSamples, estimates: LegEstimates) -> list[str]:
             f"windows {names[gap]} and {names[gap + 1]} overlap by only "
             f"{estimates.overlaps[gap]:.3f}. Add a window between them, or lengthen them."
         )
-    if few := sum(count < _FEW_INDEPENDENT for count in samples.counts):
+    if few := sum(count < _FEW_INDEPENDENT for count in samples.independent):
         doubts.append(
             f"{few} of {len(names)} windows have under {_FEW_INDEPENDENT} independent samples, "
             "so the error is itself uncertain. Lengthen the windows."

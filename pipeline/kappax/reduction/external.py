@@ -9,7 +9,7 @@ from kappax.engine.xvg import Lambda, XvgWindow
 from kappax.errors import InputError
 from kappax.reduction.diagnostics import LegSamples, sampling_doubts
 from kappax.reduction.values import Json, plain
-from kappax.thermo.correlation import independent_samples
+from kappax.thermo.correlation import thinned
 from kappax.thermo.estimators import trapezoid_weights
 from kappax.units import Floats, thermal_energy
 
@@ -92,6 +92,7 @@ def _distinct_runs(windows: list[XvgWindow], warnings: list[str]) -> list[XvgWin
 class _Kept:
     delta_h: Floats  # to each sampled state; NaN where the file has none
     slopes: Floats
+    independent: float
 
 
 def _kept(run: XvgWindow, states: list[Lambda], weight: Floats, all_samples: bool) -> _Kept:
@@ -104,8 +105,8 @@ def _kept(run: XvgWindow, states: list[Lambda], weight: Floats, all_samples: boo
     slopes = np.zeros((len(run.times), len(weight))) if run.slopes is None else run.slopes
     neighbour = delta_h[:, own + 1 if own + 1 < len(states) else own - 1]
     watched = np.nan_to_num(neighbour) if run.slopes is None else slopes @ weight
-    rows = np.arange(len(watched)) if all_samples else independent_samples(watched)
-    return _Kept(delta_h[rows], slopes[rows])
+    rows, count = (np.arange(len(watched)), len(watched)) if all_samples else thinned(watched)
+    return _Kept(delta_h[rows], slopes[rows], count)
 
 
 def _coverage_warnings(
@@ -150,13 +151,14 @@ def reduce_files(windows: list[XvgWindow], all_samples: bool, warnings: list[str
         [np.concatenate([run.delta_h for run in runs]) / rt for runs in kept],
         [np.concatenate([run.slopes for run in runs]) / rt for runs in kept],
         weights,
+        [sum(run.independent for run in runs) for runs in kept],
     )
-    for name, count in zip(samples.names, samples.counts, strict=True):
+    for name, count in zip(samples.names, samples.independent, strict=True):
         if count < 2:
             raise InputError(
                 f"{name} has one independent sample. Run longer, or use --all-samples."
             )
-    estimates = samples.estimate()
+    estimates = samples.estimate(correlated=not all_samples)
     ti = None if any(window.slopes is None for window in windows) else estimates.ti
     for name, found, cause in (
         ("MBAR", estimates.mbar, "ΔH to all the states (calc-lambda-neighbors = -1) and overlap"),
@@ -174,6 +176,6 @@ def reduce_files(windows: list[XvgWindow], all_samples: bool, warnings: list[str
         "temperature_K": windows[0].temperature,
         "dG_kT": {name: plain(estimate) for name, estimate in found_by.items()},
         "samples": sum(len(window.times) for window in windows),
-        "samples_used": sum(samples.counts),
+        "samples_used": sum(map(len, samples.potentials)),
         "warnings": warnings,
     }

@@ -10,7 +10,7 @@ from kappax.reduction.diagnostics import LegSamples
 from kappax.restraints.walls import wall_energy
 from kappax.store.plan import PlannedLeg
 from kappax.store.samples import Attributes, Series, Store
-from kappax.thermo.correlation import independent_samples
+from kappax.thermo.correlation import thinned
 from kappax.thermo.estimate import Estimate
 from kappax.thermo.estimators import (
     LegEstimates,
@@ -105,15 +105,16 @@ def _reduce_leg(
         energies = _restraint_energies(windows, attributes["walls"])
     else:
         energies = _decoupling_energies(windows)
-    kept = [independent_samples(series, planned.discard) for series in energies.watched]
+    kept, counts = zip(*(thinned(s, planned.discard) for s in energies.watched), strict=True)
     rt = thermal_energy(temperature)
     sampled = LegSamples(
         names,
         [u[rows] / rt for u, rows in zip(energies.potentials, kept, strict=True)],
         [u[rows] / rt for u, rows in zip(energies.slopes, kept, strict=True)],
         energies.weights,
+        list(counts),
     )
-    estimates, counts = sampled.estimate(), sampled.counts
+    estimates = sampled.estimate()
     doubts = diagnostics.sampling_doubts(sampled, estimates)
     if estimates.mbar is None:
         doubts.append("MBAR found no solution, so it is left out. Add windows or lengthen them.")
@@ -125,7 +126,15 @@ def _reduce_leg(
     samples = sum(len(window) for window in windows)
     survey = store.survey(planned.id)
     return ReducedLeg(
-        label, planned, attributes, survey, windows[0], windows[-1], estimates, samples, sum(counts)
+        label,
+        planned,
+        attributes,
+        survey,
+        windows[0],
+        windows[-1],
+        estimates,
+        samples,
+        round(sum(counts)),
     )
 
 

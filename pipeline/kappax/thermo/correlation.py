@@ -1,5 +1,7 @@
 """Equilibration and correlation in a time series."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from kappax.thermo._pymbar import timeseries
@@ -7,6 +9,9 @@ from kappax.thermo.estimate import Estimate
 from kappax.units import Floats, Indices
 
 _TRIAL_STARTS = 11
+_NEARLY_BEST = 2 / 3
+_KEPT_PER_INDEPENDENT = 4
+_BLOCKS = 6
 
 
 def inefficiency(series: Floats) -> float:
@@ -17,19 +22,41 @@ def inefficiency(series: Floats) -> float:
 
 
 def equilibration(series: Floats) -> tuple[int, float]:
-    """The start that leaves the most independent samples (Chodera 2016), and the inefficiency.
+    """A start that leaves many independent samples (Chodera 2016), and the inefficiency after it.
 
-    Only the first half is tried: a short tail can look uncorrelated by chance.
+    Only the first half is tried: a short tail can look uncorrelated by chance. And the earliest
+    start that is nearly as good as the best is taken, since the very best tends to be the one that
+    cuts off a slow but real excursion.
     """
     starts = np.unique(np.linspace(0, len(series) // 2, _TRIAL_STARTS).astype(int))
     trials = [(int(start), inefficiency(series[start:])) for start in starts]
-    return max(trials, key=lambda trial: (len(series) - trial[0]) / trial[1])
+    counts = np.array([(len(series) - start) / spacing for start, spacing in trials])
+    return trials[int(np.argmax(counts >= _NEARLY_BEST * counts.max()))]
 
 
-def independent_samples(series: Floats, discard: int = 0) -> Indices:
-    """After `discard` samples, or with 0 after the series has settled."""
+def thinned(series: Floats, discard: int = 0) -> tuple[Indices, float]:
+    """The samples worth keeping, and how many independent ones they amount to.
+
+    They begin after `discard` samples, or with 0 after the series has settled. They are still
+    correlated: thinning until they are not would throw away a quarter of the information.
+    """
     start, spacing = (discard, inefficiency(series[discard:])) if discard else equilibration(series)
-    return np.unique(np.arange(start, len(series), spacing).astype(np.intp))
+    step = max(1, int(spacing / _KEPT_PER_INDEPENDENT))
+    return np.arange(start, len(series), step), (len(series) - start) / spacing
+
+
+def error_of_means(parts: Sequence[Floats], *, correlated: bool) -> float:
+    """Of the sum of the means of independent series.
+
+    The autocorrelation is cut where it first vanishes, which misses a slow motion under a fast
+    one. Blocks see that, but are noisy. So the larger of the two counts.
+    """
+    plain = np.array([part.var(ddof=1) / len(part) for part in parts])
+    if not correlated:
+        return float(np.sqrt(plain.sum()))
+    blocks = [[b.mean() for b in np.array_split(p, min(_BLOCKS, len(p)))] for p in parts]
+    from_blocks = sum(np.var(means, ddof=1) / len(means) for means in blocks)
+    return float(np.sqrt(max(plain @ [inefficiency(part) for part in parts], from_blocks)))
 
 
 def correlated_mean(series: Floats) -> Estimate:

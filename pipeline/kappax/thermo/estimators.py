@@ -7,12 +7,15 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
+from scipy.special import expit
 
 from kappax.thermo._pymbar import MBAR, PymbarErrors, bar
+from kappax.thermo.correlation import error_of_means
 from kappax.thermo.estimate import Estimate
 from kappax.units import Floats
 
 _UNREACHABLE = 1e4  # any larger reduced potential has the same weight, zero, but upsets solvers
+_LEAST_SHARED = 0.01  # samples, between neighbouring windows
 
 
 @dataclass(frozen=True)
@@ -26,44 +29,73 @@ class LegEstimates:
     overlaps: Floats | None  # between each window and the next
 
 
-def _finite(value: float, error: float) -> Estimate | None:
-    return Estimate(float(value), float(error)) if math.isfinite(value + error) else None
+@dataclass(frozen=True)
+class _Step:
+    """From one window to the next, with the influence of each sample of the two."""
+
+    value: float
+    of_lower: Floats
+    of_upper: Floats
 
 
-def _bar_steps(potentials: Sequence[Floats]) -> list[Estimate] | None:
+def _estimate(value: float, influences: Sequence[Floats], correlated: bool) -> Estimate | None:
+    """To first order, an estimate moves with the sum of the means of its windows' `influences`."""
+    if not (math.isfinite(value) and all(np.isfinite(each).all() for each in influences)):
+        return None
+    return Estimate(float(value), error_of_means(influences, correlated=correlated))
+
+
+def _chained(steps: Sequence[_Step], correlated: bool) -> Estimate | None:
+    """A window bears on the step before it and on the one after."""
+    forward, backward = [s.of_lower for s in steps] + [0], [0] + [s.of_upper for s in steps]
+    influences = [np.add(a, b) for a, b in zip(forward, backward, strict=True)]
+    return _estimate(sum(step.value for step in steps), influences, correlated)
+
+
+def _bar_steps(potentials: Sequence[Floats]) -> list[_Step] | None:
     steps = []
     for i, (lower, upper) in enumerate(pairwise(potentials)):
         forward, backward = lower[:, i + 1], upper[:, i]
         if np.isnan(forward).any() or np.isnan(backward).any():
             return None
         try:
-            step = bar(forward, backward)
+            value = float(bar(forward, backward, compute_uncertainty=False)["Delta_f"])
         except PymbarErrors:
             return None
-        if (estimate := _finite(step["Delta_f"], step["dDelta_f"])) is None:
+        shift = value - math.log(len(forward) / len(backward))
+        up, down = expit(shift - forward), expit(-shift - backward)
+        slope = (up * (1 - up)).sum() + (down * (1 - down)).sum()
+        if not slope > _LEAST_SHARED:
             return None
-        steps.append(estimate)
+        steps.append(_Step(value, -len(up) * up / slope, len(down) * down / slope))
     return steps
 
 
-def _simple_overlap_sampling(potentials: Sequence[Floats]) -> Estimate | None:
-    """Each pair of windows meets halfway, as in Salari et al."""
+def _sos_steps(potentials: Sequence[Floats]) -> list[_Step]:
+    """Simple overlap sampling: each pair of windows meets halfway, as in Salari et al."""
 
-    def halfway(work: Floats) -> Estimate:
+    def halfway(work: Floats) -> tuple[float, Floats]:
         weights = np.exp(-(work - work.min()) / 2)
-        error = weights.std(ddof=1) / weights.mean() / len(work) ** 0.5
-        return Estimate(float(work.min() / 2 - np.log(weights.mean())), float(error))
+        return float(work.min() / 2 - np.log(weights.mean())), -weights / weights.mean()
 
-    steps = (
-        halfway(lower[:, i + 1]) - halfway(upper[:, i])
+    halves = (
+        (halfway(lower[:, i + 1]), halfway(upper[:, i]))
         for i, (lower, upper) in enumerate(pairwise(potentials))
     )
-    total = sum(steps, Estimate(0))
-    return _finite(total.value, total.error)
+    return [_Step(up[0] - down[0], up[1], -down[1]) for up, down in halves]
+
+
+def _mbar_influences(weights: Floats, counts: list[int]) -> list[Floats]:
+    """From MBAR's equations, that each state's shares of all samples add up to its count."""
+    shares = weights * counts
+    jacobian = np.diag(shares.sum(axis=0)) - shares.T @ shares
+    response = np.linalg.solve(jacobian[1:, 1:], np.eye(len(counts) - 1)[-1])
+    by_window = np.split(-shares[:, 1:] @ response, np.cumsum(counts)[:-1])
+    return [len(window) * window for window in by_window]
 
 
 def _mbar(
-    potentials: Sequence[Floats], guess: Floats | None
+    potentials: Sequence[Floats], guess: Floats | None, correlated: bool
 ) -> tuple[Estimate | None, Floats | None]:
     counts = [len(window) for window in potentials]
     try:
@@ -75,13 +107,19 @@ def _mbar(
             return None, None
         differences = solved.compute_free_energy_differences()
         matrix = solved.compute_overlap()["matrix"]
+        overlaps = np.minimum(np.diagonal(matrix, 1), np.diagonal(matrix, -1))
+        # Across a gap MBAR's covariance is singular, and its pseudo-inverse gives a small error.
+        if (overlaps * np.minimum(counts[:-1], counts[1:])).min() < _LEAST_SHARED:
+            return None, overlaps
+        influences = _mbar_influences(solved.W_nk, counts)
     except (*PymbarErrors, np.linalg.LinAlgError):
         return None, None
-    overlaps = np.minimum(np.diagonal(matrix, 1), np.diagonal(matrix, -1))
-    # Across a gap MBAR's covariance is singular, and its pseudo-inverse gives a small error.
-    if (overlaps * np.minimum(counts[:-1], counts[1:])).min() < 0.01:
+    found = _estimate(differences["Delta_f"][0, -1], influences, correlated)
+    # That for independent samples is a floor, which matters where few samples bridge a step.
+    floor = float(differences["dDelta_f"][0, -1])
+    if found is None or not math.isfinite(floor):
         return None, overlaps
-    return _finite(differences["Delta_f"][0, -1], differences["dDelta_f"][0, -1]), overlaps
+    return Estimate(found.value, max(found.error, floor) if correlated else floor), overlaps
 
 
 def trapezoid_weights(path: Floats) -> Floats:
@@ -99,23 +137,26 @@ def logarithmic_weights(strengths: Floats) -> Floats:
 
 
 def estimate_leg(
-    potentials: Sequence[Floats], slopes: Sequence[Floats], weights: Floats
+    potentials: Sequence[Floats],
+    slopes: Sequence[Floats],
+    weights: Floats,
+    *,
+    correlated: bool = True,
 ) -> LegEstimates:
-    """From independent samples, one array for each window.
+    """From one array for each window, with its samples in the order of time.
 
     `potentials` are reduced, by sample and window, and may be NaN beyond the neighbours.
     `slopes` are their derivatives, by sample and component; `weights` are the quadrature's, by
     window and component.
     """
     terms = [window @ weight for window, weight in zip(slopes, weights, strict=True)]
-    parts = (Estimate(float(t.mean()), float(t.std(ddof=1) / len(t) ** 0.5)) for t in terms)
-    ti = sum(parts, Estimate(0))
+    ti = Estimate(float(sum(t.mean() for t in terms)), error_of_means(terms, correlated=correlated))
     clipped = [np.minimum(u - u[:, [i]], _UNREACHABLE) for i, u in enumerate(potentials)]
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")  # the results are checked instead
         steps = _bar_steps(clipped)
         guess = np.cumsum([0, *(step.value for step in steps)]) if steps else None
         whole = not any(np.isnan(window).any() for window in clipped)
-        mbar, overlaps = _mbar(clipped, guess) if whole else (None, None)
-    chained = sum(steps, Estimate(0)) if steps else None
-    return LegEstimates(mbar, chained, _simple_overlap_sampling(clipped), ti, overlaps)
+        mbar, overlaps = _mbar(clipped, guess, correlated) if whole else (None, None)
+        chained = _chained(steps, correlated) if steps else None
+        return LegEstimates(mbar, chained, _chained(_sos_steps(clipped), correlated), ti, overlaps)
