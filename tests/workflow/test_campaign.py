@@ -143,7 +143,7 @@ def test_a_change_asks_only_for_its_own_new_work(engine, demo_campaign, finished
 def test_windows_are_extended_and_added_in_a_moved_folder(demo_campaign, finished, tmp_path):
     folder = shutil.copytree(finished[0], tmp_path / "moved")
     before = runs(folder)
-    old = {w.path.rpartition("_n")[0]: w.box.values for w in windows(folder)}
+    old = {w.path.rpartition("_n")[0]: w.box.values for w in windows(folder) if "box" in w}
     longer = {
         "sampling.window": "25 ps",
         "sampling.lambdas": [0, 0.1, *SHORT["sampling.lambdas"][1:]],
@@ -154,7 +154,7 @@ def test_windows_are_extended_and_added_in_a_moved_folder(demo_campaign, finishe
     assert [leg["samples"] for leg in results["legs"]] == [10 * 25, 10 * 25, 7 * 2000, 10 * 25]
     for window in windows(folder):
         earlier = old.get(window.path.rpartition("_n")[0])
-        if earlier is None or window.parent.attrs["kind"] in ("restraint", "gas"):
+        if earlier is None or window.parent.attrs["kind"] == "restraint":
             continue
         assert window.time.values.tolist() == list(range(1, 26))
         np.testing.assert_array_equal(window.box[:20], earlier)
