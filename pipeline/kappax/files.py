@@ -10,12 +10,23 @@ from typing import Any
 
 from kappax.errors import InputError
 
+MEGABYTE = 10**6
+SETTINGS_LIMIT = 10 * MEGABYTE  # campaigns, tables, mdp files and templates
+SYSTEM_LIMIT = 1000 * MEGABYTE  # a structure of some 20 million atoms, or one topology file
 
-def read_text(path: Path, *, comment: str | None = None) -> str:
+
+def read_text(path: Path, *, comment: str | None = None, limit: int = SETTINGS_LIMIT) -> str:
     try:
-        raw = path.read_bytes()
+        if (size := path.stat().st_size) <= limit:
+            with path.open("rb") as stream:  # a pipe has no size
+                size = len(raw := stream.read(size or limit + 1))
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
+    if size > limit:
+        raise InputError(
+            f"{path}: it is over {limit // MEGABYTE} MB, the limit for such a file. "
+            "Is it the right one?"
+        )
     return decode_text(raw, path, comment=comment)
 
 
@@ -44,6 +55,16 @@ def write_atomically(path: Path, text: str) -> None:
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
+
+
+def flush(folder: Path) -> None:
+    """Or a power cut could keep the rename and lose the data."""
+    for path in folder.rglob("*"):
+        descriptor = os.open(path, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
 
 
 def write_json(path: Path, content: object) -> None:

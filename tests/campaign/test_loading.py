@@ -38,6 +38,7 @@ def test_other_units_convert(demo_campaign):
         ("temperature", 300, "not a number with a unit"),
         ("temperature", "300 nm", "not the unit of a temperature"),
         ("temperature", "-3 K", "above zero"),
+        ("sampling.window", "1,5 ns", "has a comma"),
         ("sampling.window", "1 parsnip", "not a known unit"),
         ("sampling.window", "9**9**9 ps", "not a number with a unit"),
         ("sampling.window", "20.5 ps", "whole number of sampling intervals"),

@@ -1,3 +1,4 @@
+import re
 import tempfile
 from itertools import permutations
 from pathlib import Path
@@ -8,8 +9,9 @@ from hypothesis import strategies as st
 
 from kappax import InputError
 from kappax.systems.ligand import describe_ligand
+from kappax.systems.preprocessor import Preprocessor
 from kappax.systems.symmetry import equivalent_orders, topology_relabellings
-from kappax.systems.topology import TAGGED, read_topology
+from kappax.systems.topology import TAGGED, TAGGED_ION, read_topology
 
 TYPES = """
 [ defaults ]
@@ -55,6 +57,92 @@ def test_tagging_renames_one_molecule_and_moves_none(entries, data):
         tagged = read_topology(path, {}).tagged_text("LIG", copy)
     expected[places[copy]] = TAGGED
     assert one_by_one(tagged) == expected
+
+
+@given(st.lists(st.tuples(st.sampled_from(["LIG", "SOL"]), st.integers(0, 3))), st.integers(1, 3))
+def test_discharging_renames_the_first_ions_and_moves_none(entries, ions):
+    listing = "\n".join(f"{name} {count}" for name, count in [*entries, ("SOL", 3), ("LIG", 1)])
+    with tempfile.TemporaryDirectory() as folder:
+        path = write(folder, listing)
+        expected = one_by_one(path.read_text())
+        tagged = read_topology(path, {}).tagged_text("LIG", 0, "SOL", ions)
+    for old, new in [("LIG", TAGGED), *[("SOL", TAGGED_ION)] * ions]:
+        expected[expected.index(old)] = new
+    assert one_by_one(tagged) == expected
+
+
+MACROS = st.sampled_from("ABC")
+TREES = st.recursive(
+    st.integers(0, 99) | st.tuples(st.sampled_from(["define", "undef"]), MACROS),
+    lambda inner: (
+        st.tuples(st.just("include"), st.lists(inner, max_size=3))
+        | st.tuples(
+            st.sampled_from(["ifdef", "ifndef"]), MACROS, *[st.lists(inner, max_size=3)] * 2
+        )
+    ),
+)
+
+
+def spelt(trees, folder):
+    for tree in trees:
+        match tree:
+            case "include", body:
+                text = "\n".join(spelt(body, folder))
+                (path := folder / f"{len(list(folder.iterdir()))} é.itp").write_text(text)
+                yield f'#include "{path.name}"'
+            case word, macro, yes, no:
+                yield from (f"#{word} {macro}", *spelt(yes, folder), "#else ; or")
+                yield from (*spelt(no, folder), " #endif")
+            case word, macro:
+                yield f"#{word} {macro}"
+            case number:
+                yield f"\t{number} ; a comment"
+
+
+def meant(trees, defined):
+    for tree in trees:
+        match tree:
+            case "include", body:
+                yield from meant(body, defined)
+            case word, macro, yes, no:
+                yield from meant(yes if (macro in defined) == (word == "ifdef") else no, defined)
+            case word, macro:
+                (defined.add if word == "define" else defined.discard)(macro)
+            case number:
+                yield str(number)
+
+
+@given(st.lists(TREES, max_size=5))
+def test_any_tree_of_includes_and_conditionals_resolves(trees):
+    with tempfile.TemporaryDirectory() as name:
+        text = "\n".join(spelt(trees, Path(name)))
+        (path := Path(name, "top")).write_text(text)
+        assert [line.text for line in Preprocessor({}, []).lines(path)] == list(meant(trees, set()))
+
+
+@given(st.data())
+def test_a_spoilt_topology_is_read_or_refused_but_never_crashes(data):
+    words = re.split(r"(\s+)", f"{TYPES}[ molecules ]\nLIG 1\nSOL 2\n")
+    junk = st.sampled_from(["", "\n", "x", "-1", "0", "99", "1,5", "nan", "[", "#", "\\", "²"])
+    for place in data.draw(st.lists(st.integers(0, len(words) - 1), min_size=1, max_size=3)):
+        words[place] = data.draw(junk)
+    with tempfile.TemporaryDirectory() as folder:
+        (path := Path(folder, "system.top")).write_text("".join(words))
+        try:
+            topology = read_topology(path, {})
+            describe_ligand(topology, "LIG")
+            topology_relabellings(topology, "LIG")
+            assert one_by_one(topology.tagged_text("LIG", 0)).count(TAGGED) == 1
+        except InputError as error:
+            assert str(path) in str(error) or "LIG" in str(error)
+
+
+def test_includes_that_multiply_are_refused(tmp_path):
+    for level in range(30):
+        (tmp_path / f"{level}.itp").write_text(f'#include "{level + 1}.itp"\n' * 2)
+    (tmp_path / "30.itp").touch()
+    with pytest.raises(InputError, match="over 10000 includes"):
+        read_topology(tmp_path / "0.itp", {})
 
 
 def test_includes_conditionals_and_macros_resolve(tmp_path):

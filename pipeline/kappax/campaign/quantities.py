@@ -8,6 +8,8 @@ from typing import Annotated, Any
 import pint
 from pydantic import BeforeValidator, Field
 
+from kappax.errors import InputError
+
 _NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
 _FACTOR = r"(?:°|[^\W\d_²])+(?:(?:\^|\*\*)-?\d|²)?"
 _UNIT = rf"{_FACTOR}(?:\s*[*/]\s*{_FACTOR})*"
@@ -48,6 +50,8 @@ def unit_factor(written: str, unit: str) -> float:
 def _convert(value: object, *, unit: str, kind: str, example: str) -> float:
     match = _QUANTITY.fullmatch(value) if isinstance(value, str) else None
     try:
+        if match is None and re.search(r"\d,\d", str(value)):
+            raise ValueError("has a comma, where numbers take a point and no other mark")
         if match is None:
             raise ValueError("not a number with a unit")
         if (converted := _in_units(float(match[1]), match[2], unit, kind)) <= 0:
@@ -55,6 +59,13 @@ def _convert(value: object, *, unit: str, kind: str, example: str) -> float:
     except ValueError as error:
         raise ValueError(f'{error}. Write {kind} with its unit, such as "{example}"') from None
     return converted
+
+
+def parse_time(text: str, key: str) -> float:
+    try:
+        return _convert(text, unit="ps", kind="a time", example="1 ns")
+    except ValueError as error:
+        raise InputError(f"{key} {text!r}: {error}.") from None
 
 
 def _energy_with_error(value: object) -> tuple[float, float | None]:

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from kappax.errors import InputError
-from kappax.files import read_text
+from kappax.files import SYSTEM_LIMIT, read_text
 
-MAX_INCLUDE_DEPTH = 50
+MAX_INCLUDE_DEPTH, MAX_INCLUDES = 50, 10_000
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,7 +27,8 @@ class Line:
 
 def _logical_lines(path: Path) -> Iterator[Line]:
     carried = ""
-    for number, raw in enumerate([*read_text(path, comment=";").split("\n"), ""], 1):
+    content = read_text(path, comment=";", limit=SYSTEM_LIMIT)
+    for number, raw in enumerate([*content.split("\n"), ""], 1):
         if raw.rstrip().endswith("\\"):
             carried += raw.rstrip()[:-1] + " "
             continue
@@ -74,6 +75,8 @@ class Preprocessor:
                 raise line.error(
                     f"includes nest over {MAX_INCLUDE_DEPTH} deep. Does a file include itself?"
                 )
+            if len(self.files) > MAX_INCLUDES:
+                raise line.error(f"there are over {MAX_INCLUDES} includes. Include each file once.")
             yield from self.lines(self._included(line, rest.strip('"<>')), depth + 1)
         elif word == "define":
             name, _, value = rest.partition(" ")
