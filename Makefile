@@ -13,6 +13,7 @@ test: setup
 	$(BIN)/pytest -n 2 --dist loadfile
 
 validate: setup
+	$(BIN)/python -m pip install --quiet --editable '.[validate]'
 	$(BIN)/pytest -m slow --capture=no --verbose
 
 lint: .venv/installed

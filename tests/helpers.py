@@ -1,8 +1,12 @@
+import socket
 import subprocess
 import sys
+import time
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
+import psutil
 import pytest
 
 ROOT = Path(__file__).parents[1]
@@ -38,3 +42,33 @@ def phenol():
         atoms[f"C{name}"] = 1.39 * outward
         atoms |= {f"H{name}": 2.47 * outward} if place else {"OH": 2.77 * outward}
     return atoms | {"HH": atoms["OH"] + [0.3, 0.91, 0]}
+
+
+def is_working(process):
+    try:
+        return process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
+def wait_until(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not (found := condition()):
+        assert time.monotonic() < deadline, "it did not happen in time"
+        time.sleep(0.05)
+    return found
+
+
+def descendants(process, marker=""):
+    """Those whose command line holds the marker."""
+    found = []
+    with suppress(psutil.NoSuchProcess):
+        for child in process.children(recursive=True):
+            with suppress(psutil.NoSuchProcess):
+                found += [child] if marker in " ".join(child.cmdline()) else []
+    return found
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        return server.getsockname()[1]

@@ -9,9 +9,9 @@ from kappax.errors import EngineError, InputError, KappaxError, SimulationError
 
 if TYPE_CHECKING:
     from kappax.api.analyses import estimate_free_energy, measure_dbc, titrate
-    from kappax.api.campaigns import check_campaign, run_campaign, run_demo
+    from kappax.api.campaigns import check_campaign, clean_output, run_campaign, run_demo
     from kappax.api.engines import check_engine, install_engine
-    from kappax.api.outputs import read_status, write_report
+    from kappax.api.outputs import read_history, read_status, write_report
 
 __all__ = [
     "EngineError",
@@ -20,9 +20,11 @@ __all__ = [
     "SimulationError",
     "check_campaign",
     "check_engine",
+    "clean_output",
     "estimate_free_energy",
     "install_engine",
     "measure_dbc",
+    "read_history",
     "read_status",
     "run_campaign",
     "run_demo",
@@ -32,9 +34,9 @@ __all__ = [
 
 _MODULES = {
     **dict.fromkeys(("estimate_free_energy", "measure_dbc", "titrate"), "analyses"),
-    **dict.fromkeys(("check_campaign", "run_campaign", "run_demo"), "campaigns"),
+    **dict.fromkeys(("check_campaign", "clean_output", "run_campaign", "run_demo"), "campaigns"),
     **dict.fromkeys(("check_engine", "install_engine"), "engines"),
-    **dict.fromkeys(("read_status", "write_report"), "outputs"),
+    **dict.fromkeys(("read_history", "read_status", "write_report"), "outputs"),
 }
 
 if not TYPE_CHECKING:

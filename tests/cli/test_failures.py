@@ -5,7 +5,7 @@ import time
 import psutil
 import pytest
 
-from helpers import ROOT, command, edit, run_command
+from helpers import ROOT, command, edit, is_working, run_command
 
 SMALL = [
     *("--set", 'bulk.systems=[{structure="bulk_01.gro", topology="bulk_01.top"}]'),
@@ -55,15 +55,8 @@ def test_a_stopped_driver_leaves_no_process_and_the_same_folder_finishes(
         assert time.monotonic() < deadline
         time.sleep(0.1)
     if stop == "kill":
-        (survey,) = out.glob("runs/survey-*/survey/md.log")
+        (survey,) = out.glob("runs/survey-*/survey.*/md.log")
         written = survey.stat().st_mtime_ns
         done = run_command(*arguments, "--set", "sampling.window=20 ps")
         assert json.loads(done.stdout)["complete"]
         assert survey.stat().st_mtime_ns == written
-
-
-def is_working(process):
-    try:
-        return process.status() != psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return False

@@ -36,7 +36,7 @@ def write_system(folder, name, definitions, molecules, side):
         for index, position in enumerate(np.atleast_2d(positions), 1)
     ]
     atoms = "".join(
-        f"{number:5d}{kind:<5}{atom:>5}{serial:5d}{x:8.3f}{y:8.3f}{z:8.3f}\n"
+        f"{number % 10**5:5d}{kind:<5}{atom:>5}{serial % 10**5:5d}{x:8.3f}{y:8.3f}{z:8.3f}\n"
         for serial, (number, kind, atom, x, y, z) in enumerate(rows, 1)
     )
     counts = "".join(f"{kind} {len(list(run))}\n" for kind, run in groupby(m[0] for m in molecules))

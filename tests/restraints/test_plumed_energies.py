@@ -22,7 +22,7 @@ from kappax.systems.geometry import Frames
 from kappax.systems.structure import Structure
 from kappax.systems.topology import TAGGED
 from kappax.workflow.inputs import load_inputs
-from kappax.workflow.workspace import RunInputs, compile_run
+from kappax.workflow.runs import RunInputs, compile_run
 
 STRIDE = 100
 

@@ -41,3 +41,15 @@ def test_the_octa_acid_binds_its_guest_as_in_sampl6(kept):
     assert results["complete"]
     assert found["error"] < 1.5
     assert abs(found["value"] - REFERENCE) < 3 * math.hypot(found["error"], REFERENCE_ERROR)
+
+
+def test_a_bilayer_whose_molecules_overlap_is_refused_with_the_reason(tmp_path):
+    broken = shared_data("charmm36-bilayer") / "overlapping"
+    system = {"structure": f"{broken}.gro", "topology": f"{broken}.top"}
+    with pytest.raises(kappax.SimulationError, match=r"overlap.*force on atom \d+ is still inf"):
+        kappax.run_campaign(
+            Path(__file__).with_name("charmm36.toml"),
+            tmp_path,
+            overrides={"bulk.systems": [system]},
+        )
+    assert [path.parent.name for path in tmp_path.rglob("md.log")] == ["minimise"]

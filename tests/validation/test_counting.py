@@ -44,6 +44,7 @@ def effort(long):
     if long:
         return {"overrides": {"replicas": 3}, "ns": 20, "errors": 3, "largest_error": 0.15}
     overrides = {"replicas": 1, "sampling.window": "100 ps", "sampling.restraint_window": "60 ps"}
+    overrides["sampling.restraint_strengths"] = [0, 0.1, 1]
     return {"overrides": overrides, "ns": 4, "errors": 4, "largest_error": 0.45}
 
 

@@ -6,28 +6,46 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from kappax.api.outputs import write_report
+from kappax.api.outputs import read_status, write_report
+from kappax.campaign.cluster import QUEUES
+from kappax.campaign.loading import cluster_overrides
+from kappax.campaign.quantities import parse_time
 from kappax.demo.campaign import write_demo
 from kappax.engine import sources
 from kappax.engine.install import install
 from kappax.engine.probe import proven
 from kappax.errors import InputError, SimulationError
 from kappax.progress import Progress, ignore_progress, log
+from kappax.report.history import archive
 from kappax.report.wording import plain_summary
-from kappax.workflow.cluster import usable_cores
+from kappax.store.samples import STORE_NAME, Store
+from kappax.workflow.cleaning import free_scratch
+from kappax.workflow.clusters.local import usable_cores
 from kappax.workflow.driver import LOG_FILE, advance, holding
-from kappax.workflow.inputs import load_inputs
+from kappax.workflow.inputs import Inputs, load_inputs
 from kappax.workflow.preflight import compile_system, estimate_cost
 
 PathLike = str | os.PathLike[str]
 _FAILURES_SHOWN = 3
 
 
+def _with_cluster(
+    overrides: Mapping[str, object] | None, cluster: PathLike | None, cores: int | None = None
+) -> dict[str, object]:
+    if cores is not None and cores < 1:
+        raise InputError(f"cores = {cores}: give 1 or more, or leave it out to use them all.")
+    chosen = cluster_overrides(os.fspath(cluster)) if cluster else {}
+    return chosen | dict(overrides or {}) | ({"cluster.cores": cores} if cores else {})
+
+
 def check_campaign(
-    campaign: PathLike, *, overrides: Mapping[str, object] | None = None
+    campaign: PathLike,
+    *,
+    overrides: Mapping[str, object] | None = None,
+    cluster: PathLike | None = None,
 ) -> dict[str, Any]:
     """Validate everything and estimate the cost, simulating nothing. Raises `InputError`."""
-    inputs = load_inputs(Path(campaign), overrides or {})
+    inputs = load_inputs(Path(campaign), _with_cluster(overrides, cluster))
     warnings = list(inputs.warnings)
     if inputs.engine:
         for tagged in inputs.systems:
@@ -41,7 +59,21 @@ def check_campaign(
         {"name": each.name, "atoms": len(each.system.heavy), "copies": len(each.system.copies)}
         for each in inputs.systems
     ]
-    return {"systems": systems, "warnings": warnings} | asdict(estimate_cost(inputs))
+    found = {"systems": systems, "warnings": warnings} | asdict(estimate_cost(inputs))
+    if inputs.campaign.cluster.kind in QUEUES:
+        from kappax.workflow.clusters.queued import job_script
+
+        found["job_script"] = job_script(inputs.campaign.cluster)
+    return found
+
+
+def _extended_window(inputs: Inputs, folder: Path, step: str) -> str:
+    """A step longer than the last plan's, once that is complete."""
+    window, more = inputs.campaign.sampling.window, parse_time(step, "--extend")
+    if (folder / STORE_NAME).exists():
+        planned = Store.open(folder).plan().settings["sampling"]["window"]
+        window = max(window, planned + more * read_status(folder)["complete"])
+    return f"{window:.12g} ps"
 
 
 def run_campaign(
@@ -50,22 +82,28 @@ def run_campaign(
     *,
     overrides: Mapping[str, object] | None = None,
     cores: int | None = None,
+    cluster: PathLike | None = None,
+    extend: str | None = None,
     progress: Progress = ignore_progress,
 ) -> dict[str, Any]:
     """Run, resume or extend a campaign, and return the contents of results.json.
 
-    `overrides` maps dotted keys to values. If a simulation fails, all else is finished and
+    `overrides` maps dotted keys to values. `cluster` and `extend` are as the flags of those
+    names. If a simulation fails, all else is finished and
     reported first, and `SimulationError` is raised after. Workers are new processes, so a script
     must call this under `if __name__ == "__main__":`.
     """
-    if cores is not None and cores < 1:
-        raise InputError(f"cores = {cores}: give 1 or more, or leave it out to use them all.")
-    inputs = load_inputs(Path(campaign), overrides or {})
-    cores, folder = cores or usable_cores(), Path(out)
+    keys, folder = _with_cluster(overrides, cluster, cores), Path(out)
+    inputs = load_inputs(Path(campaign), keys)
     with holding(folder):
-        engine = proven(inputs.engine or install(sources.GROMACS, sources.PLUMED, cores, progress))
-        failures = advance(inputs, engine, folder, cores, progress)
+        if extend:
+            window = _extended_window(inputs, folder, extend)
+            inputs = load_inputs(Path(campaign), keys | {"sampling.window": window})
+        jobs = min(cores or usable_cores(), usable_cores())
+        engine = proven(inputs.engine or install(sources.GROMACS, sources.PLUMED, jobs, progress))
+        failures = advance(inputs, engine, folder, progress)
         results = write_report(folder)
+        archive(results, folder)
         log.debug("%s", plain_summary(results))
     if failures:
         shown = "\n".join(failures[:_FAILURES_SHOWN])
@@ -81,9 +119,19 @@ def run_demo(
     *,
     overrides: Mapping[str, object] | None = None,
     cores: int | None = None,
+    cluster: PathLike | None = None,
     progress: Progress = ignore_progress,
 ) -> dict[str, Any]:
     """Generate a small Martini 3 campaign in `out`/inputs, and run it."""
     with holding(Path(out)):
         campaign = write_demo(Path(out) / "inputs")
-    return run_campaign(campaign, out, overrides=overrides, cores=cores, progress=progress)
+    return run_campaign(
+        campaign, out, overrides=overrides, cores=cores, cluster=cluster, progress=progress
+    )
+
+
+def clean_output(folder: PathLike) -> dict[str, Any]:
+    """Remove the scratch files of stored work. Every window can still be extended."""
+    store = Store.open(Path(folder))
+    with holding(store.path.parent):
+        return {"freed_GB": free_scratch(store.path.parent, store) / 1e9}

@@ -11,7 +11,7 @@ from kappax.engine.installation import Engine
 from kappax.engine.probe import probe
 from kappax.errors import EngineError
 from kappax.progress import Progress, ignore_progress
-from kappax.workflow.cluster import usable_cores
+from kappax.workflow.clusters.local import usable_cores
 
 
 def _summary(engine: Engine) -> dict[str, Any]:

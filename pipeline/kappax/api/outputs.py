@@ -4,6 +4,7 @@ import os
 from pathlib import Path
 from typing import Any
 
+from kappax.report.history import history
 from kappax.store.samples import Store
 
 
@@ -25,6 +26,11 @@ def read_status(folder: str | os.PathLike[str]) -> dict[str, Any]:
             }
         )
     return {"complete": all(leg["share_done"] == 1 for leg in legs), "legs": legs}
+
+
+def read_history(folder: str | os.PathLike[str]) -> dict[str, Any]:
+    """Each run that changed the results, oldest first: where they are kept, and what changed."""
+    return {"runs": history(Store.open(Path(folder)).path.parent)}
 
 
 def write_report(folder: str | os.PathLike[str]) -> dict[str, Any]:

@@ -2,13 +2,19 @@
 
 import tomllib
 from collections.abc import Mapping
+from copy import deepcopy
 from pathlib import Path
 from typing import Any
 
+from kappax.campaign.cluster import KINDS, Cluster
 from kappax.campaign.settings import Campaign
 from kappax.campaign.templates import Templates
-from kappax.campaign.toml import Table, read_toml, validated
+from kappax.campaign.toml import Settings, Table, read_toml, validated
 from kappax.errors import InputError
+
+
+class _SiteFile(Settings):
+    cluster: Cluster
 
 
 def parse_assignment(assignment: str) -> tuple[str, object]:
@@ -67,6 +73,24 @@ def _templates(table: Table, path: Path) -> Templates:
         raise InputError(f"{path}: {error}") from None
 
 
+def cluster_overrides(choice: str) -> dict[str, object]:
+    """For --cluster: a kind, a scheduler's address, or a file with a [cluster] table."""
+    if choice == "local":
+        return {"cluster": {}}
+    if choice in KINDS:
+        return {"cluster.kind": choice}
+    if "://" in choice:
+        return {"cluster.kind": "scheduler", "cluster.address": choice}
+    if not Path(choice).is_file():
+        raise InputError(
+            f"--cluster {choice}: there is no such file. Give a TOML file with a [cluster] table, "
+            f"a scheduler's address, or one of {', '.join(KINDS)}."
+        )
+    table = read_toml(Path(choice))
+    validated(_SiteFile, table, Path(choice))
+    return {"cluster": table["cluster"]}
+
+
 def _with_paper_protocol(table: Table) -> Table:
     """Beneath the campaign's own keys."""
     paper = read_toml(Path(__file__).with_name("paper.toml"))
@@ -81,7 +105,7 @@ def _with_paper_protocol(table: Table) -> Table:
 def load_campaign(path: Path, overrides: Mapping[str, object]) -> tuple[Campaign, Templates]:
     table = read_toml(path)
     for key, value in overrides.items():
-        _assign(table, key, value)
+        _assign(table, key, deepcopy(value))
     templates = _templates(table, path)
     if table.get("protocol") == "paper":
         table = _with_paper_protocol(table)

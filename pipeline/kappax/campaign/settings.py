@@ -12,6 +12,7 @@ from pydantic import (
     model_validator,
 )
 
+from kappax.campaign.cluster import Cluster
 from kappax.campaign.quantities import (
     Angle,
     AngularStiffness,
@@ -162,6 +163,8 @@ class Campaign(Settings):
     restraints: Restraints
     sampling: Sampling
     engine: OwnEngine = OwnEngine()
+    cluster: Cluster = Cluster()
+    reuse: tuple[Annotated[Path, AfterValidator(_beside_campaign)], ...] = ()
 
     @model_validator(mode="after")
     def _distinct_site_names(self) -> Self:

@@ -30,6 +30,14 @@ Assignments = Annotated[
     typer.Option("--set", metavar="KEY=VALUE", help="Override a key: 'sampling.window=2 ns'."),
 ]
 Cores = Annotated[int | None, typer.Option(min=1, help="How many cores to use; all by default.")]
+Where = Annotated[
+    str | None,
+    typer.Option(
+        "--cluster",
+        metavar="WHERE",
+        help="local, slurm, pbs, lsf or sge; a scheduler's address; or a file with [cluster].",
+    ),
+]
 
 
 def _overrides(assignments: list[str] | None) -> dict[str, object]:
@@ -51,20 +59,26 @@ def demo(
     out: Out = Path("demo-output"),
     assignments: Assignments = None,
     cores: Cores = None,
+    cluster: Where = None,
     as_json: AsJson = False,
 ) -> None:
     """Run the whole job on a small, made-up receptor."""
     with display.showing_progress() as progress:
         results = kappax.run_demo(
-            out, overrides=_overrides(assignments), cores=cores, progress=progress
+            out, overrides=_overrides(assignments), cores=cores, cluster=cluster, progress=progress
         )
     _finish(results, out, as_json)
 
 
 @app.command()
-def check(campaign: CampaignFile, assignments: Assignments = None, as_json: AsJson = False) -> None:
+def check(
+    campaign: CampaignFile,
+    assignments: Assignments = None,
+    cluster: Where = None,
+    as_json: AsJson = False,
+) -> None:
     """Validate a campaign and estimate its cost, simulating nothing."""
-    found = kappax.check_campaign(campaign, overrides=_overrides(assignments))
+    found = kappax.check_campaign(campaign, overrides=_overrides(assignments), cluster=cluster)
     if as_json:
         return display.show_json(found)
     display.show_warnings(found["warnings"])
@@ -74,7 +88,7 @@ def check(campaign: CampaignFile, assignments: Assignments = None, as_json: AsJs
     display.show_table(Table(f"{campaign} is valid", ("system", "atoms", "ligands"), rows))
     return display.say(
         f"\nIn all {found['windows']} windows and {found['nanoseconds']:g} ns: "
-        f"roughly {found['core_hours']:.1f} core-hours."
+        f"roughly {found['core_hours']:.1f} core-hours and {found['disk_GB']:.2g} GB."
     )
 
 
@@ -84,12 +98,23 @@ def run(
     out: Out,
     assignments: Assignments = None,
     cores: Cores = None,
+    cluster: Where = None,
+    extend: Annotated[
+        str | None,
+        typer.Option(metavar="TIME", help="If the last run is complete, lengthen the windows."),
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
     """Run, resume or extend a campaign. No work is done twice."""
     with display.showing_progress() as progress:
         results = kappax.run_campaign(
-            campaign, out, overrides=_overrides(assignments), cores=cores, progress=progress
+            campaign,
+            out,
+            overrides=_overrides(assignments),
+            cores=cores,
+            cluster=cluster,
+            extend=extend,
+            progress=progress,
         )
     _finish(results, out, as_json)
 
@@ -119,6 +144,31 @@ def report(folder: Folder, as_json: AsJson = False) -> None:
     """Write the results and the report from whatever is stored."""
     results = kappax.write_report(folder)
     _finish(results, folder.parent if (folder / "zarr.json").exists() else folder, as_json)
+
+
+@app.command()
+def history(
+    folder: Folder,
+    last: Annotated[bool, typer.Option("--last", help="Only the latest change.")] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Show what each run changed in the results."""
+    runs = kappax.read_history(folder)["runs"][-1 if last else 0 :]
+    if as_json:
+        return display.show_json({"runs": runs})
+    for each in runs:
+        display.say(each["file"], style="bold")
+        display.say("\n".join(f"  {line}" for line in each["changes"] or ["only small changes"]))
+    return None
+
+
+@app.command()
+def clean(folder: Folder, as_json: AsJson = False) -> None:
+    """Free the scratch files of stored work. The windows can still be extended."""
+    found = kappax.clean_output(folder)
+    if as_json:
+        return display.show_json(found)
+    return display.say(f"Freed {found['freed_GB']:.2g} GB.")
 
 
 @engine.command("install")

@@ -9,9 +9,10 @@ from alchemlyb.parsing import gmx
 from alchemlyb.postprocessors.units import R_kJmol
 
 from kappax.engine.mdp import State
-from kappax.errors import SimulationError
+from kappax.errors import InputError, SimulationError
 from kappax.units import Floats
 
+_HOPELESS_FORCE = 1e7  # kJ/mol/nm: it would throw an atom most of a nanometre in one step
 # alchemlyb calls eval on parts of these lines, so only GROMACS's own forms may reach it.
 _VECTOR = r"\(\d\.\d+, \d\.\d+\)"
 _HEADER = re.compile(
@@ -92,3 +93,14 @@ def read_colvar(path: Path, times: Floats) -> dict[str, Floats]:
     if not np.isfinite(table).all():
         raise _unusable(path, "some values are not numbers")
     return columns | {"box": np.stack(cell, axis=1).reshape(-1, 3, 3)}
+
+
+def require_no_overlap(log: Path) -> None:
+    """From a minimisation's log, which ends without complaint however large the forces are."""
+    found = re.search(r"Maximum force\s+=\s+(\S+) on atom (\d+)", log.read_text(errors="replace"))
+    if found and not float(found[1]) < _HOPELESS_FORCE:
+        raise InputError(
+            f"Molecules of the structure overlap, and minimisation cannot part them: the force on "
+            f"atom {found[2]} is still {found[1]} kJ/mol/nm. Rebuild the system, or remove the "
+            f"molecules round that atom. Log: {log}"
+        )

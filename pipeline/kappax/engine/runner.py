@@ -5,21 +5,42 @@ import os
 import re
 import subprocess
 import sys
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 
 from kappax.engine.installation import Engine
-from kappax.errors import SimulationError
+from kappax.errors import KappaxError, SimulationError
 
 MDP, PLUMED_INPUT, INDEX, TPR = "run.mdp", "plumed.dat", "index.ndx", "run.tpr"
 LOG, FINAL_STRUCTURE, CHECKPOINT = "md.log", "confout.gro", "state.cpt"
 TRAJECTORY, DHDL, COLVAR = "traj.xtc", "dhdl.xvg", "COLVAR"
+GPU_VARIABLE = "CUDA_VISIBLE_DEVICES"
 
+_WATCH_SECONDS = 1
 _CHILD = Path(__file__).with_name("child.py")
 _REASONS = (
     re.compile(r"^(?:ERROR|WARNING) \d+ \[.*?(?=\n\n)", re.M | re.S),
     re.compile(r"^Program: .*?\n\n(.*?)\n\nFor more information", re.M | re.S),
     re.compile(r"^ +what\(\): (.{1,600}?)(?:\n\n|\Z)", re.M | re.S),  # an exception under gmxapi
 )
+
+
+def _never() -> bool:
+    return False
+
+
+@dataclass(frozen=True)
+class Allotment:
+    """What one run may use, and for how long."""
+
+    threads: int = 1
+    gpu: str | None = None
+    is_cancelled: Callable[[], bool] = _never
+
+
+_ONE_CORE = Allotment()
 
 
 def failure_reason(output: str) -> str:
@@ -29,30 +50,43 @@ def failure_reason(output: str) -> str:
     return "\n".join(f"  {line}" for line in lines)
 
 
-def _environment(engine: Engine, threads: int) -> dict[str, str]:
+def _environment(engine: Engine, allotment: Allotment) -> dict[str, str]:
     # Dask's nanny sets OMP_NUM_THREADS, and mdrun aborts when -ntomp differs from it.
-    environment = os.environ | {"OMP_NUM_THREADS": str(threads), "GMX_MAXBACKUP": "-1"}
+    environment = os.environ | {"OMP_NUM_THREADS": str(allotment.threads), "GMX_MAXBACKUP": "-1"}
+    if allotment.gpu:
+        environment[GPU_VARIABLE] = allotment.gpu
     if engine.plumed_kernel:
         environment["PLUMED_KERNEL"] = engine.plumed_kernel
     return environment
 
 
 def _run_child(
-    engine: Engine, program: str, job: dict[str, object], folder: Path, threads: int
+    engine: Engine,
+    program: str,
+    job: dict[str, object],
+    folder: Path,
+    allotment: Allotment = _ONE_CORE,
 ) -> None:
-    output = folder / f"{program}.out"
-    with output.open("w") as stream:
-        status = subprocess.run(
+    with (folder / f"{program}.out").open("w") as stream:
+        child = subprocess.Popen(
             [sys.executable, "-P", str(_CHILD), json.dumps(job | {"parent": os.getpid()})],
             cwd=folder,
-            env=_environment(engine, threads),
+            env=_environment(engine, allotment),
             stdin=subprocess.DEVNULL,
             stdout=stream,
             stderr=subprocess.STDOUT,
-            check=False,
-        ).returncode
-    if status != 0:
-        raise _failure(program, folder, f"exit status {status}")
+        )
+    try:
+        while child.poll() is None:
+            if allotment.is_cancelled():
+                raise KappaxError(f"{program} was stopped, since its task was cancelled.")
+            with suppress(subprocess.TimeoutExpired):
+                child.wait(_WATCH_SECONDS)
+    finally:
+        child.kill()
+        child.wait()
+    if child.returncode != 0:
+        raise _failure(program, folder, f"exit status {child.returncode}")
 
 
 def _failure(program: str, folder: Path, symptom: str) -> SimulationError:
@@ -99,19 +133,33 @@ def grompp(
             command += [flag, os.path.relpath(path, folder)]
     if discharges_ions:
         command += ["-maxwarn", "1"]
-    _run_child(engine, "grompp", {"command": command}, folder, threads=1)
+    _run_child(engine, "grompp", {"command": command}, folder)
     output = (folder / "grompp.out").read_text(errors="replace")
     if re.search(r"^WARNING \d+ \[", output, re.M) and not _is_false_alarm_of_charge(output):
         raise _failure("grompp", folder, "it warned")
 
 
-def mdrun(engine: Engine, folder: Path, threads: int = 1) -> None:
+def unpack_checkpoint(engine: Engine, checkpoint: Path) -> Path:
+    """Write its frame as a .trr file beside it."""
+    frame = checkpoint.with_suffix(".trr")
+    command = [engine.gmx, "-quiet", "trjconv", "-f", checkpoint.name, "-o", frame.name]
+    _run_child(engine, "trjconv", {"command": command}, checkpoint.parent)
+    return frame
+
+
+def _is_whole(structure: Path) -> bool:
+    """A full disk can cut it short without a word from mdrun."""
+    lines = structure.read_bytes().split(b"\n") if structure.exists() else []
+    return len(lines) > 2 and lines[1].strip() == str(len(lines) - 4).encode()
+
+
+def mdrun(engine: Engine, folder: Path, allotment: Allotment = _ONE_CORE) -> None:
     """Run the folder's tpr to its end, under the folder's PLUMED input if there is one."""
     files = {"-g": LOG, "-c": FINAL_STRUCTURE, "-x": TRAJECTORY, "-dhdl": DHDL}
     if (folder / PLUMED_INPUT).exists():
         files["-plumed"] = PLUMED_INPUT
     # PLUMED gives wrong results with the update on a GPU, or with several thread-MPI ranks.
-    options = {"-ntomp": str(threads), "-pin": "off", "-update": "cpu"}
+    options = {"-ntomp": str(allotment.threads), "-pin": "off", "-update": "cpu"}
     if engine.thread_mpi:
         options["-ntmpi"] = "1"
     job: dict[str, object]
@@ -120,8 +168,8 @@ def mdrun(engine: Engine, folder: Path, threads: int = 1) -> None:
     else:
         flags = [word for option in (files | options).items() for word in option]
         job = {"command": [engine.gmx, "-quiet", "mdrun", "-s", TPR, *flags]}
-    _run_child(engine, "mdrun", job, folder, threads)
+    _run_child(engine, "mdrun", job, folder, allotment)
     log = (folder / LOG).read_text(errors="replace") if (folder / LOG).exists() else ""
     # After a signal mdrun stops early, writes its usual output, and may report success.
-    if re.search(r"Received the .* signal", log) or not (folder / FINAL_STRUCTURE).exists():
+    if re.search(r"Received the .* signal", log) or not _is_whole(folder / FINAL_STRUCTURE):
         raise _failure("mdrun", folder, "it stopped before its last step")

@@ -1,6 +1,5 @@
 """samples.zarr. A group is written aside and renamed into place, so it is whole or absent."""
 
-import os
 import re
 import shutil
 import uuid
@@ -13,6 +12,7 @@ import numpy as np
 import zarr
 
 from kappax.errors import InputError, KappaxError
+from kappax.files import flush
 from kappax.store.plan import Plan
 from kappax.units import Floats
 
@@ -60,14 +60,8 @@ def _fill(group: zarr.Group, arrays: Mapping[str, Floats]) -> None:
         )
 
 
-def _flush(folder: Path) -> None:
-    """Or a power cut could keep the rename and lose the data."""
-    for path in folder.rglob("*"):
-        descriptor = os.open(path, os.O_RDONLY)
-        try:
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)
+def is_window_group(name: str) -> bool:
+    return bool(_WINDOW_GROUP.fullmatch(name))
 
 
 class Store:
@@ -94,8 +88,8 @@ class Store:
         attributes = {"kappax_format": FORMAT, "plan": plan.model_dump(mode="json")}
         store = cls(folder / STORE_NAME)
         if store.path.exists():
-            cls.open(folder)
-            zarr.open_group(store.path, mode="r+").update_attributes(attributes)
+            if cls.open(folder)._attributes("") != attributes:
+                zarr.open_group(store.path, mode="r+").update_attributes(attributes)
         else:
             store._publish("", attributes, children={"choices": None, "legs": None})
         return store
@@ -125,7 +119,7 @@ class Store:
             _fill(group, arrays or {})
             for child, child_arrays in (children or {}).items():
                 _fill(group.create_group(child), child_arrays or {})
-            _flush(staged)
+            flush(staged)
             try:
                 staged.rename(target)
             except OSError:
@@ -155,6 +149,10 @@ class Store:
 
     def add_choice(self, key: str, choice: Attributes) -> None:
         self._publish(f"choices/{key}", choice)
+
+    def leg_ids(self) -> list[str]:
+        """Also those of earlier plans."""
+        return sorted(path.name for path in (self.path / "legs").iterdir() if path.is_dir())
 
     def has_leg(self, leg: str) -> bool:
         return (self.path / "legs" / leg).exists()
@@ -188,6 +186,14 @@ class Store:
             if self.window_lengths(leg)[window] == length:
                 return series
 
+    def segments(self, leg: str, window: str) -> list[Attributes]:
+        """The provenance of each run of a window. For the holder of the folder."""
+        group = f"legs/{leg}/{window}_n{self.window_lengths(leg)[window]}"
+        return list(self._required(group)["segments"])
+
+    def add_window(self, leg: str, window: str, series: Series) -> None:
+        self._publish(f"legs/{leg}/{window}_n{len(series)}", series.attributes, series.arrays)
+
     def extend(self, leg: str, window: str, start: int, new: Series, segment: Attributes) -> None:
         """Add samples after the first `start`. The old version goes once the new is in place."""
         stored = self.window_lengths(leg).get(window, 0)
@@ -201,8 +207,7 @@ class Store:
             arrays = {name: np.concatenate([old.arrays[name], arrays[name]]) for name in old.arrays}
             segments = [*old.attributes["segments"], segment]
         length = start + len(new)
-        attributes = new.attributes | {"segments": segments}
-        self._publish(f"legs/{leg}/{window}_n{length}", attributes, arrays)
+        self.add_window(leg, window, Series(arrays, new.attributes | {"segments": segments}))
         for name, shorter in self._window_groups(leg):
             if name == window and shorter < length:
                 outdated = self.path.parent / STAGING_NAME / uuid.uuid4().hex

@@ -6,12 +6,12 @@ from pathlib import Path
 
 import MDAnalysis as mda
 import numpy as np
-from MDAnalysis.lib.formats.libmdaxdr import XTCFile
+from MDAnalysis.lib.formats.libmdaxdr import TRRFile, XTCFile
 from MDAnalysis.lib.mdamath import triclinic_box, triclinic_vectors
 from MDAnalysis.lib.util import NamedStream
 
-from kappax.errors import InputError
-from kappax.files import read_text
+from kappax.errors import InputError, SimulationError
+from kappax.files import SYSTEM_LIMIT, read_text
 from kappax.systems.geometry import Frames
 from kappax.units import ANGSTROM_PER_NM, Floats, Indices
 
@@ -39,7 +39,8 @@ class Structure:
         self.path = path
         if path.suffix.lower() not in (".gro", ".pdb"):
             raise InputError(f"{path}: a structure must be a .gro or a .pdb file.")
-        stream = NamedStream(io.StringIO(read_text(path)), f"structure{path.suffix.lower()}")
+        text = read_text(path, limit=SYSTEM_LIMIT)
+        stream = NamedStream(io.StringIO(text), f"structure{path.suffix.lower()}")
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # about elements and masses, which are not used
@@ -94,11 +95,31 @@ class Structure:
 
 def read_trajectory(path: Path, atoms: Indices | None = None) -> Frames:
     """`atoms`, in rising order, are those that the file holds, if not all."""
-    with XTCFile(str(path)) as file:
-        frames = [(frame.x, frame.box, frame.time) for frame in file]
-    positions, boxes, times = zip(*frames, strict=True)
+    try:
+        with XTCFile(str(path)) as file:
+            frames = [(frame.x, frame.box, frame.time) for frame in file]
+        positions, boxes, times = zip(*frames, strict=True)
+    except (OSError, ValueError) as error:
+        raise SimulationError(f"{path} cannot be read ({error}).") from None
     columns = None
     if atoms is not None:
         columns = np.full(atoms[-1] + 1, len(atoms))  # out of range, so that a stray atom raises
         columns[atoms] = np.arange(len(atoms))
     return Frames(np.array(positions), np.array(boxes, float), np.array(times, float), columns)
+
+
+def read_full_precision_frame(path: Path) -> Frames:
+    with TRRFile(str(path)) as file:
+        frame = file.read()
+    return Frames(np.array([frame.x], float), np.array([frame.box], float), np.zeros(1))
+
+
+def join_trajectories(parts: list[Path], joined: Path) -> None:
+    """A part may repeat the last frame of the one before, or be too short to hold any."""
+    last = -1
+    with XTCFile(str(joined), "w") as output:
+        for part in (path for path in parts if path.exists() and path.stat().st_size):
+            with XTCFile(str(part)) as file:
+                for frame in (frame for frame in file if frame.step > last):
+                    output.write(frame.x, frame.box, frame.step, frame.time, frame.prec)
+                    last = frame.step

@@ -5,21 +5,29 @@ import os
 import shutil
 import socket
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
+from importlib.metadata import version
 from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from kappax.engine.installation import Engine
+from kappax.campaign.cluster import Cluster
+from kappax.engine.installation import Engine, machine_tag
 from kappax.errors import InputError, KappaxError
 from kappax.files import write_atomically
 from kappax.progress import Progress, log
+from kappax.store.relay import Relay
 from kappax.store.samples import STAGING_NAME, Store
-from kappax.workflow.cluster import execute, local_cluster
+from kappax.workflow.clusters.existing import existing_pool
+from kappax.workflow.clusters.local import local_pool
+from kappax.workflow.clusters.pool import Pool
+from kappax.workflow.dispatch import execute
 from kappax.workflow.inputs import Inputs
 from kappax.workflow.planning import plan_campaign
 from kappax.workflow.preflight import compile_system
+from kappax.workflow.reuse import reuse
 from kappax.workflow.tasks import missing_tasks
+from kappax.workflow.worker import Orders
 from kappax.workflow.workspace import Workspace
 
 LOG_FILE = "kappax.log"
@@ -37,7 +45,8 @@ def _logging_to(path: Path) -> Iterator[None]:
     finally:
         log.setLevel(level)
         log.removeHandler(handler)
-        handler.close()
+        with suppress(OSError):  # a full disk, which the run reports itself
+            handler.close()
 
 
 @contextmanager
@@ -62,30 +71,51 @@ def holding(folder: Path) -> Iterator[None]:
         lock.release()
 
 
-def advance(
-    inputs: Inputs, engine: Engine, folder: Path, cores: int, progress: Progress
-) -> list[str]:
-    """Do what is missing, in a folder that the caller holds. Returns the failures."""
-    space = Workspace(
-        folder.absolute(), engine, inputs.protocol, inputs.plumed, inputs.campaign.sampling
+def _pool(settings: Cluster, folder: Path) -> AbstractContextManager[Pool]:
+    if settings.kind == "local":
+        return local_pool(settings, folder / STAGING_NAME)
+    if settings.kind == "scheduler":
+        return existing_pool(settings)
+    from kappax.workflow.clusters.queued import (
+        queued_pool,  # here, as dask-jobqueue is slow to load
     )
+
+    return queued_pool(settings, folder / "jobs")
+
+
+def advance(inputs: Inputs, engine: Engine, folder: Path, progress: Progress) -> list[str]:
+    """Do what is missing, in a folder that the caller holds. Returns the failures."""
+    campaign, cluster = inputs.campaign, inputs.campaign.cluster
+    space = Workspace(folder.absolute(), engine, inputs.protocol, inputs.plumed, campaign.sampling)
     legs, plan = plan_campaign(inputs, space)
-    tasks = missing_tasks(legs)
-    for tagged in inputs.systems if tasks else []:
-        compile_system(inputs, tagged, engine)
+    untried = {leg.survey.system for leg in legs if not space.store.window_lengths(leg.id)}
+    for tagged in inputs.systems:
+        if tagged.key in untried:
+            compile_system(inputs, tagged, engine)
     Store.adopt(space.folder, plan)
-    if not tasks:
+    reuse(legs, [Store.open(other) for other in campaign.reuse])
+    if not (tasks := missing_tasks(legs)):
         log.info("All the samples are stored already.")
         return []
     for tagged in inputs.systems:
         for name, text in tagged.files.items():
             write_atomically(space.system_file(tagged.key, name), text)
-    log.info(
-        "Running %d tasks on %d cores, with GROMACS %s (driver: %s). Log: %s",
-        *(len(tasks), cores, engine.gromacs_version, engine.driver, folder / LOG_FILE),
+    orders = Orders(
+        space.folder,
+        engine,
+        campaign.engine,
+        machine_tag(),
+        version("kappax"),
+        cluster.cores_per_run,
+        cluster.retries,
+        Relay.of(space.folder, cluster.relay) if cluster.relay else None,
     )
-    scratch = space.folder / STAGING_NAME
-    with local_cluster(cores, scratch) as client:
-        failures = execute(tasks, client, progress)
-    shutil.rmtree(scratch, ignore_errors=True)
+    with _pool(cluster, space.folder) as pool:
+        log.info(
+            "Running %d tasks on %s, with GROMACS %s (driver: %s). Log: %s",
+            *(len(tasks), pool.description, engine.gromacs_version, engine.driver),
+            folder / LOG_FILE,
+        )
+        failures = execute(tasks, pool, orders, progress)
+    shutil.rmtree(space.folder / STAGING_NAME, ignore_errors=True)
     return failures

@@ -13,7 +13,7 @@ from kappax.campaign.loading import load_campaign
 from kappax.campaign.sampling import is_multiple
 from kappax.campaign.settings import BulkSystem, Campaign, Site
 from kappax.engine.discovery import find_engine
-from kappax.engine.installation import Engine
+from kappax.engine.installation import Engine, cached_engine
 from kappax.engine.mdp import Protocol, macros
 from kappax.errors import InputError
 from kappax.files import content_key
@@ -23,6 +23,7 @@ from kappax.restraints.plumed import PlumedWriter
 from kappax.restraints.site_request import SiteRequest, site_request
 from kappax.restraints.stiffness import softened
 from kappax.store.plan import pose_name
+from kappax.store.samples import Store
 from kappax.systems.ions import CounterIons, choose_counter_ions
 from kappax.systems.ligand import Ligand, require_one_hamiltonian
 from kappax.systems.solution import Solution, describe_solution
@@ -202,6 +203,13 @@ def _cross_check(inputs: Inputs) -> None:
                 f"bulk.{key} names {molecule!r}, which is in none of the systems. "
                 f"Their molecules are {', '.join(present)}."
             )
+    for folder in campaign.reuse:
+        Store.open(folder)
+    if campaign.cluster.gpus and inputs.engine in (None, cached_engine()):
+        raise InputError(
+            f"cluster.gpus = {campaign.cluster.gpus}, but the engine that kappax builds uses no "
+            "GPU. Name a GROMACS that does in engine.gmx."
+        )
     if not is_multiple(campaign.sampling.interval, step := inputs.protocol.time_step):
         raise InputError(
             f"sampling.interval = {campaign.sampling.interval:g} ps must be a whole number of "

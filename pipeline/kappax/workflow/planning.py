@@ -113,5 +113,5 @@ def plan_campaign(inputs: Inputs, space: Workspace) -> tuple[list[Leg], Plan]:
         sites=[planned for _, planned in sites],
         gas_legs=_planned(gas),
         warnings=inputs.warnings,
-        settings=campaign.model_dump(mode="json"),
+        settings=campaign.model_dump(mode="json", exclude={"cluster"}),
     )

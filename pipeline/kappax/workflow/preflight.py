@@ -1,5 +1,6 @@
 """Let grompp judge every system before any is simulated, and estimate the cost."""
 
+import math
 import shutil
 import tempfile
 from dataclasses import dataclass
@@ -12,10 +13,12 @@ from kappax.systems.system import IONIC_TOPOLOGY, STRUCTURE, TOPOLOGY
 from kappax.systems.topology import TAGGED
 from kappax.workflow import schedule
 from kappax.workflow.inputs import Inputs, TaggedSystem
-from kappax.workflow.workspace import RunInputs, compile_run
+from kappax.workflow.runs import RunInputs, compile_run
 
 # Atoms times steps per hour on one AVX2 core at 2.4 GHz: Martini, and all-atom with PME.
 _SPEED, _SPEED_WITH_MESH = 7e9, 2e9
+_RUN_BYTES, _RUN_BYTES_PER_ATOM, _SURVEY_BYTES_PER_ATOM = 100_000, 125, 1700
+_SAMPLE_BYTES, _BYTES_PER_STATE = 400, 18  # as text and in the store
 
 
 @dataclass(frozen=True)
@@ -23,6 +26,7 @@ class Cost:
     windows: int
     nanoseconds: float
     core_hours: float
+    disk_GB: float
 
 
 def compile_system(inputs: Inputs, tagged: TaggedSystem, engine: Engine) -> None:
@@ -46,6 +50,20 @@ def compile_system(inputs: Inputs, tagged: TaggedSystem, engine: Engine) -> None
     shutil.rmtree(scratch)
 
 
+def _bytes(inputs: Inputs, tagged: TaggedSystem, windows: int) -> float:
+    """Of one replica, before any cleaning."""
+    sampling, atoms = inputs.campaign.sampling, len(tagged.system.heavy)
+    runs = 2 + windows * (1 + math.ceil(sampling.window / sampling.segment))
+    runs += math.ceil((sampling.equilibration + sampling.survey) / sampling.segment)
+    states = len(schedule.recorded_states(sampling, inputs.ligand))
+    samples = windows * sampling.window / sampling.interval
+    return (
+        runs * (_RUN_BYTES + atoms * _RUN_BYTES_PER_ATOM)
+        + atoms * _SURVEY_BYTES_PER_ATOM
+        + samples * (states * _BYTES_PER_STATE + _SAMPLE_BYTES)
+    )
+
+
 def estimate_cost(inputs: Inputs) -> Cost:
     """Of the whole campaign. The lone ligand's legs are quick, and add no core-hours here."""
     campaign, sampling = inputs.campaign, inputs.campaign.sampling
@@ -62,4 +80,5 @@ def estimate_cost(inputs: Inputs) -> Cost:
         campaign.replicas * (windows * len(inputs.systems) + lone + gas),
         campaign.replicas * picoseconds / 1000,
         campaign.replicas * atoms * inputs.protocol.steps(each) / speed,
+        campaign.replicas * sum(_bytes(inputs, tagged, windows) for tagged in inputs.systems) / 1e9,
     )

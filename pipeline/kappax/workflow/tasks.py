@@ -2,57 +2,88 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 
 from kappax.workflow.legs.base import Leg
+from kappax.workflow.runs import is_finished
 from kappax.workflow.schedule import missing_segments
 from kappax.workflow.segment import Segment
+from kappax.workflow.stages import join_frames, stages_of
 from kappax.workflow.survey import Survey
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """The part of a task that a worker can do without the output folder. Paths are within that."""
+
+    run: Callable[[], object]
+    needs: tuple[str, ...]
+    folder: str
 
 
 @dataclass(frozen=True)
 class Task:
     id: str
     label: str
-    action: Callable[[], None]
+    action: Callable[[], None]  # it skips whatever is done already
     after: tuple[str, ...] = ()
     cost: float = 0  # atoms times steps
     prepares: bool = True  # for windows, as against being part of one
+    simulation: Simulation | None = None
 
 
-def _survey_task(survey: Survey) -> Iterator[Task]:
-    if not survey.is_done():
-        label = f"{survey.label}, replica {survey.replica}: equilibration and survey"
-        yield Task(survey.id, label, survey.run, cost=survey.cost)
+def _survey_tasks(survey: Survey) -> Iterator[Task]:
+    if survey.is_done():
+        return
+    name, stages = f"{survey.label}, replica {survey.replica}", stages_of(survey)
+    earlier: tuple[str, ...] = ()
+    for stage in stages:
+        if not is_finished(survey.workspace.folder / stage.folder):
+            key = f"{survey.id}/{stage.folder.rpartition('/')[2]}"
+            part = Simulation(stage.run, stage.needs, stage.folder)
+            yield Task(key, f"{name}: {stage.kind}", stage.run, earlier, stage.cost, True, part)
+            earlier = (key,)
+    parts = [stage.folder for stage in stages if stage.kind == "survey"]
+    yield Task(survey.id, f"{name}: frames", partial(join_frames, survey, parts), earlier)
+
+
+def _window_tasks(leg: Leg, name: str) -> Iterator[Task]:
+    store, interval = leg.space.store, leg.space.sampling.interval
+    stored = store.window_lengths(leg.id)
+    last: Segment | None = None  # of the window before, if that is still to run
+    for earlier, window in zip([None, *leg.windows], leg.windows, strict=False):
+        stretches = missing_segments(stored.get(window.name, 0), leg.samples, leg.segment_samples)
+        after, before = (leg.id,), None
+        if stretches and window.name in stored:
+            before = store.segments(leg.id, window.name)[-1]["folder"]
+        elif stretches and leg.sequential and last:
+            after, before = (last.id,), last.folder
+        elif stretches and leg.sequential and earlier:
+            before = store.segments(leg.id, earlier.name)[-1]["folder"]
+        last = None
+        for start, end in stretches:
+            last = Segment(leg, window, start, end, before)
+            label = f"{name}: {window.name} to {end * interval:g} ps"
+            needs = after if before else (*after, leg.survey.id)
+            part = Simulation(last.simulate, last.needs, last.folder)
+            yield Task(last.id, label, last.run, needs, last.cost, False, part)
+            after, before = (last.id,), last.folder
 
 
 def _leg_tasks(leg: Leg) -> Iterator[Task]:
-    store, interval = leg.space.store, leg.space.sampling.interval
-    name, survey = f"{leg.label}, replica {leg.survey.replica}", leg.survey.id
+    store, name = leg.space.store, f"{leg.label}, replica {leg.survey.replica}"
     for choice in leg.choices:
         if not store.has_choice(choice.id):
-            yield from _survey_task(choice.survey)
             yield Task(choice.id, f"{choice.survey.label}: walls", choice.make, (choice.survey.id,))
     if not store.has_leg(leg.id):
-        yield from _survey_task(leg.survey)
         walls = (choice.id for choice in leg.choices)
-        yield Task(leg.id, f"{name}: measurements", leg.open, (survey, *walls))
-    stored = store.window_lengths(leg.id)
-    after: tuple[str, ...] = ()
-    for before, window in zip([None, *leg.windows], leg.windows, strict=False):
-        is_new = window.name not in stored
-        follows = before if is_new and leg.sequential else None
-        if is_new and not follows:
-            yield from _survey_task(leg.survey)
-        after = (leg.id, survey, *(after[-1:] if follows else ()))
-        for start, end in missing_segments(
-            stored.get(window.name, 0), leg.samples, leg.segment_samples
-        ):
-            segment = Segment(leg, window, start, end, follows)
-            label = f"{name}: {window.name} to {end * interval:g} ps"
-            yield Task(segment.id, label, segment.run, after, segment.cost, prepares=False)
-            after = (segment.id,)
+        yield Task(leg.id, f"{name}: measurements", leg.open, (leg.survey.id, *walls))
+    yield from _window_tasks(leg, name)
 
 
 def missing_tasks(legs: list[Leg]) -> list[Task]:
     """What is on disk decides, never what an earlier process believed."""
-    return list({task.id: task for leg in legs for task in _leg_tasks(leg)}.values())
+    tasks = {task.id: task for leg in legs for task in _leg_tasks(leg)}
+    awaited = {key for task in tasks.values() for key in task.after}
+    surveys = {leg.survey.id: leg.survey for leg in reversed(legs) if leg.survey.id in awaited}
+    return [*(task for s in surveys.values() for task in _survey_tasks(s)), *tasks.values()]

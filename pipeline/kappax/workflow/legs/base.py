@@ -114,6 +114,11 @@ class Leg(ABC):
     def atoms(self) -> int:
         return self.survey.atoms
 
+    @property
+    def simulated_atoms(self) -> Indices | None:
+        """Those of the system, if not all."""
+        return None
+
     def options(self, window: Window) -> Options:
         free_energy = decoupling(TAGGED, self.states, window.state, self.space.stride)
         return self.mdp | free_energy
@@ -136,14 +141,14 @@ class Leg(ABC):
         }
         self.space.store.add_leg(self.id, attributes | own, series | {"time": frames.times})
 
-    def _gro_text(self, positions: Floats, box: Floats, atoms: Indices | None = None) -> str:
+    def gro_text(self, positions: Floats, box: Floats, atoms: Indices | None = None) -> str:
         structure = Structure(self.space.system_file(self.survey.system, STRUCTURE))
         return structure.gro_text(positions, box, atoms)
 
     def _start_text(self, frame: Frames) -> str:
         if self.ion_wall:
             frame = self.ion_wall.with_farthest_tagged(frame)
-        return self._gro_text(frame.positions[0], frame.boxes[0])
+        return self.gro_text(frame.positions[0], frame.boxes[0])
 
     def restraints(self, window: Window, start: Frames, duration: float) -> Restraints:
         own = self._restraints(window, start, duration)

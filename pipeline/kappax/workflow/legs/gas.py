@@ -59,6 +59,10 @@ class GasLeg(Leg):
     def atoms(self) -> int:
         return len(self.members)
 
+    @property
+    def simulated_atoms(self) -> Indices:
+        return self.members
+
     def _measure(self, survey: Frames) -> tuple[Attributes, dict[str, Floats]]:
         return {}, {}
 
@@ -68,7 +72,7 @@ class GasLeg(Leg):
         positions -= positions.mean(axis=0)
         span = 2 * np.linalg.norm(positions, axis=1).max()
         half = np.ceil(max(span, VACUUM_CUTOFF_NM) + _BUFFER_NM)
-        return self._gro_text(positions + half, 2 * half * np.eye(3), self.members)
+        return self.gro_text(positions + half, 2 * half * np.eye(3), self.members)
 
     def _restraints(self, window: Window, start: Frames, duration: float) -> Restraints:
         return Restraints({})

@@ -13,7 +13,7 @@ from kappax.store.samples import Attributes, Series
 from kappax.systems.geometry import Frames
 from kappax.systems.structure import read_trajectory
 from kappax.systems.system import LONE_TOPOLOGY
-from kappax.units import Floats
+from kappax.units import Floats, Indices
 from kappax.workflow import schedule
 from kappax.workflow.legs.base import Restraints
 from kappax.workflow.legs.of_site import LegOfSite
@@ -66,6 +66,10 @@ class RestraintLeg(LegOfSite):
     def atoms(self) -> int:
         return _LONE_COST_IN_ATOMS
 
+    @property
+    def simulated_atoms(self) -> Indices:
+        return self.definition.request.ligand
+
     def _own_settings(self) -> object:
         return self.space.plumed.substance("lone"), self._overrides()
 
@@ -77,7 +81,7 @@ class RestraintLeg(LegOfSite):
         walls, request = self._walls(), self.definition.request
         positions = ligand_in_site_frame(walls, request, self._bound_frame(rng))
         half = _LONE_MARGIN_NM + np.ceil(2 * np.abs(positions).max() + walls.coarse_wall_nm)
-        return self._gro_text(positions + half, 2 * half * np.eye(3), request.ligand)
+        return self.gro_text(positions + half, 2 * half * np.eye(3), request.ligand)
 
     def _restraints(self, window: Window, start: Frames, duration: float) -> Restraints:
         walls = self._walls()

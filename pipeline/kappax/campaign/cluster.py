@@ -1,0 +1,93 @@
+"""The keys under [cluster]: where the work runs. No result depends on them."""
+
+import re
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, Field, model_validator
+
+from kappax.campaign.quantities import Time
+from kappax.campaign.toml import Settings
+
+QUEUES = ("slurm", "pbs", "lsf", "sge")
+KINDS = ("local", "scheduler", *QUEUES)
+_OF_QUEUES = (
+    "jobs",
+    "walltime",
+    "memory",
+    "queue",
+    "account",
+    "interface",
+    "host",
+    "directives",
+    "prologue",
+)
+
+
+def _matching(pattern: str, remedy: str) -> AfterValidator:
+    def check(text: str) -> str:
+        if not re.fullmatch(pattern, text, re.ASCII):
+            raise ValueError(remedy)
+        return text
+
+    return AfterValidator(check)
+
+
+def _without_password(url: str) -> str:
+    if re.match(r"[^/]*//[^/]*@", url):
+        raise ValueError("must hold no credentials, which would be logged. Use the environment")
+    return url
+
+
+Count = Annotated[int, Field(ge=1, le=100_000, strict=True)]
+# These reach a job script unquoted.
+Word = Annotated[str, _matching(r"\w[\w.@:,+/-]*", "must be one word, with no shell characters")]
+ScriptLine = Annotated[str, _matching(r"[ -~]+", "must be one line of ASCII text")]
+Memory = Annotated[str, _matching(r"[1-9]\d* ?[MGT]i?B", 'write a size, such as "16 GB"')]
+Address = Annotated[str, _matching(r"(tls|tcp)://[\w.:\[\]-]+", 'write "tls://HOST:PORT"')]
+Url = Annotated[
+    str,
+    _matching(r"[a-z]\w+://\S+", 'write a URL, such as "s3://bucket/folder"'),
+    AfterValidator(_without_password),
+]
+
+
+class Cluster(Settings):
+    kind: Literal["local", "scheduler", "slurm", "pbs", "lsf", "sge"] = "local"
+    address: Address | None = None
+    cores: Count | None = None
+    cores_per_run: Count = 1
+    gpus: Count | None = None
+    retries: Annotated[int, Field(ge=0, le=20, strict=True)] = 2
+    relay: Url | None = None
+    jobs: Count | None = None
+    walltime: Time | None = None
+    memory: Memory | None = None
+    queue: Word | None = None
+    account: Word | None = None
+    interface: Word | None = None
+    host: Word | None = None
+    directives: tuple[ScriptLine, ...] = ()
+    prologue: tuple[ScriptLine, ...] = ()
+
+    @model_validator(mode="after")
+    def _suits_its_kind(self) -> Self:
+        needed: tuple[str, ...]
+        if self.kind in QUEUES:
+            needed, foreign = ("cores", "jobs", "walltime", "memory"), ["address"]
+        elif self.kind == "scheduler":
+            needed, foreign = ("address",), [*_OF_QUEUES, "cores", "gpus"]
+        else:
+            needed, foreign = (), [*_OF_QUEUES, "address"]
+        if lacking := [key for key in needed if not getattr(self, key)]:
+            raise ValueError(f'kind = "{self.kind}" needs {", ".join(lacking)}. Add them')
+        if unused := [key for key in foreign if getattr(self, key)]:
+            raise ValueError(f'{unused[0]} has no meaning for kind = "{self.kind}". Remove it')
+        if self.cores and self.cores < self.cores_per_run:
+            raise ValueError(
+                f"cores_per_run = {self.cores_per_run} is more than cores = {self.cores}. Lower it"
+            )
+        return self
+
+    def runs_at_once(self, cores: int, gpus: int | None) -> int:
+        """On one worker. Where there are GPUs, each run has one."""
+        return min(cores // self.cores_per_run, gpus or cores)

@@ -1,0 +1,1 @@
+"""Start or join the Dask cluster that a campaign asks for."""

@@ -1,0 +1,164 @@
+"""Campaigns on the real engine that are killed, starved of disk, and have their files cut short."""
+
+import os
+import random
+import subprocess
+import time
+from contextlib import contextmanager, suppress
+
+import psutil
+import pytest
+
+import kappax
+from helpers import command, descendants, is_working, wait_until
+from models import mixture
+from models.brief import BRIEF, assert_exactly_the_planned_samples, flags, segments
+
+pytestmark = pytest.mark.usefixtures("engine")
+
+MDRUN, WORKER = 'run.tpr", "files', "spawn_main"
+LONGER = BRIEF | {"sampling.window": "120 ps", "sampling.segment": "40 ps"}
+
+
+class Campaign:
+    """Runs the same command again whenever it has ended, as a user would."""
+
+    def __init__(self, folder, overrides, out=None):
+        self.out, self.driver, self.seen = out or folder / "out", None, {}
+        inputs = mixture.write_campaign(folder / "inputs")
+        self.command = command("run", inputs, "--out", self.out, "--cores", 2, *flags(overrides))
+        self.log = folder / "driver.log"
+
+    def start(self):
+        with self.log.open("a") as log:
+            self.driver = psutil.Popen(self.command, stdout=log, stderr=log)
+
+    def is_simulating(self):
+        """False once it has finished."""
+        while True:
+            if self.driver is None or self.driver.poll():
+                self.start()
+            wait_until(lambda: self.driver.poll() is not None or descendants(self.driver, MDRUN))
+            assert self.driver.poll() != 2, self.log.read_text()
+            if not self.driver.poll():
+                return self.driver.poll() is None
+
+    def note_finished_runs(self):
+        for marker in self.out.glob("runs/*/*/*[0-9]/finished.json"):
+            if "unfinished" not in marker.parent.name:
+                self.seen.setdefault(marker, marker.read_text())
+
+    def strike(self, victim, rng):
+        """Whether there was such a process to kill."""
+        marker = {"mdrun": MDRUN, "worker": WORKER}.get(victim)
+        candidates = descendants(self.driver, marker) if marker else [self.driver]
+        if not candidates or self.driver.poll() is not None:
+            return False
+        target = rng.choice(candidates)
+        family = [target, *descendants(target)]
+        with suppress(psutil.NoSuchProcess):
+            target.terminate() if victim == "driver, gently" else target.kill()
+        wait_until(lambda: not any(map(is_working, family)), 60)
+        self.note_finished_runs()
+        return True
+
+    def finish(self):
+        for _ in range(3):
+            if self.driver.wait() == 0:
+                break
+            self.start()
+        assert self.driver.wait() == 0, self.log.read_text()
+        assert "Traceback" not in self.log.read_text()
+        assert_exactly_the_planned_samples(self.out)
+        assert {marker: marker.read_text() for marker in self.seen} == self.seen
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        if self.driver and self.driver.poll() is None:
+            self.driver.kill()
+
+
+@pytest.mark.parametrize("rounds", [1, pytest.param(8, marks=pytest.mark.slow)])
+def test_kills_at_random_moments_lose_and_repeat_nothing(tmp_path, rounds):
+    rng, retried, campaigns = random.Random(rounds), 0, 0
+    victims = (
+        ["mdrun", "worker", "driver"]
+        if rounds == 1
+        else ["mdrun", "worker", "driver", "driver, gently"] * rounds
+    )
+    rng.shuffle(victims)
+    while victims:
+        campaigns += 1
+        with Campaign(tmp_path / str(campaigns), BRIEF if rounds == 1 else LONGER) as campaign:
+            while victims and campaign.is_simulating():
+                time.sleep(rng.uniform(0, 4))
+                if campaign.strike(victims[-1], rng):
+                    victims.pop()
+            campaign.finish()
+        retried += sum(len(s["earlier_attempts"]) for s in segments(campaign.out).values())
+    print(f"{campaigns} campaign(s), with {retried} attempts at windows cut off and recorded")
+    assert retried > 0 or rounds == 1
+
+
+@contextmanager
+def small_disk(folder):
+    folder.mkdir()
+    mount = ["mount", "-t", "tmpfs", "-o", "size=40m", "none", folder]
+    if subprocess.run(mount, capture_output=True, check=False).returncode:
+        pytest.skip("a disk to fill cannot be mounted without root")
+    try:
+        yield folder
+    finally:
+        subprocess.run(["umount", "--lazy", folder], check=True)
+
+
+@pytest.mark.slow
+def test_a_full_disk_stops_the_run_and_loses_nothing(tmp_path):
+    rng = random.Random(1)
+    with (
+        small_disk(tmp_path / "disk") as disk,
+        Campaign(tmp_path, LONGER, disk / "out") as campaign,
+    ):
+        for room in (0, 150_000, 40_000):
+            assert campaign.is_simulating()
+            time.sleep(rng.uniform(2, 6))
+            with suppress(OSError), (disk / "ballast").open("wb", buffering=0) as ballast:
+                while True:
+                    ballast.write(bytes(4096))
+            os.truncate(disk / "ballast", (disk / "ballast").stat().st_size - room)
+            assert campaign.driver.wait() == 1
+            campaign.note_finished_runs()
+            (disk / "ballast").unlink()
+        assert "No space left" in campaign.log.read_text()
+        campaign.finish()
+
+
+def cut(path):
+    os.truncate(path, path.stat().st_size // 2)
+
+
+def test_a_cut_checkpoint_structure_or_output_is_got_round(tmp_path):
+    campaign, out = mixture.write_campaign(tmp_path / "inputs"), tmp_path / "out"
+    brief = BRIEF | {"sites": [], "sampling.lambdas": [0, 0.5, 0.75, 1]}
+    kappax.run_campaign(campaign, out, overrides=brief)
+    ends = sorted(out.glob("runs/solution-*/*/50-100"))
+    cut(ends[0] / "state.cpt")
+    cut(ends[1] / "confout.gro")
+    # Two windows have finished runs that never reached the store, and one of those is cut.
+    for end in ends[2:]:
+        group = out / "samples.zarr/legs" / end.parts[-3] / f"{end.parent.name}_n100"
+        group.rename(tmp_path / group.name)
+    cut(ends[2] / "dhdl.xvg")
+    logs = {path: path.stat().st_mtime_ns for path in out.glob("runs/*/*/*/md.log")}
+
+    kappax.run_campaign(campaign, out, overrides=brief | {"sampling.window": "30 ps"})
+    assert_exactly_the_planned_samples(out)
+    assert [p for p, written in logs.items() if p.stat().st_mtime_ns != written] == [
+        ends[2] / "md.log"
+    ]
+    notes = [
+        s.get("recovery", "") for name, s in sorted(segments(out).items()) if "100-150" in name
+    ]
+    assert [note.split()[1:2] for note in notes] == [["checkpoint"], ["structure"], [], []]
