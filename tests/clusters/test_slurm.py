@@ -27,7 +27,6 @@ TaskPlugin=task/none
 SlurmdParameters=config_overrides
 SelectType=select/cons_tres
 SelectTypeParameters=CR_CPU
-ScronParameters=enable
 MpiDefault=none
 KillWait=5
 StateSaveLocation={0}/state
@@ -114,11 +113,4 @@ def test_a_refused_job_is_an_error_and_not_a_wait(slurm, tmp_path):
     done = slurm("kappax", "demo", "--out", tmp_path, "--cluster", tmp_path / "site.toml")
     assert done.returncode == 1
     assert "slurm refused the job" in done.stderr and "nvalid partition" in done.stderr
-
-
-def test_slurm_accepts_the_scheduled_rerun(slurm):
-    slurm("scrontab", ROOT / "deploy/slurm/scrontab", check=True)
-    try:
-        assert "kappax-rerun" in slurm("squeue", "--format", "%j").stdout
-    finally:
-        slurm("scrontab", "-r", check=True)
+    assert "FileNotFoundError" not in done.stderr

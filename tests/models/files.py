@@ -28,7 +28,7 @@ def molecule(name, types, shape=None, stiffness=0, charges=None):
     return "\n".join([*lines, ""])
 
 
-def write_system(folder, name, definitions, molecules, side):
+def write_system(folder, name, definitions, molecules, side, height=None):
     """`molecules` are pairs of a name and positions. Each is a residue, numbered from 1."""
     rows = [
         (number, kind, f"{kind}{index}", *position)
@@ -41,6 +41,8 @@ def write_system(folder, name, definitions, molecules, side):
     )
     counts = "".join(f"{kind} {len(list(run))}\n" for kind, run in groupby(m[0] for m in molecules))
     folder.mkdir(parents=True, exist_ok=True)
-    (folder / f"{name}.gro").write_text(f"{name}\n{len(rows)}\n{atoms}{side} {side} {side}\n")
+    (folder / f"{name}.gro").write_text(
+        f"{name}\n{len(rows)}\n{atoms}{side} {side} {height or side}\n"
+    )
     (folder / f"{name}.top").write_text(f"{definitions}[ system ]\n{name}\n[ molecules ]\n{counts}")
     return {"structure": f"{name}.gro", "topology": f"{name}.top"}

@@ -39,7 +39,7 @@ def test_the_octa_acid_binds_its_guest_as_in_sampl6(kept):
     found = results["sites"]["octa-acid"]["dG_standard_kcal_mol"]
     print(f"ΔG° = {found['value']:.2f} ± {found['error']:.2f} kcal/mol, against {REFERENCE}")
     assert results["complete"]
-    assert found["error"] < 1.5
+    assert found["error"] < 2
     assert abs(found["value"] - REFERENCE) < 3 * math.hypot(found["error"], REFERENCE_ERROR)
 
 

@@ -174,6 +174,10 @@ def queued_pool(settings: Cluster, keep_logs_in: Path) -> Iterator[Pool]:
             log.debug("The scheduler is at %s. Jobs log to %s.", client.scheduler.address, folder)
             yield Pool(client, settings, f"up to {settings.jobs} {settings.kind} jobs", scaler)
     finally:
+        for name in ("_job_ca_file", "_job_cert", "_job_key"):
+            # dask-jobqueue would remove these at exit, and complain that they are gone.
+            if certificate := getattr(scaler.cluster, name, None):
+                certificate.close()
         if (folder / "logs").exists():
             shutil.copytree(folder / "logs", keep_logs_in, dirs_exist_ok=True)
         shutil.rmtree(folder, ignore_errors=True)
