@@ -1,3 +1,4 @@
+import re
 import socket
 import subprocess
 import sys
@@ -42,6 +43,11 @@ def phenol():
         atoms[f"C{name}"] = 1.39 * outward
         atoms |= {f"H{name}": 2.47 * outward} if place else {"OH": 2.77 * outward}
     return atoms | {"HH": atoms["OH"] + [0.3, 0.91, 0]}
+
+
+def has_own_traceback(output):
+    """Dask logs tracebacks of its own when a connection breaks."""
+    return bool(re.search(r'File ".*/pipeline/kappax/', output))
 
 
 def is_working(process):

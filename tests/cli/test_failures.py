@@ -5,7 +5,7 @@ import time
 import psutil
 import pytest
 
-from helpers import ROOT, command, edit, is_working, run_command
+from helpers import ROOT, command, edit, has_own_traceback, is_working, run_command
 
 SMALL = [
     *("--set", 'bulk.systems=[{structure="bulk_01.gro", topology="bulk_01.top"}]'),
@@ -48,7 +48,7 @@ def test_a_stopped_driver_leaves_no_process_and_the_same_folder_finishes(
     finally:
         getattr(driver, stop)()
     said = driver.communicate(timeout=60)[1]
-    assert "Traceback" not in said
+    assert not has_own_traceback(said)
     assert stop == "kill" or "run the same command" in said
     deadline = time.monotonic() + 30
     while any(map(is_working, family)):

@@ -10,7 +10,7 @@ import psutil
 import pytest
 
 import kappax
-from helpers import command, descendants, is_working, wait_until
+from helpers import command, descendants, has_own_traceback, is_working, wait_until
 from models import mixture
 from models.brief import BRIEF, assert_exactly_the_planned_samples, flags, segments
 
@@ -68,7 +68,7 @@ class Campaign:
                 break
             self.start()
         assert self.driver.wait() == 0, self.log.read_text()
-        assert "Traceback" not in self.log.read_text()
+        assert not has_own_traceback(self.log.read_text())
         assert_exactly_the_planned_samples(self.out)
         assert {marker: marker.read_text() for marker in self.seen} == self.seen
 
