@@ -6,6 +6,7 @@ from kappax.reduction.bulk import reduce_bulk
 from kappax.reduction.legs import Findings, ReducedLeg
 from kappax.reduction.sites import reduce_site
 from kappax.reduction.values import RESULTS_FORMAT, Json, kcal
+from kappax.store.plan import GAS_LABEL
 from kappax.store.samples import Store
 
 
@@ -39,6 +40,7 @@ def reduce_store(store: Store) -> Json:
     with threadpool_limits(1):
         bulk = reduce_bulk(store, plan, findings)
         sites = {site.name: reduce_site(store, site, plan, bulk, findings) for site in plan.sites}
+    legs = sorted(findings.legs, key=lambda leg: leg.label == GAS_LABEL)  # the cycle's come first
     return {
         "format": RESULTS_FORMAT,
         "temperature_K": plan.temperature_K,
@@ -48,5 +50,5 @@ def reduce_store(store: Store) -> Json:
         "warnings": findings.warnings,
         "bulk": bulk.summary,
         "sites": sites,
-        "legs": [_leg_summary(leg, plan.temperature_K) for leg in findings.legs],
+        "legs": [_leg_summary(leg, plan.temperature_K) for leg in legs],
     }
