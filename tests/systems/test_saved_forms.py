@@ -98,7 +98,7 @@ def test_a_site_beyond_atom_99999_is_held_by_the_right_atoms(engine, tmp_path):
         tiers=Tiers(),
     )
     options = (
-        inputs.protocol.dynamics() | inputs.protocol.seeded(1, continued=True) | {"nsteps": "0"}
+        inputs.protocol.dynamics() | inputs.protocol.seeded(1, continued=True) | {"nsteps": "1"}
     )
     folder = tmp_path / "run"
     compile_run(
@@ -106,4 +106,6 @@ def test_a_site_beyond_atom_99999_is_held_by_the_right_atoms(engine, tmp_path):
     )
     runner.mdrun(engine, folder)
     assert request.copies.min() > 99_999
-    assert read_colvar(folder / runner.COLVAR, np.zeros(1))["dbc"] == pytest.approx(0.07, abs=1e-4)
+    assert read_colvar(folder / runner.COLVAR, np.array([0, 0.02]))["dbc"][0] == pytest.approx(
+        0.07, abs=1e-4
+    )
