@@ -15,6 +15,9 @@ from kappax.files import SYSTEM_LIMIT, read_text
 from kappax.systems.geometry import Frames
 from kappax.units import ANGSTROM_PER_NM, Floats, Indices
 
+# An XTC frame of up to so many atoms holds no precision, and its reader returns stray memory.
+_UNCOMPRESSED_ATOMS = 9
+
 
 def select_atoms(atoms: mda.AtomGroup, selection: str, key: str, place: str) -> Indices:
     try:
@@ -121,5 +124,6 @@ def join_trajectories(parts: list[Path], joined: Path) -> None:
         for part in (path for path in parts if path.exists() and path.stat().st_size):
             with XTCFile(str(part)) as file:
                 for frame in (frame for frame in file if frame.step > last):
-                    output.write(frame.x, frame.box, frame.step, frame.time, frame.prec)
+                    precision = frame.prec if len(frame.x) > _UNCOMPRESSED_ATOMS else 1000
+                    output.write(frame.x, frame.box, frame.step, frame.time, precision)
                     last = frame.step
