@@ -28,5 +28,5 @@ lint: .venv/installed
 	  || { [ "$$(id -u)" = 0 ] && apt-get update -q && apt-get install -qy python3-venv; } \
 	  || { echo "Python cannot make an environment. Run: sudo apt-get install python3-venv"; exit 1; }
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	$(BIN)/python -m pip install --quiet --editable '.[build,dev]'
 	touch $@

@@ -9,23 +9,34 @@ from kappax.errors import EngineError, InputError, KappaxError, SimulationError
 
 if TYPE_CHECKING:
     from kappax.api.analyses import estimate_free_energy, measure_dbc, titrate
+    from kappax.api.building import build_campaign, init_campaign
     from kappax.api.campaigns import check_campaign, clean_output, run_campaign, run_demo
     from kappax.api.engines import check_engine, install_engine
-    from kappax.api.outputs import read_history, read_status, write_report
+    from kappax.api.outputs import (
+        read_history,
+        read_samples,
+        read_status,
+        read_tables,
+        write_report,
+    )
 
 __all__ = [
     "EngineError",
     "InputError",
     "KappaxError",
     "SimulationError",
+    "build_campaign",
     "check_campaign",
     "check_engine",
     "clean_output",
     "estimate_free_energy",
+    "init_campaign",
     "install_engine",
     "measure_dbc",
     "read_history",
+    "read_samples",
     "read_status",
+    "read_tables",
     "run_campaign",
     "run_demo",
     "titrate",
@@ -33,10 +44,12 @@ __all__ = [
 ]
 
 _MODULES = {
+    **dict.fromkeys(("build_campaign", "init_campaign"), "building"),
     **dict.fromkeys(("estimate_free_energy", "measure_dbc", "titrate"), "analyses"),
     **dict.fromkeys(("check_campaign", "clean_output", "run_campaign", "run_demo"), "campaigns"),
     **dict.fromkeys(("check_engine", "install_engine"), "engines"),
-    **dict.fromkeys(("read_history", "read_status", "write_report"), "outputs"),
+    **dict.fromkeys(("read_history", "read_samples", "read_status", "read_tables"), "outputs"),
+    "write_report": "outputs",
 }
 
 if not TYPE_CHECKING:

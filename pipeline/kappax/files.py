@@ -4,6 +4,8 @@ import codecs
 import hashlib
 import json
 import os
+import re
+import unicodedata
 import uuid
 from pathlib import Path
 from typing import Any
@@ -79,6 +81,16 @@ def read_json(path: Path) -> Any:
 def file_sha256(path: Path) -> str:
     with path.open("rb") as stream:
         return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
+def plain_name(text: str) -> str:
+    """Any text as a name that is safe in a path: "β2 / Site" becomes "beta2-site"."""
+    spelt = (
+        unicodedata.name(letter).split()[-1] if "α" <= letter <= "ω" else letter
+        for letter in unicodedata.normalize("NFKD", text).lower()
+        if not unicodedata.combining(letter)
+    )
+    return "-".join(re.findall(r"[a-z0-9]+", "".join(spelt).lower()))[:60] or "unnamed"
 
 
 def content_key(*parts: object) -> str:

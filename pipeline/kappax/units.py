@@ -15,3 +15,7 @@ KCAL_PER_SQUARE_ANGSTROM = KJ_PER_KCAL * ANGSTROM_PER_NM**2  # in kJ/mol/nm²
 def thermal_energy(temperature: float) -> float:
     """RT in kJ/mol."""
     return GAS_CONSTANT * temperature
+
+
+def rt_in_kcal(temperature: float) -> float:
+    return thermal_energy(temperature) / KJ_PER_KCAL

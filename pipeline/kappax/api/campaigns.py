@@ -6,7 +6,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from kappax.api.outputs import read_status, write_report
+from kappax.api.outputs import read_status, report
 from kappax.campaign.cluster import QUEUES
 from kappax.campaign.loading import cluster_overrides
 from kappax.campaign.quantities import parse_time
@@ -102,7 +102,7 @@ def run_campaign(
         jobs = min(cores or usable_cores(), usable_cores())
         engine = proven(inputs.engine or install(sources.GROMACS, sources.PLUMED, jobs, progress))
         failures = advance(inputs, engine, folder, progress)
-        results = write_report(folder)
+        results = report(folder, redraw=False)
         archive(results, folder)
         log.debug("%s", plain_summary(results))
     if failures:

@@ -2,10 +2,14 @@
 
 import os
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from kappax.report.history import history
 from kappax.store.samples import Store
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
 
 
 def read_status(folder: str | os.PathLike[str]) -> dict[str, Any]:
@@ -34,12 +38,42 @@ def read_history(folder: str | os.PathLike[str]) -> dict[str, Any]:
 
 
 def write_report(folder: str | os.PathLike[str]) -> dict[str, Any]:
-    """Reduce the store, write results.json and report.html beside it, and return the first."""
-    # Here, so that a status does not wait for pymbar and matplotlib.
-    from kappax.reduction.results import reduce_store
-    from kappax.report.page import write_outputs
+    """Reduce the store, write results.json and the report beside it, and return the first."""
+    return report(Path(folder), redraw=True)
 
-    store = Store.open(Path(folder))
-    results = reduce_store(store)
-    write_outputs(results, store.path.absolute().parent)
-    return results
+
+def report(folder: Path, *, redraw: bool) -> dict[str, Any]:
+    # Here, so that a status does not wait for pymbar and matplotlib.
+    from kappax.reduction.results import reduce_in_detail
+    from kappax.report.page import is_reported, write_outputs
+
+    store = Store.open(folder)
+    reduction, beside = reduce_in_detail(store), store.path.absolute().parent
+    if redraw or not is_reported(reduction.results, beside):
+        write_outputs(reduction, read_status(folder), beside)
+    return reduction.results
+
+
+def read_tables(folder: str | os.PathLike[str]) -> dict[str, "pd.DataFrame"]:
+    """The results of whatever is stored, as the tables sites, curves, cycle, bulk, legs, windows.
+
+    Each frame's `attrs["warnings"]` holds the reasons to doubt it. Nothing is written.
+    """
+    from kappax.reduction.results import reduce_in_detail
+    from kappax.report.tables import data_frames
+
+    reduction = reduce_in_detail(Store.open(Path(folder)))
+    frames = data_frames(reduction)
+    for frame in frames.values():
+        frame.attrs["warnings"] = reduction.results["warnings"]
+    return frames
+
+
+def read_samples(folder: str | os.PathLike[str], leg: str, replica: int = 1) -> "xr.Dataset":
+    """One replica of the leg of that name, along `window` and `time`, in the store's units.
+
+    A window that is shorter than others, or lacks one of their arrays, has NaN there.
+    """
+    from kappax.store.datasets import leg_dataset
+
+    return leg_dataset(Store.open(Path(folder)), leg, replica)

@@ -61,11 +61,22 @@ def _convert(value: object, *, unit: str, kind: str, example: str) -> float:
     return converted
 
 
-def parse_time(text: str, key: str) -> float:
+def _parse(text: str, key: str, *, unit: str, kind: str, example: str) -> float:
     try:
-        return _convert(text, unit="ps", kind="a time", example="1 ns")
+        return _convert(text, unit=unit, kind=kind, example=example)
     except ValueError as error:
         raise InputError(f"{key} {text!r}: {error}.") from None
+
+
+parse_time = partial(_parse, unit="ps", kind="a time", example="1 ns")
+parse_temperature = partial(_parse, unit="K", kind="a temperature", example="300 K")
+
+
+def parse_molarity(text: str, key: str) -> float:
+    """It may be zero."""
+    if re.fullmatch(r"\s*0\.?0*\s*(?:[mu]?M)?\s*", text):
+        return 0.0
+    return _parse(text, key, unit="mol/L", kind="a concentration", example="0.15 M")
 
 
 def _energy_with_error(value: object) -> tuple[float, float | None]:

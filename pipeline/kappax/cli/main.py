@@ -8,9 +8,9 @@ from typing import Annotated, Any
 import typer
 
 import kappax
-from kappax.cli import analyses, display
+from kappax.cli import analyses, building, display
 from kappax.cli.display import AsJson
-from kappax.report.wording import Table
+from kappax.report.wording import Table, status_table
 
 app = typer.Typer(
     help="How likely is a protein site to be occupied, at a given concentration of a ligand?",
@@ -19,6 +19,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 engine = typer.Typer(help="GROMACS with PLUMED: build it, or try your own.", no_args_is_help=True)
+app.add_typer(building.app)
 app.add_typer(analyses.app)
 app.add_typer(engine, name="engine")
 
@@ -125,18 +126,7 @@ def status(folder: Folder, as_json: AsJson = False) -> None:
     found = kappax.read_status(folder)
     if as_json:
         return display.show_json(found)
-    rows: list[tuple[str, ...]] = [
-        (
-            leg["name"],
-            str(leg["replica"]),
-            f"{leg['windows_done']} of {leg['windows']}",
-            f"{int(100 * leg['share_done'])} %",
-            leg["id"],
-        )
-        for leg in found["legs"]
-    ]
-    title = "Complete" if found["complete"] else "Not complete"
-    return display.show_table(Table(title, ("leg", "replica", "windows", "samples", "id"), rows))
+    return display.show_table(status_table(found))
 
 
 @app.command()

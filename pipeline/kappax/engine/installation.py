@@ -42,6 +42,12 @@ class Engine:
         return Path(self.data_prefix, "share", "gromacs", "top")
 
 
+def include_folders(engine: Engine | None) -> list[Path]:
+    """Where grompp seeks a topology's includes."""
+    library = [Path(folder) for folder in os.environ.get("GMXLIB", "").split(":") if folder]
+    return [*library, engine.force_field_folder] if engine else library
+
+
 def cache_folder() -> Path:
     chosen = os.environ.get("KAPPAX_CACHE")
     return Path(chosen).expanduser().absolute() if chosen else user_cache_path("kappax")

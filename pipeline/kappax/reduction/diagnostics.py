@@ -13,7 +13,7 @@ from kappax.thermo.estimators import LegEstimates, estimate_leg
 from kappax.units import Floats
 
 _FEW_INDEPENDENT = 10
-_POOR_OVERLAP = 0.03
+POOR_OVERLAP = 0.03
 _SIGNIFICANT = 3  # standard errors
 _UNLIKELY = 0.003
 _WORKING_WALL = 0.1  # RT, on average
@@ -54,7 +54,7 @@ def _drift(samples: LegSamples) -> list[str]:
 
 def sampling_doubts(samples: LegSamples, estimates: LegEstimates) -> list[str]:
     doubts, names = _drift(samples), samples.names
-    if estimates.overlaps is not None and estimates.overlaps.min() < _POOR_OVERLAP:
+    if estimates.overlaps is not None and estimates.overlaps.min() < POOR_OVERLAP:
         gap = int(estimates.overlaps.argmin())
         doubts.append(
             f"windows {names[gap]} and {names[gap + 1]} overlap by only "

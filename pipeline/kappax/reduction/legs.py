@@ -7,6 +7,7 @@ import numpy as np
 from kappax.campaign.sampling import FEWEST_SAMPLES
 from kappax.reduction import diagnostics
 from kappax.reduction.diagnostics import LegSamples
+from kappax.reduction.profiles import Profile, profile_of
 from kappax.restraints.walls import wall_energy
 from kappax.store.plan import PlannedLeg
 from kappax.store.samples import Attributes, Series, Store
@@ -29,8 +30,7 @@ class ReducedLeg:
     first_window: Series
     last_window: Series
     estimates: LegEstimates
-    samples: int
-    independent: int
+    profile: Profile
 
 
 @dataclass
@@ -72,6 +72,11 @@ def _restraint_energies(windows: list[Series], walls: Attributes) -> _Energies:
     return _Energies(
         [u * strengths for u in full], full, dbc, logarithmic_weights(strengths)[:, None]
     )
+
+
+def _without_energies(window: Series) -> Series:
+    """They are most of its size, and a large campaign keeps two windows of every leg."""
+    return Series({name: x for name, x in window.arrays.items() if name != "delta_h"}, {})
 
 
 def _usable(name: str, planned: PlannedLeg, stored: dict[str, int], findings: Findings) -> bool:
@@ -123,19 +128,10 @@ def _reduce_leg(
             windows[0], attributes, rt
         )
     findings.warnings += [f"In {name}: {doubt}" for doubt in doubts]
-    samples = sum(len(window) for window in windows)
+    first, last = (_without_energies(windows[end]) for end in (0, -1))
+    profile = profile_of(windows, sampled, [int(rows[0]) for rows in kept], estimates)
     survey = store.survey(planned.id)
-    return ReducedLeg(
-        label,
-        planned,
-        attributes,
-        survey,
-        windows[0],
-        windows[-1],
-        estimates,
-        samples,
-        round(sum(counts)),
-    )
+    return ReducedLeg(label, planned, attributes, survey, first, last, estimates, profile)
 
 
 def reduce_replicas(

@@ -1,12 +1,15 @@
 """Assemble results.json."""
 
+from dataclasses import dataclass
+
 from threadpoolctl import threadpool_limits
 
 from kappax.reduction.bulk import reduce_bulk
+from kappax.reduction.curves import FittedBulk
 from kappax.reduction.legs import Findings, ReducedLeg
 from kappax.reduction.sites import reduce_site
 from kappax.reduction.values import RESULTS_FORMAT, Json, kcal
-from kappax.store.plan import GAS_LABEL
+from kappax.store.plan import GAS_LABEL, Plan
 from kappax.store.samples import Store
 
 
@@ -22,13 +25,38 @@ def _leg_summary(leg: ReducedLeg, temperature: float) -> Json:
             "sos": kcal(estimates.sos, temperature),
             "ti": kcal(estimates.ti, temperature),
         },
-        "samples": leg.samples,
-        "independent_samples": leg.independent,
+        "samples": sum(leg.profile.samples),
+        "independent_samples": round(sum(leg.profile.independent)),
         "least_overlap": None if estimates.overlaps is None else float(estimates.overlaps.min()),
     }
 
 
+def _cost(legs: list[ReducedLeg]) -> Json:
+    """Inside mdrun, of the legs that were reduced."""
+    surveys = {leg.attributes.get("survey"): 0.0 for leg in legs}
+    for leg in legs:
+        key, seconds = leg.attributes.get("survey"), leg.attributes.get("survey_core_seconds")
+        surveys[key] = max(surveys[key], seconds or 0)
+    return {
+        "window_ns": sum(leg.profile.picoseconds for leg in legs) / 1000,
+        "window_core_hours": sum(leg.profile.core_seconds for leg in legs) / 3600,
+        "survey_core_hours": sum(surveys.values()) / 3600 if all(surveys.values()) else None,
+    }
+
+
+@dataclass(frozen=True)
+class Reduction:
+    results: Json
+    plan: Plan
+    bulk: FittedBulk
+    legs: list[ReducedLeg]
+
+
 def reduce_store(store: Store) -> Json:
+    return reduce_in_detail(store).results
+
+
+def reduce_in_detail(store: Store) -> Reduction:
     plan = store.plan()
     findings = Findings(list(plan.warnings))
     if all(len(bulk.legs) == 1 for bulk in plan.bulk):
@@ -41,7 +69,7 @@ def reduce_store(store: Store) -> Json:
         bulk = reduce_bulk(store, plan, findings)
         sites = {site.name: reduce_site(store, site, plan, bulk, findings) for site in plan.sites}
     legs = sorted(findings.legs, key=lambda leg: leg.label == GAS_LABEL)  # the cycle's come first
-    return {
+    results = {
         "format": RESULTS_FORMAT,
         "temperature_K": plan.temperature_K,
         "ligand": plan.ligand,
@@ -51,4 +79,6 @@ def reduce_store(store: Store) -> Json:
         "bulk": bulk.summary,
         "sites": sites,
         "legs": [_leg_summary(leg, plan.temperature_K) for leg in legs],
+        "cost": _cost(legs),
     }
+    return Reduction(results, plan, bulk, legs)

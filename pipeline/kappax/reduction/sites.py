@@ -7,6 +7,7 @@ from itertools import zip_longest
 import numpy as np
 
 from kappax.reduction.curves import FittedBulk, site_curve
+from kappax.reduction.cycle_terms import cycle_terms
 from kappax.reduction.legs import Findings, ReducedLeg, reduce_replicas
 from kappax.reduction.values import Json, kcal, plain
 from kappax.restraints.site import SiteWalls
@@ -82,6 +83,7 @@ class _Pose:
     ln_volume: Estimate | None
     unshared: Estimate  # the part of its bound ensemble that lies in no earlier pose's well
     summary: Json
+    terms: dict[str, Estimate]  # which add up to ln_volume
 
 
 def _unshared(legs: list[ReducedLeg]) -> Estimate:
@@ -117,7 +119,10 @@ def _reduce_pose(store: Store, site: PlannedSite, temperature: float, findings: 
         "coarse_volume_nm3": volume,
         "walls": _definition(bound[0][0], lone[0][0] if lone else None) if bound else None,
     }
-    return _Pose(name, ln_volume, _unshared([leg for leg, _ in bound]), summary)
+    terms = {}
+    if dg_site and dg_dbc and volume:
+        terms = {"site": dg_site, "dbc": dg_dbc.scaled(-1), "volumes": Estimate(math.log(volume))}
+    return _Pose(name, ln_volume, _unshared([leg for leg, _ in bound]), summary, terms)
 
 
 def _combined(poses: list[_Pose], warnings: list[str]) -> tuple[Estimate | None, Json]:
@@ -149,4 +154,6 @@ def reduce_site(
     temperature, warnings = plan.temperature_K, findings.warnings
     first, *more = poses = [_reduce_pose(store, p, temperature, findings) for p in site.poses]
     ln_volume, summary = _combined(poses, warnings) if more else (first.ln_volume, first.summary)
-    return summary | site_curve(site.name, ln_volume, bulk, temperature, warnings)
+    terms = {"poses": ln_volume} if more and ln_volume else first.terms if ln_volume else {}
+    curve = site_curve(site.name, ln_volume, bulk, temperature, warnings)
+    return summary | {"cycle": cycle_terms(terms, bulk)} | curve

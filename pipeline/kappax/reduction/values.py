@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from kappax.thermo.estimate import Estimate
-from kappax.units import KJ_PER_KCAL, thermal_energy
+from kappax.units import rt_in_kcal
 
 Json = dict[str, Any]
 RESULTS_FORMAT = 1
@@ -18,7 +18,7 @@ def plain(estimate: Estimate | None, factor: float = 1) -> Json | None:
 
 
 def kcal(in_rt: Estimate | None, temperature: float) -> Json | None:
-    return plain(in_rt, thermal_energy(temperature) / KJ_PER_KCAL)
+    return plain(in_rt, rt_in_kcal(temperature))
 
 
 def log10(natural: Estimate | None) -> Json | None:

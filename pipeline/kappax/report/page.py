@@ -1,30 +1,150 @@
-"""Write results.json, and report.html as one self-contained file."""
+"""report.html, one self-contained file, and beside it the figures, tables and poses as files."""
 
 import base64
+import json
+import math
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import jinja2
 
-from kappax.files import write_atomically, write_json
+from kappax.files import plain_name, read_json, write_atomically, write_json
+from kappax.reduction.legs import ReducedLeg
+from kappax.reduction.results import Reduction
 from kappax.reduction.values import Json
 from kappax.report import wording
-from kappax.report.figure import occupancy_svgs
+from kappax.report.figures import curves, legs, restraints
+from kappax.report.figures.canvas import Panel, svg_of
+from kappax.report.methods import methods, provenance
+from kappax.report.poses import pose_pdb
+from kappax.report.tables import csv_text, data_frames
+from kappax.restraints.scene import Scene
+from kappax.store.plan import site_label
+from kappax.units import rt_in_kcal
+
+RESULTS, PAGE = "results.json", "report.html"
+_FOLDERS = ("figures", "tables", "poses")
+_MANIFEST = ".report-files.json"
 
 
-def write_outputs(results: Json, folder: Path) -> None:
-    write_json(folder / "results.json", results)
-    source = Path(__file__).with_name("report.html.j2").read_text(encoding="utf-8")
+@dataclass(frozen=True)
+class _Image:
+    path: str
+    caption: str
+    data: str
+
+
+@dataclass
+class _Files:
+    texts: dict[str, str] = field(default_factory=dict)
+
+    def add(self, folder: str, name: str, suffix: str, text: str) -> str:
+        """Two names may come to one plain name, so later ones get a number."""
+        tries = (f"{folder}/{name}{f'-{n}' * (n > 1)}{suffix}" for n in range(1, 10**6))
+        path = next(path for path in tries if path not in self.texts)
+        self.texts[path] = text
+        return path
+
+    def draw(self, subject: str, panels: Iterable[Panel]) -> list[_Image]:
+        images = []
+        for panel in panels:
+            svg = svg_of(panel)
+            path = self.add("figures", f"{plain_name(subject)}-{panel.name}", ".svg", svg)
+            images.append(_Image(path, panel.caption, base64.b64encode(svg.encode()).decode()))
+        return images
+
+    def save(self, folder: Path) -> None:
+        """What an earlier report wrote and this one does not goes. Users' own files stay."""
+        earlier = read_json(folder / _MANIFEST) if (folder / _MANIFEST).exists() else []
+        for path, text in self.texts.items():
+            (folder / path).parent.mkdir(exist_ok=True)
+            (folder / path).write_text(text, encoding="utf-8")
+        for stale in map(Path, set(earlier) - set(self.texts)):
+            if len(stale.parts) == 2 and stale.parts[0] in _FOLDERS:
+                (folder / stale).unlink(missing_ok=True)
+        write_json(folder / _MANIFEST, list(self.texts))
+
+
+def _site_section(
+    name: str,
+    site: Json,
+    reduction: Reduction,
+    by_label: dict[str, list[ReducedLeg]],
+    files: _Files,
+) -> Json:
+    images, poses = files.draw(name, curves.site_panels(site, reduction.bulk)), []
+    for pose in (pose["name"] for pose in site.get("poses", [{"name": name}])):
+        stored = (leg.attributes.get("scene") for leg in by_label.get(site_label(pose), []))
+        if found := next(filter(None, stored), None):
+            scene = Scene.model_validate(found)
+            images += files.draw(pose, restraints.pose_panels(scene))
+            poses.append(files.add("poses", plain_name(pose), ".pdb", pose_pdb(scene)))
+    return {
+        "name": name,
+        "images": images,
+        "poses": poses,
+        "cycle": wording.cycle_table(site, math.log(10) * rt_in_kcal(reduction.plan.temperature_K)),
+        "dominant": wording.dominant_error(site),
+    }
+
+
+def _leg_section(label: str, replicas: list[ReducedLeg], results: Json, files: _Files) -> Json:
+    panels = [
+        *legs.leg_panels(replicas, results["temperature_K"]),
+        *restraints.distribution_panels(replicas),
+    ]
+    entries = [entry for entry in results["legs"] if entry["name"] == label]
+    return {
+        "name": label,
+        "images": files.draw(label, panels),
+        "table": wording.estimator_table(entries),
+    }
+
+
+def _page(reduction: Reduction, status: Json, files: _Files) -> str:
+    results, by_label = reduction.results, defaultdict(list)
+    for leg in reduction.legs:
+        by_label[leg.label].append(leg)
     sites = results["sites"]
-    page = jinja2.Template(source, autoescape=True, undefined=jinja2.StrictUndefined).render(
+    source = Path(__file__).with_name("report.html.j2").read_text(encoding="utf-8")
+    template: jinja2.Template = jinja2.Template(
+        source, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
+    )
+    return template.render(
         results=results,
         answers=[wording.answer(name, site) for name, site in sites.items()],
-        figures={
-            name: {
-                scale: base64.b64encode(svg).decode() for scale, svg in occupancy_svgs(site).items()
-            }
-            for name, site in sites.items()
-            if site["curve"]
-        },
-        tables=[*wording.tables(results), wording.estimator_table(results)],
+        progress=None if status["complete"] else wording.status_table(status),
+        comparison=files.draw("all sites", curves.comparison_panels(sites)),
+        site_table=wording.site_table(results),
+        sites=[
+            _site_section(name, site, reduction, by_label, files) for name, site in sites.items()
+        ],
+        bulk_table=wording.bulk_table(results),
+        bulk=files.draw("bulk", curves.bulk_panels(reduction.bulk, results["temperature_K"])),
+        legs=[_leg_section(label, group, results, files) for label, group in by_label.items()],
+        methods=methods(reduction),
+        provenance=provenance(reduction),
     )
-    write_atomically(folder / "report.html", page)
+
+
+def is_reported(results: Json, folder: Path) -> bool:
+    """Whether the folder's report is of these very results."""
+    try:
+        same = read_json(folder / RESULTS) == json.loads(json.dumps(results))
+        listed = [PAGE, *read_json(folder / _MANIFEST)]
+    except (OSError, ValueError):
+        return False
+    fresh = same and all((folder / path).exists() for path in listed)
+    return bool(fresh and (folder / PAGE).stat().st_mtime >= (folder / RESULTS).stat().st_mtime)
+
+
+def write_outputs(reduction: Reduction, status: Json, folder: Path) -> None:
+    write_json(folder / RESULTS, reduction.results)
+    files = _Files()
+    for name, frame in data_frames(reduction).items():
+        files.add("tables", name, ".csv", csv_text(frame))
+    page = _page(reduction, status, files)
+    files.save(folder)
+    write_atomically(folder / PAGE, page)

@@ -15,6 +15,13 @@ _SITE_COLUMNS = {
     "log10_kappa_trace": "log₁₀ κ(0)",
     "dG_standard_kcal_mol": "ΔG°",
 }
+_TERMS = {
+    "site": ("ΔG site", "decoupling from the site"),
+    "poses": ("the poses' volume", "the legs of the poses"),
+    "dbc": ("−ΔG DBC", "the restraint leg"),
+    "bulk": ("−ΔG bulk, fitted at trace", "the bulk legs"),
+    "volumes": ("the walls' volumes", "the walls' volumes"),
+}
 
 
 @dataclass(frozen=True)
@@ -98,29 +105,73 @@ def _site_rows(name: str, site: Json) -> list[Json]:
     return [site | blank | {"name": name}, *poses]
 
 
-def tables(results: Json) -> list[Table]:
+def bulk_table(results: Json) -> Table:
     bulk = results["bulk"]
-    points = [point | {"x": f"{point['x']:.3f}"} for point in bulk["points"]]
-    sites = [row for name, site in results["sites"].items() for row in _site_rows(name, site)]
     title = f"Bulk (kcal/mol): h⁰ = {plus_minus(bulk['h0_kcal_mol'])}"
     if bulk["log10_P0"]:
         title += f", log₁₀ P⁰ = {plus_minus(bulk['log10_P0'])}"
-    both = [_table(title, _BULK_COLUMNS, points), _table("Sites (kcal/mol)", _SITE_COLUMNS, sites)]
-    return [table for table in both if table.rows]
+    return _table(title, _BULK_COLUMNS, [p | {"x": f"{p['x']:.3f}"} for p in bulk["points"]])
 
 
-def estimator_table(results: Json) -> Table:
+def site_table(results: Json) -> Table:
+    rows = [row for name, site in results["sites"].items() for row in _site_rows(name, site)]
+    return _table("Sites (kcal/mol)", _SITE_COLUMNS, rows)
+
+
+def tables(results: Json) -> list[Table]:
+    return [table for table in (bulk_table(results), site_table(results)) if table.rows]
+
+
+def cycle_table(site: Json, kcal_per_decade: float) -> Table:
+    def row(name: str, factor: Json, share: float) -> tuple[str, ...]:
+        energy = {key: kcal_per_decade * value for key, value in factor.items()}
+        cells = (plus_minus(x) if x["error"] else f"{x['value']:.2f}" for x in (energy, factor))
+        return name, *cells, f"{share:.0%}"
+
+    rows = [
+        row(_TERMS[x["term"]][0], x["log10_factor"], x["variance_share"]) for x in site["cycle"]
+    ]
+    rows += [row("sum: κ at trace", site["log10_kappa_trace"], 1)] if rows else []
+    header = ("term of RT ln κ", "kcal/mol", "log₁₀ of its factor", "share of variance")
+    return Table("The cycle, term by term", header, rows)
+
+
+def dominant_error(site: Json) -> str:
+    if not site["cycle"]:
+        return "The cycle is not complete yet."
+    largest = max(site["cycle"], key=lambda term: term["variance_share"])
+    return (
+        f"The largest part of the error, {largest['variance_share']:.0%} of the variance, comes "
+        f"from {_TERMS[largest['term']][1]}."
+    )
+
+
+def estimator_table(legs: list[Json]) -> Table:
     rows = [
         (
-            leg["name"],
             str(leg["replica"]),
             *(plus_minus(leg["dG_kcal_mol"][name]) for name in ("mbar", "bar", "sos", "ti")),
             f"{leg['independent_samples']} of {leg['samples']}",
         )
-        for leg in results["legs"]
+        for leg in legs
     ]
-    header = ("leg", "replica", "MBAR", "BAR", "SOS", "TI", "independent samples")
-    return Table("Legs (kcal/mol)", header, rows)
+    header = ("replica", "MBAR", "BAR", "SOS", "TI", "independent samples")
+    return Table("ΔG (kcal/mol)", header, rows)
+
+
+def status_table(status: Json) -> Table:
+    rows: list[tuple[str, ...]] = [
+        (
+            leg["name"],
+            str(leg["replica"]),
+            f"{leg['windows_done']} of {leg['windows']}",
+            f"{int(100 * leg['share_done'])} %",
+            leg["id"],
+        )
+        for leg in status["legs"]
+    ]
+    title = "Complete" if status["complete"] else "Not complete"
+    return Table(title, ("leg", "replica", "windows", "samples", "id"), rows)
 
 
 def plain_summary(results: Json) -> str:

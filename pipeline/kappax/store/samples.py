@@ -48,6 +48,14 @@ class Series:
         return len(self.arrays["time"])
 
 
+def dimensions_of(array: str) -> list[str]:
+    return ["time", *_FURTHER_DIMENSIONS.get(array, [])]
+
+
+def attributes_of(array: str) -> Attributes:
+    return {"units": _UNITS.get(array, "1")}
+
+
 def _fill(group: zarr.Group, arrays: Mapping[str, Floats]) -> None:
     for name, values in arrays.items():
         group.create_array(
@@ -55,8 +63,8 @@ def _fill(group: zarr.Group, arrays: Mapping[str, Floats]) -> None:
             data=np.asarray(values, dtype=np.float64),
             chunks=values.shape,
             fill_value=np.nan,
-            dimension_names=["time", *_FURTHER_DIMENSIONS.get(name, [])],
-            attributes={"units": _UNITS.get(name, "1")},
+            dimension_names=dimensions_of(name),
+            attributes=attributes_of(name),
         )
 
 

@@ -69,6 +69,15 @@ class Structure:
         box = triclinic_vectors(self._universe.dimensions, dtype=np.float64) / ANGSTROM_PER_NM
         return Frames(positions[None], box[None], np.zeros(1))
 
+    @property
+    def backbone(self) -> Indices:
+        """One atom of each amino acid."""
+        found = self._universe.select_atoms("name BB CA and not resname CA CAL")
+        return np.asarray(found.indices, dtype=np.intp)
+
+    def labels(self, atoms: Indices | list[int]) -> list[tuple[str, str, int]]:
+        return [(a.name, a.resname, int(a.resid)) for a in self._universe.atoms[atoms]]
+
     def select(self, selection: str, key: str, within: Indices | None = None) -> Indices:
         atoms = self._universe.atoms if within is None else self._universe.atoms[within]
         place = str(self.path) if within is None else f"the ligand of {self.path}"

@@ -146,7 +146,7 @@ def _mass_and_charge(atom_type: Line) -> tuple[float, float]:
         raise atom_type.error("an atom type needs a mass, a charge and a particle type.") from None
 
 
-def _sections(lines: Iterable[Line]) -> list[Section]:
+def sections_of(lines: Iterable[Line]) -> list[Section]:
     sections: list[Section] = []
     for line in lines:
         if header := re.fullmatch(r"\[ ?([\w-]+) ?\]", line.text):
@@ -181,7 +181,7 @@ def read_topology(path: Path, defines: Mapping[str, str], library: Sequence[Path
     preprocessor = Preprocessor(defines, library)
     topology = Topology(path, preprocessor.files, [], {}, [], [])
     current = topology.parameters
-    for section in _sections(preprocessor.lines(path)):
+    for section in sections_of(preprocessor.lines(path)):
         if section.name == "moleculetype":
             molecule = _molecule_type(section, path, topology.types)
             topology.types[molecule.name] = molecule

@@ -4,9 +4,9 @@ import logging
 
 logging.getLogger("pymbar").setLevel(logging.ERROR)
 
-from pymbar import MBAR, bar, timeseries  # noqa: E402
+from pymbar import MBAR  # noqa: E402
 from pymbar.utils import BoundsError, ConvergenceError, ParameterError  # noqa: E402
 
 PymbarErrors = (BoundsError, ConvergenceError, ParameterError)
 
-__all__ = ["MBAR", "PymbarErrors", "bar", "timeseries"]
+__all__ = ["MBAR", "PymbarErrors"]

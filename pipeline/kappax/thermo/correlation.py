@@ -3,11 +3,12 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.fft import irfft, next_fast_len, rfft
 
-from kappax.thermo._pymbar import timeseries
 from kappax.thermo.estimate import Estimate
 from kappax.units import Floats, Indices
 
+_ALWAYS_COUNTED_LAGS = 3
 _TRIAL_STARTS = 11
 _NEARLY_BEST = 2 / 3
 _KEPT_PER_INDEPENDENT = 4
@@ -15,10 +16,17 @@ _BLOCKS = 6
 
 
 def inefficiency(series: Floats) -> float:
-    """How many consecutive samples are worth one independent sample."""
-    if len(series) < 3 or np.ptp(series) <= 1e-12 * np.abs(series).max():
+    """How many consecutive samples are worth one independent sample.
+
+    It equals pymbar's, whose loop over lags would be most of a large reduction's time.
+    """
+    if (count := len(series)) < 3 or np.ptp(series) <= 1e-12 * np.abs(series).max():
         return 1.0
-    return float(timeseries.statistical_inefficiency(series))
+    spectrum = rfft(series - series.mean(), size := next_fast_len(2 * count, real=True))
+    products = irfft(spectrum.real**2 + spectrum.imag**2, size)[: count - 1]
+    vanished = np.flatnonzero(products[_ALWAYS_COUNTED_LAGS + 1 :] <= 0)
+    end = vanished[0] + _ALWAYS_COUNTED_LAGS + 1 if len(vanished) else count
+    return max(1.0, 1 + 2 * float(products[1:end].sum() / products[0]))
 
 
 def equilibration(series: Floats) -> tuple[int, float]:

@@ -7,9 +7,10 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
+from scipy.optimize import brentq
 from scipy.special import expit
 
-from kappax.thermo._pymbar import MBAR, PymbarErrors, bar
+from kappax.thermo._pymbar import MBAR, PymbarErrors
 from kappax.thermo.correlation import error_of_means
 from kappax.thermo.estimate import Estimate
 from kappax.units import Floats
@@ -27,6 +28,7 @@ class LegEstimates:
     sos: Estimate | None
     ti: Estimate
     overlaps: Floats | None  # between each window and the next
+    along: Floats | None  # the free energy up to each window
 
 
 @dataclass(frozen=True)
@@ -52,23 +54,40 @@ def _chained(steps: Sequence[_Step], correlated: bool) -> Estimate | None:
     return _estimate(sum(step.value for step in steps), influences, correlated)
 
 
+def _balance(forward: Floats, backward: Floats) -> float:
+    """Bennett's equation. Its two sides are monotonic, so the extreme works bracket the root."""
+
+    def excess(shift: float) -> float:
+        return float(expit(shift - forward).sum() - expit(-shift - backward).sum())
+
+    works, margin = np.concatenate([forward, -backward]), math.log(len(forward) * len(backward)) + 1
+    return float(brentq(excess, works.min() - margin, works.max() + margin, xtol=1e-10))
+
+
 def _bar_steps(potentials: Sequence[Floats]) -> list[_Step] | None:
     steps = []
     for i, (lower, upper) in enumerate(pairwise(potentials)):
         forward, backward = lower[:, i + 1], upper[:, i]
-        if np.isnan(forward).any() or np.isnan(backward).any():
+        if not (np.isfinite(forward).all() and np.isfinite(backward).all()):
             return None
-        try:
-            value = float(bar(forward, backward, compute_uncertainty=False)["Delta_f"])
-        except PymbarErrors:
-            return None
-        shift = value - math.log(len(forward) / len(backward))
+        shift = _balance(forward, backward)
+        value = shift + math.log(len(forward) / len(backward))
         up, down = expit(shift - forward), expit(-shift - backward)
         slope = (up * (1 - up)).sum() + (down * (1 - down)).sum()
         if not slope > _LEAST_SHARED:
             return None
         steps.append(_Step(value, -len(up) * up / slope, len(down) * down / slope))
     return steps
+
+
+def _clipped(potentials: Sequence[Floats]) -> list[Floats]:
+    return [np.minimum(u - u[:, [i]], _UNREACHABLE) for i, u in enumerate(potentials)]
+
+
+def bar_estimate(potentials: Sequence[Floats]) -> Estimate | None:
+    with np.errstate(all="ignore"):
+        steps = _bar_steps(_clipped(potentials))
+        return _chained(steps, correlated=True) if steps else None
 
 
 def _sos_steps(potentials: Sequence[Floats]) -> list[_Step]:
@@ -94,9 +113,14 @@ def _mbar_influences(weights: Floats, counts: list[int]) -> list[Floats]:
     return [len(window) * window for window in by_window]
 
 
-def _mbar(
-    potentials: Sequence[Floats], guess: Floats | None, correlated: bool
-) -> tuple[Estimate | None, Floats | None]:
+@dataclass(frozen=True)
+class _Solved:
+    estimate: Estimate | None = None
+    overlaps: Floats | None = None
+    along: Floats | None = None
+
+
+def _mbar(potentials: Sequence[Floats], guess: Floats | None, correlated: bool) -> _Solved:
     counts = [len(window) for window in potentials]
     try:
         solved = MBAR(
@@ -104,22 +128,23 @@ def _mbar(
         )
         # The solver can stop early without saying so; only the solution has unit weights.
         if not np.allclose(solved.W_nk.sum(axis=0), 1, atol=1e-5):
-            return None, None
+            return _Solved()
         differences = solved.compute_free_energy_differences()
         matrix = solved.compute_overlap()["matrix"]
         overlaps = np.minimum(np.diagonal(matrix, 1), np.diagonal(matrix, -1))
         # Across a gap MBAR's covariance is singular, and its pseudo-inverse gives a small error.
         if (overlaps * np.minimum(counts[:-1], counts[1:])).min() < _LEAST_SHARED:
-            return None, overlaps
+            return _Solved(overlaps=overlaps)
         influences = _mbar_influences(solved.W_nk, counts)
     except (*PymbarErrors, np.linalg.LinAlgError):
-        return None, None
+        return _Solved()
     found = _estimate(differences["Delta_f"][0, -1], influences, correlated)
     # That for independent samples is a floor, which matters where few samples bridge a step.
     floor = float(differences["dDelta_f"][0, -1])
     if found is None or not math.isfinite(floor):
-        return None, overlaps
-    return Estimate(found.value, max(found.error, floor) if correlated else floor), overlaps
+        return _Solved(overlaps=overlaps)
+    error = max(found.error, floor) if correlated else floor
+    return _Solved(Estimate(found.value, error), overlaps, differences["Delta_f"][0])
 
 
 def trapezoid_weights(path: Floats) -> Floats:
@@ -151,12 +176,13 @@ def estimate_leg(
     """
     terms = [window @ weight for window, weight in zip(slopes, weights, strict=True)]
     ti = Estimate(float(sum(t.mean() for t in terms)), error_of_means(terms, correlated=correlated))
-    clipped = [np.minimum(u - u[:, [i]], _UNREACHABLE) for i, u in enumerate(potentials)]
+    clipped = _clipped(potentials)
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")  # the results are checked instead
         steps = _bar_steps(clipped)
         guess = np.cumsum([0, *(step.value for step in steps)]) if steps else None
         whole = not any(np.isnan(window).any() for window in clipped)
-        mbar, overlaps = _mbar(clipped, guess, correlated) if whole else (None, None)
+        solved = _mbar(clipped, guess, correlated) if whole else _Solved()
         chained = _chained(steps, correlated) if steps else None
-        return LegEstimates(mbar, chained, _chained(_sos_steps(clipped), correlated), ti, overlaps)
+        sos = _chained(_sos_steps(clipped), correlated)
+    return LegEstimates(solved.estimate, chained, sos, ti, solved.overlaps, solved.along)

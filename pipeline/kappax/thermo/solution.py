@@ -28,6 +28,10 @@ class RegularSolution:
     def interaction(self) -> Estimate:
         return Estimate(float(self.coefficients[1]), math.sqrt(self.covariance[1, 1]))
 
+    @property
+    def at_trace(self) -> Estimate:
+        return Estimate(float(self.coefficients.sum()), math.sqrt(self.covariance.sum()))
+
     def at(self, x: Floats) -> tuple[Floats, Floats]:
         """y and its variance."""
         design = _design(x)

@@ -13,7 +13,7 @@ from kappax.campaign.loading import load_campaign
 from kappax.campaign.sampling import is_multiple
 from kappax.campaign.settings import BulkSystem, Campaign, Site
 from kappax.engine.discovery import find_engine
-from kappax.engine.installation import Engine, cached_engine
+from kappax.engine.installation import Engine, cached_engine, include_folders
 from kappax.engine.mdp import Protocol, macros
 from kappax.errors import InputError
 from kappax.files import content_key
@@ -92,9 +92,7 @@ class Inputs:
 
 
 def _topology_options(protocol: Protocol, engine: Engine | None) -> TopologyOptions:
-    library = [Path(folder) for folder in os.environ.get("GMXLIB", "").split(":") if folder]
-    if engine:
-        library.append(engine.force_field_folder)
+    library = include_folders(engine)
     return TopologyOptions(macros(protocol.dynamics()), macros(protocol.minimisation()), library)
 
 

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from kappax.engine import runner
-from kappax.files import content_key
+from kappax.files import content_key, read_json
 from kappax.restraints.site_request import SiteRequest
 from kappax.systems.geometry import Frames
 from kappax.systems.structure import read_trajectory
-from kappax.workflow.runs import is_finished
+from kappax.workflow.runs import FINISHED, is_finished
 from kappax.workflow.workspace import RUNS, Workspace
 
 
@@ -48,6 +48,11 @@ class Survey:
 
     def is_done(self) -> bool:
         return is_finished(self.workspace.folder / self.frames_folder)
+
+    def core_seconds(self) -> float | None:
+        """In mdrun. Unknown once its scratch files have been cleaned away."""
+        runs = map(read_json, (self.workspace.folder / self.folder).glob(f"*/{FINISHED}"))
+        return sum(run.get("seconds", 0) * run.get("cores", 1) for run in runs) or None
 
     def frames(self) -> Frames:
         return read_trajectory(self.workspace.folder / self.frames_folder / runner.TRAJECTORY)

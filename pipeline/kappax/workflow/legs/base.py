@@ -134,6 +134,7 @@ class Leg(ABC):
             "campaign_seed": self.survey.seed,
             "system": self.survey.system,
             "survey": self.survey.id,
+            "survey_core_seconds": self.survey.core_seconds(),
             "input_sha256": self.sources,
             "ligand_atoms": self.ligand.atom_names,
             "states": self.states,
@@ -141,9 +142,11 @@ class Leg(ABC):
         }
         self.space.store.add_leg(self.id, attributes | own, series | {"time": frames.times})
 
+    def _structure(self) -> Structure:
+        return Structure(self.space.system_file(self.survey.system, STRUCTURE))
+
     def gro_text(self, positions: Floats, box: Floats, atoms: Indices | None = None) -> str:
-        structure = Structure(self.space.system_file(self.survey.system, STRUCTURE))
-        return structure.gro_text(positions, box, atoms)
+        return self._structure().gro_text(positions, box, atoms)
 
     def _start_text(self, frame: Frames) -> str:
         if self.ion_wall:

@@ -9,6 +9,7 @@ from kappax.engine import runner
 from kappax.engine.mdp import RECORDED_GROUP, index_text
 from kappax.errors import SimulationError
 from kappax.restraints.exclusion import Tiers, assign_tiers, intruders
+from kappax.restraints.scene import scene_of
 from kappax.store.samples import Attributes, Series
 from kappax.systems.geometry import Frames
 from kappax.systems.structure import read_trajectory
@@ -43,6 +44,11 @@ class SiteLeg(LegOfSite):
         if self._excluded_poses:
             return own, self.space.plumed.substance("other_pose"), len(self.earlier_poses)
         return own
+
+    def _measure(self, survey: Frames) -> tuple[Attributes, dict[str, Floats]]:
+        attributes, series = super()._measure(survey)
+        scene = scene_of(self._structure(), self._walls().pose, self.definition.request.ligand)
+        return attributes | {"scene": scene.model_dump()}, series
 
     def draw_start(self, rng: np.random.Generator) -> str:
         return self._start_text(self._bound_frame(rng))

@@ -1,0 +1,94 @@
+"""Write campaign files, with their systems or for systems prepared elsewhere."""
+
+import os
+from collections.abc import Sequence
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+from kappax.building.destination import Destination
+from kappax.building.drafting import draft
+from kappax.building.request import Membrane, host_shares
+from kappax.campaign.quantities import parse_molarity, parse_temperature
+from kappax.engine.installation import cached_engine, include_folders
+from kappax.errors import InputError, KappaxError
+from kappax.files import write_atomically
+from kappax.progress import Progress, ignore_progress
+
+PathLike = str | os.PathLike[str]
+_EXTRA = ("COBY", "gemmi", "mdtraj", "vermouth")
+
+
+def build_campaign(
+    structure: PathLike,
+    out: PathLike,
+    *,
+    ligand: str,
+    chain: str | None = None,
+    residues: str | None = None,
+    keep: Sequence[str] = (),
+    name: str | None = None,
+    oriented: bool = False,
+    host: str = "POPC",
+    fractions: Sequence[float] = (0, 0.1, 0.2, 0.3, 0.4),
+    site_fraction: float = 0.3,
+    lipids_per_leaflet: int = 70,
+    salt: str = "0.15 M",
+    temperature: str | None = None,
+    force_field: PathLike | None = None,
+    mapping: PathLike | None = None,
+    progress: Progress = ignore_progress,
+) -> dict[str, Any]:
+    """Build Martini 3 systems from a PDB or mmCIF file, or a PDB ID, into the folder `out`.
+
+    If `out` holds an earlier build, the site joins that campaign and shares its bilayers. The
+    arguments are as the flags of `kappax build`. Returns the `campaign` file, the `site`'s name,
+    and `notes` on all that was left out, rebuilt or decided.
+    """
+    if absent := [package for package in _EXTRA if find_spec(package) is None]:
+        raise KappaxError(
+            f"The builder needs {', '.join(absent)}. In kappax's clone: pip install '.[build]'"
+        )
+    from kappax.building.martini import SiteOrder, build
+
+    source = os.fspath(structure)
+    membrane = Membrane(
+        host_shares(host),
+        lipids_per_leaflet,
+        sorted(fractions),
+        site_fraction,
+        parse_molarity(salt, "--salt"),
+    ).checked()
+    destination = Destination(Path(out), name or Path(source).name.split(".")[0], temperature)
+    copies = [keep] if isinstance(keep, str) else keep
+    beads = None if mapping is None else Path(mapping)
+    notes = build(
+        SiteOrder(source, ligand, chain, residues, copies, oriented, beads),
+        membrane,
+        None if force_field is None else Path(force_field),
+        destination,
+        progress,
+    )
+    return {"campaign": str(destination.campaign), "site": destination.name, "notes": notes}
+
+
+def init_campaign(
+    folders: Sequence[PathLike],
+    out: PathLike = "campaign.toml",
+    *,
+    ligand: str | None = None,
+    temperature: str | None = None,
+) -> dict[str, Any]:
+    """Write the campaign file `out` for folders from CHARMM-GUI, each with one system.
+
+    Those with a protein become sites, and the others the bulk. Returns the `campaign` file, and
+    `notes` on what was found.
+    """
+    paths = [Path(folders)] if isinstance(folders, str | os.PathLike) else list(map(Path, folders))
+    if (campaign := Path(out)).exists():
+        raise InputError(f"--out {campaign} is there already. Name a new file, such as new.toml.")
+    if temperature is not None:
+        parse_temperature(temperature, "--temperature")
+    text, notes = draft(paths, campaign, ligand, temperature, include_folders(cached_engine()))
+    write_atomically(campaign, text)
+    return {"campaign": str(campaign), "notes": notes}

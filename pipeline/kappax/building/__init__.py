@@ -1,0 +1,1 @@
+"""Systems and campaign files, from a crystal structure or from prepared folders."""

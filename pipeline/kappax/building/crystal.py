@@ -1,0 +1,153 @@
+"""A PDB or mmCIF file as residues of heavy atoms, each in one conformation."""
+
+import gzip
+import hashlib
+import re
+import zlib
+from collections import defaultdict
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import gemmi
+import numpy as np
+
+from kappax.building.download import download_entry, is_entry_id
+from kappax.errors import InputError
+from kappax.files import SYSTEM_LIMIT, decode_text, read_text
+from kappax.units import ANGSTROM_PER_NM, Floats
+
+_UNIPROT_LENGTH = 6  # tags and linkers go under the entry's own, shorter ID
+_PROTONATION_STATES = dict.fromkeys(("HSD", "HSE", "HSP", "HID", "HIE", "HIP"), "HIS") | {
+    "CYX": "CYS"
+}
+
+
+@dataclass(frozen=True)
+class Residue:
+    chain: str
+    name: str
+    number: int
+    insertion: str
+    atoms: dict[str, Floats]
+    parent: str | None  # the standard amino acid that it is, or derives from
+    had_alternatives: bool = False
+
+    def __str__(self) -> str:
+        return f"{self.name} {self.number}{self.insertion}"
+
+    @property
+    def positions(self) -> Floats:
+        return np.array(list(self.atoms.values()))
+
+    def moved(self, origin: Floats, rotation: Floats) -> "Residue":
+        return replace(self, atoms={n: (x - origin) @ rotation for n, x in self.atoms.items()})
+
+
+@dataclass(frozen=True)
+class Crystal:
+    source: str
+    sha256: str
+    residues: list[Residue]
+    models: int
+    proteins: dict[str, dict[str, list[range]]]  # by chain and database accession
+
+    @property
+    def is_oriented(self) -> bool:
+        """OPM and PPM mark the two faces of the membrane with dummy atoms."""
+        heights = [x[2] for r in self.residues if r.name == "DUM" for x in r.atoms.values()]
+        return bool(heights) and bool(np.ptp(np.abs(heights)) < 0.01)
+
+
+def _parent(name: str, declared: dict[str, str]) -> str | None:
+    info = gemmi.find_tabulated_residue(_PROTONATION_STATES.get(name, declared.get(name, name)))
+    if info is None or not info.is_amino_acid() or info.one_letter_code.upper() in " XBZUO":
+        return None
+    if info.kind == gemmi.ResidueKind.AAD:  # the mirror image has no Martini model
+        return None
+    return gemmi.expand_one_letter(info.one_letter_code.upper(), gemmi.ResidueKind.AA)
+
+
+def _residue(chain: str, residue: gemmi.Residue, declared: dict[str, str], source: str) -> Residue:
+    heavy = [atom for atom in residue if not atom.is_hydrogen()]
+    occupancies = defaultdict(list)
+    for atom in heavy:
+        if atom.has_altloc():
+            occupancies[atom.altloc].append(atom.occ)
+    chosen = max(occupancies, key=lambda label: float(np.mean(occupancies[label])), default="")
+    kept = [atom for atom in heavy if not atom.has_altloc() or atom.altloc == chosen]
+    found = Residue(
+        chain,
+        residue.name,
+        residue.seqid.num or 0,
+        residue.seqid.icode.strip(),
+        {atom.name: np.array(atom.pos.tolist()) / ANGSTROM_PER_NM for atom in kept},
+        _parent(residue.name, declared),
+        len(occupancies) > 1,
+    )
+    if not np.isfinite(found.positions).all():
+        raise InputError(f"{source}: {found} has an atom with no finite position. Remove it.")
+    return found
+
+
+def _text(source: str) -> str:
+    path = Path(source)
+    if not path.exists() and is_entry_id(source):
+        return decode_text(download_entry(source), path)
+    if path.suffix.lower() != ".gz":
+        return read_text(path, limit=SYSTEM_LIMIT, comment="REMARK")
+    try:
+        with gzip.open(path) as stream:
+            return decode_text(stream.read(SYSTEM_LIMIT), path, comment="REMARK")
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"{path}: cannot be unpacked ({error}). Get the file again.") from None
+
+
+def _require_numbers(text: str, source: str) -> None:
+    """gemmi reads a coordinate that is no number as 0."""
+    for number, line in enumerate(text.split("\n"), 1):
+        if line.startswith(("ATOM  ", "HETATM")):
+            try:
+                [float(line[start : start + 8]) for start in (30, 38, 46)]
+            except ValueError:
+                raise InputError(
+                    f"{source}, line {number}: {line[30:54]!r} is not three coordinates. "
+                    "Is the file cut short, or are its columns shifted?"
+                ) from None
+
+
+def _parse(text: str, source: str) -> gemmi.Structure:
+    try:
+        if re.search(r"^\s*_atom_site\.", text, re.M):
+            return gemmi.make_structure_from_block(gemmi.cif.read_string(text)[0])
+        _require_numbers(text, source)
+        return gemmi.read_pdb_string(text)
+    except (RuntimeError, ValueError, IndexError) as error:
+        raise InputError(f"{source}: not a readable PDB or mmCIF file ({error}).") from None
+
+
+def _proteins(structure: gemmi.Structure) -> dict[str, dict[str, list[range]]]:
+    found: dict[str, dict[str, list[range]]] = defaultdict(lambda: defaultdict(list))
+    structure.setup_entities()
+    columns = ["strand_id", "db_accession", "auth_seq_align_beg", "auth_seq_align_end"]
+    for row in structure.make_mmcif_block().find("_struct_ref_seq.pdbx_", columns):
+        chain, accession, first, last = (row.str(column) for column in range(4))
+        if len(accession) >= _UNIPROT_LENGTH and re.fullmatch(r"-?\d+ -?\d+", f"{first} {last}"):
+            found[chain][accession].append(range(int(first), int(last) + 1))
+    return found
+
+
+def read_crystal(source: str) -> Crystal:
+    """`source` is a file, or else the ID of an entry to download."""
+    text = _text(source)
+    structure = _parse(text, source)
+    if not len(structure) or not structure[0].count_atom_sites():
+        raise InputError(f"{source}: it holds no atoms. Give a PDB or mmCIF file.")
+    declared = {entry.res_id.name: entry.parent_comp_id for entry in structure.mod_residues}
+    residues = [
+        _residue(chain.name, residue, declared, source)
+        for chain in structure[0]
+        for residue in chain.first_conformer()
+    ]
+    digest = hashlib.sha256(text.encode()).hexdigest()
+    residues = [residue for residue in residues if residue.atoms]
+    return Crystal(source, digest, residues, len(structure), _proteins(structure))

@@ -1,0 +1,143 @@
+"""A folder of Martini 3 files, and the small part of it that one system needs."""
+
+import re
+import tempfile
+import zipfile
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass
+from difflib import get_close_matches
+from pathlib import Path
+
+from kappax.engine import sources
+from kappax.engine.installation import cache_folder
+from kappax.errors import EngineError, InputError
+from kappax.files import SYSTEM_LIMIT, read_text
+from kappax.systems.preprocessor import Preprocessor
+from kappax.systems.topology import MoleculeType, Section, sections_of
+
+_ION_NAMES = {"NA": ("NA", "NA+"), "CL": ("CL", "CL-")}
+_TYPES_PER_LINE = {"defaults": 0, "atomtypes": 1, "angletypes": 3, "dihedraltypes": 4}
+
+
+def released_martini() -> Path:
+    """Martini 3.0.0 with its lipids and the cholesterol of 2023, fetched once."""
+    folder = cache_folder() / f"martini3-{sources.MARTINI.sha256[:12]}"
+    if folder.is_dir():
+        return folder
+    try:
+        archive = sources.fetch(sources.MARTINI, cache_folder() / "sources")
+    except EngineError as error:
+        problems = str(error).rpartition("\n")[0]
+        raise EngineError(f"{problems}\nGive your own Martini 3 files in --force-field.") from None
+    with (
+        tempfile.TemporaryDirectory(dir=folder.parent) as scratch,
+        zipfile.ZipFile(archive) as zip_,
+    ):
+        (staged := Path(scratch, "files")).mkdir()
+        for name in (name for name in zip_.namelist() if name.endswith(".itp")):
+            (staged / Path(name).name).write_bytes(zip_.read(name))
+        if not folder.is_dir():
+            staged.rename(folder)
+    return folder
+
+
+def molecule_types(sections: Iterable[Section]) -> list[MoleculeType]:
+    molecules: list[MoleculeType] = []
+    for section in sections:
+        if section.name == "moleculetype" and section.lines:
+            molecules.append(MoleculeType(section.lines[0].fields[0], []))
+        if molecules:
+            molecules[-1].sections.append(section)
+    return molecules
+
+
+def bead_names(molecule: MoleculeType) -> list[str]:
+    return [line.fields[4] for line in molecule.lines("atoms")]
+
+
+def charge_of(molecule: MoleculeType) -> float:
+    return sum(float(line.fields[6]) for line in molecule.lines("atoms") if line.fields[6:])
+
+
+@dataclass(frozen=True)
+class ForceField:
+    folder: Path
+    parameters: list[Section]
+    definitions: dict[str, list[tuple[MoleculeType, MoleculeType]]]  # rigid, and for minimisation
+
+    def _both_forms(self, name: str) -> tuple[MoleculeType, MoleculeType]:
+        found = [pair for alias in _ION_NAMES.get(name, [name]) for pair in self.definitions[alias]]
+        if not found:
+            known = [known for known, pairs in self.definitions.items() if pairs]
+            close = get_close_matches(name.upper(), known)
+            raise InputError(
+                f"No .itp file in {self.folder} defines the molecule {name}. "
+                + (f"Did you mean {', '.join(close)}?" if close else "Add it to --force-field.")
+            )
+        if len({rigid.text(name) for rigid, _ in found}) > 1:
+            files = " and ".join(str(rigid.sections[0].lines[0].path) for rigid, _ in found)
+            raise InputError(f"{name} is defined differently in {files}. Keep one in the folder.")
+        return found[0]
+
+    def molecule(self, name: str) -> MoleculeType:
+        return self._both_forms(name)[0]
+
+    def molecules_text(self, names: Iterable[str]) -> str:
+        texts = []
+        for name in names:
+            rigid, flexible = (form.text(name) for form in self._both_forms(name))
+            both = f"#ifdef FLEXIBLE\n{flexible}#else\n{rigid}#endif\n\n"
+            texts.append(rigid if rigid == flexible else both)
+        return "".join(texts)
+
+    def parameters_text(self, molecules: Iterable[MoleculeType]) -> str:
+        """For these molecules' bead types alone: grompp takes many seconds over the full table."""
+        used = {line.fields[1] for molecule in molecules for line in molecule.lines("atoms")}
+        defined = {x.fields[0] for s in self.parameters if s.name == "atomtypes" for x in s.lines}
+        if absent := sorted(used - defined):
+            raise InputError(
+                f"{self.folder} has no bead type {', '.join(absent)}. "
+                "Put the whole Martini 3 table, martini_v3.0.0.itp, into --force-field."
+            )
+        unused, texts = defined - used, []
+        for section in self.parameters:
+            width = _TYPES_PER_LINE.get(section.name, 2)
+            kept = [line for line in section.lines if unused.isdisjoint(line.fields[:width])]
+            texts.append(Section(section.name, kept).text())
+        return "".join(texts)
+
+
+def _classified(folder: Path) -> tuple[Path, list[Path]]:
+    """The table, and the other files with those that only define macros first."""
+    paths = sorted(path for path in folder.glob("*") if path.suffix.lower() == ".itp")
+    texts = {path: read_text(path, comment=";", limit=SYSTEM_LIMIT) for path in paths}
+
+    def has(section: str, path: Path) -> bool:
+        return re.search(rf"^[ \t]*\[\s*{section}\s*\]", texts[path], re.M | re.I) is not None
+
+    tables = [path for path in paths if has("defaults", path)]
+    if len(tables) != 1:
+        raise InputError(
+            f"--force-field {folder}: {len(tables)} of its .itp files have [ defaults ]. Give a "
+            "folder with one Martini 3 table, and the files of the lipids, water and ions."
+        )
+    others = [path for path in paths if path not in tables]
+    return tables[0], sorted(others, key=lambda path: has("moleculetype", path))
+
+
+def read_force_field(folder: Path) -> ForceField:
+    table, others = _classified(folder)
+    rigid, flexible = Preprocessor({}, []), Preprocessor({"FLEXIBLE": ""}, [])
+    force_field = ForceField(folder, [], defaultdict(list))
+    for path in (table, *others):
+        sections = sections_of(rigid.lines(path))
+        names = [*(section.name for section in sections), "moleculetype"]
+        force_field.parameters.extend(sections[: names.index("moleculetype")])
+        molecules = molecule_types(sections)
+        if molecules or path != table:
+            for pair in zip(
+                molecules, molecule_types(sections_of(flexible.lines(path))), strict=True
+            ):
+                force_field.definitions[pair[0].name].append(pair)
+    return force_field

@@ -1,0 +1,172 @@
+"""The whole build: from a crystal to Martini 3 systems in a campaign's folder."""
+
+import re
+import tempfile
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+import numpy as np
+
+from kappax.building import campaign_file
+from kappax.building.crystal import read_crystal
+from kappax.building.destination import BILAYERS, Destination
+from kappax.building.force_field import ForceField, read_force_field, released_martini
+from kappax.building.layout import Layout, bilayer_layout, site_layout
+from kappax.building.ligand import known_mapping, mapped_ligand
+from kappax.building.orientation import oriented
+from kappax.building.packing import SOLVENT, Packed, Piece, gro_text, pack
+from kappax.building.receptor import RECEPTOR, coarse_grained
+from kappax.building.request import Membrane
+from kappax.building.selection import Complex, select_complex
+from kappax.building.side_chains import with_whole_side_chains
+from kappax.campaign.mapping import BeadMapping, load_mapping
+from kappax.errors import InputError
+from kappax.files import content_key
+from kappax.progress import Progress
+from kappax.units import ANGSTROM_PER_NM
+
+_DEEPEST_LIGAND_NM = 2.5
+_CREDIT = (
+    "; Cut down from the force field that the build was given.\n"
+    "; Martini 3: Souza et al., Nature Methods 18, 382 (2021).\n"
+    "; Its cholesterol: Borges-Araujo et al., J. Chem. Theory Comput. 19, 7387 (2023).\n"
+)
+
+
+@dataclass(frozen=True)
+class SiteOrder:
+    structure: str
+    ligand: str
+    chain: str | None
+    residues: str | None
+    keep: Sequence[str]
+    oriented: bool
+    mapping: Path | None
+
+
+def _ligand_pieces(
+    selected: Complex, mapping: BeadMapping, force_field: ForceField
+) -> tuple[list[Piece], list[str]]:
+    name, molecule = mapping.molecule, force_field.molecule(mapping.molecule)
+    pieces, notes = [], []
+    taken: set[int] = set()
+    for ligand in selected.ligands:
+        beads, misfit = mapped_ligand(ligand, mapping, molecule)
+        if (depth := np.abs(beads[:, 2]).min()) > _DEEPEST_LIGAND_NM:
+            notes.append(f"{ligand} is outside the membrane, {depth:.1f} nm from its middle.")
+        # The campaign selects the bound copy by its number, so no other copy may share it.
+        number = ligand.number % 10000
+        taken.add(number := max(taken) + 1 if number in taken else number)
+        pieces.append(Piece(name, molecule, beads, [(number, name)] * len(beads)))
+        notes.append(f"{ligand} fits the model of {name} at {misfit * ANGSTROM_PER_NM:.2f} Å.")
+    return pieces, notes
+
+
+def _files(
+    systems: dict[str, Packed], force_field: ForceField, lipids: list[str]
+) -> dict[str, str]:
+    """Each folder has its own tables, so that a new receptor changes no finished system."""
+    small = [*lipids, *SOLVENT]
+    receptors = [p.molecule for s in systems.values() for p in s.pieces[:1] if p.name == RECEPTOR]
+    parameters = force_field.parameters_text([*map(force_field.molecule, small), *receptors])
+    files = {
+        "martini3.itp": _CREDIT + parameters,
+        "molecules.itp": _CREDIT + force_field.molecules_text(small),
+    }
+    if receptors:
+        files["receptor.itp"] = receptors[0].text(RECEPTOR)
+    includes = "".join(f'#include "{name}"\n' for name in files)
+    for name, system in systems.items():
+        counts = "".join(f"{molecule} {count}\n" for molecule, count in system.counts)
+        files[f"{name}.top"] = f"{includes}\n[ system ]\n{name}\n\n[ molecules ]\n{counts}"
+        files[f"{name}.gro"] = gro_text(name, system)
+    return files
+
+
+def _counted(leaflet: dict[str, int]) -> str:
+    return ", ".join(f"{count} {name}" for name, count in leaflet.items())
+
+
+def _bulk_text(layouts: dict[str, Layout], lipids: list[str], temperature: str) -> str:
+    text = campaign_file.head(temperature, "martini3", lipids[0], "Written by 'kappax build'.")
+    text += campaign_file.table(
+        "[sampling]",
+        ["The systems are as packed, so they need longer to settle than the default allows."],
+        equilibration="5 ns",
+    )
+    text += campaign_file.table("[bulk]", geometry="bilayer", lipids=lipids)
+    for name, layout in layouts.items():
+        text += campaign_file.table(
+            "[[bulk.systems]]",
+            [f"Each leaflet: {_counted(layout.leaflets[0])}."],
+            structure=f"{BILAYERS}/{name}.gro",
+            topology=f"{BILAYERS}/{name}.top",
+        )
+    return text
+
+
+def _lipids(ligand: str, membrane: Membrane) -> list[str]:
+    if ligand in membrane.hosts or not re.fullmatch(r"\w+", ligand, re.A):
+        raise InputError(
+            f"The ligand {ligand!r} needs a name of letters and digits, and cannot be in --host: "
+            "its share comes from --fractions."
+        )
+    return [ligand, *membrane.hosts]
+
+
+def build(
+    order: SiteOrder,
+    membrane: Membrane,
+    force_field_folder: Path | None,
+    destination: Destination,
+    progress: Progress,
+) -> list[str]:
+    """Returns what was decided about the structure."""
+    progress("Reading the structure", 0.0)
+    crystal = read_crystal(order.structure)
+    selected = select_complex(crystal, order.ligand, order.chain, order.residues, order.keep)
+    mapping = load_mapping(order.mapping) if order.mapping else known_mapping(selected.ligands[0])
+    selected = oriented(with_whole_side_chains(selected, crystal), crystal, as_given=order.oriented)
+
+    progress("Reading the force field", 0.1)
+    force_field = read_force_field(force_field_folder or released_martini())
+    lipids = _lipids(mapping.molecule, membrane)
+    ligands, notes = _ligand_pieces(selected, mapping, force_field)
+    model = content_key(_files({}, force_field, lipids))
+    recipe = asdict(membrane) | {"ligand": lipids[0], "force_field": model}
+    del recipe["site_fraction"]
+    destination.require_same_bilayers(recipe)
+    bilayers = {
+        f"bulk_{copies:02d}": bilayer_layout(force_field, membrane, lipids[0], copies)
+        for copies in (membrane.ligand_counts if destination.is_new else [])
+    }
+
+    with tempfile.TemporaryDirectory() as scratch:
+        progress("Coarse-graining the receptor", 0.25)
+        receptor = coarse_grained(selected, Path(scratch))
+        residues = [(residue.number % 10000, residue.name) for residue in receptor.residues]
+        held = [Piece(RECEPTOR, receptor.molecule, receptor.positions, residues), *ligands]
+        beads = np.concatenate([piece.positions for piece in held])
+        layout = site_layout(force_field, membrane, lipids[0], beads)
+        progress("Packing the membranes", 0.6)
+        systems = {name: (each, list[Piece]()) for name, each in bilayers.items()}
+        systems["site"] = (layout, held)
+        packed = pack(systems, force_field, lipids[1:], ligands[0], membrane.salt, Path(scratch))
+
+    upper, lower = map(_counted, layout.leaflets)
+    notes = [*selected.notes, *notes, f"Around it, above: {upper}; below: {lower}."]
+    site_text = campaign_file.table(
+        "[[sites]]",
+        [f"From {Path(crystal.source).name} (SHA-256 {crystal.sha256[:12]}).", *notes],
+        name=destination.name,
+        structure=f"{destination.site_folder}/site.gro",
+        topology=f"{destination.site_folder}/site.top",
+        ligand=f"resname {lipids[0][:5]} and resid {ligands[0].residues[0][0]}",
+    )
+    site_files = _files({"site": packed.pop("site")}, force_field, lipids)
+    if destination.is_new:
+        bulk_text = _bulk_text(bilayers, lipids, destination.temperature)
+        destination.start(_files(packed, force_field, lipids), recipe, bulk_text)
+    destination.add_site(site_files, site_text)
+    return notes

@@ -1,0 +1,85 @@
+"""What a build is asked for, read from the user's text and checked."""
+
+import re
+from dataclasses import dataclass
+from typing import Self
+
+from kappax.errors import InputError
+
+_FEWEST_LIPIDS, _MOST_LIPIDS = 25, 2000
+
+
+def residue_ranges(text: str) -> list[range]:
+    ranges = []
+    for part in re.split(r"[,;]", text):
+        ends = re.fullmatch(r"\s*(-?\d{1,6})\s*(?:[-–:]\s*(-?\d{1,6})\s*)?", part)
+        if not ends or int(ends[2] or ends[1]) < int(ends[1]):
+            raise InputError(
+                f"--residues {text!r}: {part!r} is no rising range. Write 29-230,263-342."
+            )
+        ranges.append(range(int(ends[1]), int(ends[2] or ends[1]) + 1))
+    return ranges
+
+
+def host_shares(text: str) -> dict[str, float]:
+    shares: dict[str, float] = {}
+    for part in text.split(","):
+        entry = re.fullmatch(r"\s*([A-Za-z0-9_]+)\s*(?::\s*(\d+\.?\d*|\.\d+)\s*)?", part)
+        if not entry or entry[1] in shares or float(entry[2] or 1) == 0:
+            raise InputError(
+                f"--host {text!r}: {part!r} is no new lipid with a share above 0. "
+                "Write POPC, or a mixture as POPC:3,POPE:1."
+            )
+        shares[entry[1]] = float(entry[2] or 1)
+    return {name: share / sum(shares.values()) for name, share in shares.items()}
+
+
+@dataclass(frozen=True)
+class Membrane:
+    hosts: dict[str, float]
+    lipids_per_leaflet: int
+    fractions: list[float]
+    site_fraction: float
+    salt: float  # mol/L
+
+    def checked(self) -> Self:
+        if not _FEWEST_LIPIDS <= self.lipids_per_leaflet <= _MOST_LIPIDS:
+            raise InputError(
+                f"--lipids-per-leaflet {self.lipids_per_leaflet}: give {_FEWEST_LIPIDS} to "
+                f"{_MOST_LIPIDS}. A smaller box is too narrow for the cut-off."
+            )
+        for flag, values in (
+            ("--fractions", self.fractions),
+            ("--site-fraction", [self.site_fraction]),
+        ):
+            if not values or not all(0 <= value <= 0.7 for value in values):
+                raise InputError(
+                    f"{flag} {','.join(map(str, values))}: give mole fractions from 0 to 0.7, "
+                    "such as 0.3 for 30 %."
+                )
+        if len(set(self.ligand_counts)) < len(self.fractions):
+            raise InputError(
+                f"--fractions {','.join(map(str, self.fractions))}: two of them give the same "
+                f"count among {self.lipids_per_leaflet} lipids. Drop one, or use more lipids."
+            )
+        if not 0 <= self.salt <= 2:
+            raise InputError(f"--salt {self.salt:g} M: give 0 to 2 M.")
+        return self
+
+    @property
+    def ligand_counts(self) -> list[int]:
+        """Per leaflet. A trace is one copy."""
+        return sorted(max(1, round(x * self.lipids_per_leaflet)) for x in self.fractions)
+
+    def leaflet(self, ligand: str, copies: int, lipids: int) -> dict[str, int]:
+        """The hosts share what the ligand leaves, by largest remainder."""
+        exact = {name: share * (lipids - copies) for name, share in self.hosts.items()}
+        counts = {name: int(value) for name, value in exact.items()}
+        for name in sorted(exact, key=lambda name: counts[name] - exact[name]):
+            counts[name] += sum(counts.values()) < lipids - copies
+        if absent := [name for name, count in counts.items() if not count]:
+            raise InputError(
+                f"--host: {absent[0]} comes to no molecule in a leaflet of {lipids}. "
+                "Raise its share, or --lipids-per-leaflet."
+            )
+        return ({ligand: copies} if copies else {}) | counts

@@ -1,0 +1,194 @@
+"""The part of a crystal that is simulated, and an account of all that is left out."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from itertools import groupby, pairwise
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from kappax.building.crystal import Crystal, Residue
+from kappax.building.request import residue_ranges
+from kappax.errors import InputError
+
+CONTACT_NM = 0.45
+_LONGEST_PEPTIDE_BOND_NM = 0.2
+_FUSION_JUMP = 500  # depositors number a fused protein from 1001 or 2001
+_BACKBONE = {"N", "CA", "C"}
+_NOT_WORTH_NAMING = ("HOH", "WAT", "DOD", "DUM")
+
+
+@dataclass(frozen=True)
+class Complex:
+    segments: list[list[Residue]]  # of the receptor, each an unbroken stretch
+    ligands: list[Residue]  # the first is the site's
+    notes: list[str]
+
+    @property
+    def receptor(self) -> list[Residue]:
+        return [residue for segment in self.segments for residue in segment]
+
+
+def touches(first: Residue, second: Residue) -> bool:
+    return bool(cdist(first.positions, second.positions).min() < CONTACT_NM)
+
+
+def listed(residues: Iterable[Residue]) -> str:
+    return ", ".join(map(str, residues))
+
+
+def _stretches(residues: Sequence[Residue]) -> str:
+    runs = groupby(enumerate(residues), lambda pair: pair[1].number - pair[0])
+    numbers = ([residue.number for _, residue in run] for _, run in runs)
+    return ",".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in numbers)
+
+
+def _bonded(first: Residue, second: Residue) -> bool:
+    if first.chain != second.chain or "C" not in first.atoms or "N" not in second.atoms:
+        return False
+    return bool(np.linalg.norm(first.atoms["C"] - second.atoms["N"]) < _LONGEST_PEPTIDE_BOND_NM)
+
+
+def _polymer(crystal: Crystal) -> list[Residue]:
+    """Amino acids, and whatever else is bonded into their chains."""
+    linked = {id(r) for pair in pairwise(crystal.residues) if _bonded(*pair) for r in pair}
+    last = {r.chain: index for index, r in enumerate(crystal.residues) if id(r) in linked}
+    return [
+        residue
+        for index, residue in enumerate(crystal.residues)
+        if id(residue) in linked or (residue.parent and index < last.get(residue.chain, 0))
+    ]
+
+
+def _chains(crystal: Crystal, polymer: list[Residue], asked: str | None) -> list[str]:
+    sizes = Counter(residue.chain for residue in polymer)
+    chains = [name.strip() for name in asked.split(",")] if asked else list(sizes)
+    if not sizes:
+        raise InputError(f"{crystal.source}: it holds no protein chain.")
+    if not set(chains) <= set(sizes) or (len(chains) > 1 and not asked):
+        present = ", ".join(f"{name!r} ({size} residues)" for name, size in sizes.items())
+        problem = f"has no protein chain {asked!r}" if asked else "has several protein chains"
+        raise InputError(f"{crystal.source} {problem}. Name the receptor in --chain: {present}.")
+    return chains
+
+
+def _refuse_fusion(crystal: Crystal, chain: str, residues: list[Residue]) -> None:
+    jumps = [b.number - a.number for a, b in pairwise(residues)]
+    proteins = crystal.proteins.get(chain, {})
+    if len(proteins) > 1 or any(not 0 <= jump < _FUSION_JUMP for jump in jumps):
+        parts = "; ".join(
+            f"{accession} is {','.join(f'{r.start}-{r.stop - 1}' for r in ranges)}"
+            for accession, ranges in proteins.items()
+        )
+        raise InputError(
+            f"{crystal.source}: chain {chain} seems to hold a fusion domain: its residues run "
+            f"{_stretches(residues)}{f' ({parts})' if parts else ''}. Give the receptor's own "
+            "with --residues."
+        )
+
+
+def find_ligand(crystal: Crystal, groups: list[Residue], text: str, flag: str) -> Residue:
+    chain, _, rest = text.rpartition("/")
+    words = re.split(r"[\s:]+", rest.strip().upper())
+    matches = [
+        group
+        for group in groups
+        if chain.strip() in ("", group.chain)
+        and all(word in (group.name.upper(), f"{group.number}{group.insertion}") for word in words)
+    ]
+    if len(matches) != 1:
+        named = [g for g in matches or groups if g.name not in _NOT_WORTH_NAMING]
+        choices = ", ".join(f"'{group.chain}/{group}'" for group in named[:40])
+        raise InputError(
+            f"{flag} {text!r} matches {len(matches)} hetero groups of {crystal.source}. "
+            + (f"Name one of {choices}." if named else "It has no bound molecule.")
+        )
+    return matches[0]
+
+
+def _left_out(rest: list[Residue], polymer: set[int], ligand: Residue) -> list[str]:
+    notes = []
+    protein = [residue for residue in rest if id(residue) in polymer]
+    for chain, members in groupby(protein, lambda residue: residue.chain):
+        notes.append(f"Left out: residues {_stretches(list(members))} of chain {chain}.")
+    rest = [residue for residue in rest if residue.name not in _NOT_WORTH_NAMING]
+    if groups := Counter(residue.name for residue in rest if id(residue) not in polymer):
+        counts = ", ".join(f"{count} {name}" for name, count in groups.items())
+        notes.append(f"Left out: crystal water and the hetero groups {counts}.")
+    if near := [residue for residue in rest if touches(residue, ligand)]:
+        hint = " --keep keeps another copy of the ligand." * any(
+            r.name == ligand.name for r in near
+        )
+        notes.append(f"Left out though touching the ligand: {listed(near)}.{hint}")
+    return notes
+
+
+def _segments(residues: list[Residue]) -> list[list[Residue]]:
+    segments = [[residues[0]]]
+    for before, residue in pairwise(residues):
+        if not _bonded(before, residue):
+            segments.append([])
+        segments[-1].append(residue)
+    return segments
+
+
+def _receptor(
+    crystal: Crystal, polymer: list[Residue], chain: str | None, residues: str | None
+) -> list[Residue]:
+    chains = _chains(crystal, polymer, chain)
+    chosen = [residue for residue in polymer if residue.chain in chains]
+    if residues is None:
+        for name in chains:
+            _refuse_fusion(crystal, name, [r for r in chosen if r.chain == name])
+    else:
+        ranges = residue_ranges(residues)
+        if not all(any(residue.number in span for residue in chosen) for span in ranges):
+            raise InputError(
+                f"--residues {residues!r} has a range with no residue in {crystal.source}, whose "
+                f"chain runs {_stretches(chosen)}."
+            )
+        chosen = [r for r in chosen if any(r.number in span for span in ranges)]
+    if unknown := [residue for residue in chosen if residue.parent is None]:
+        raise InputError(
+            f"{crystal.source}: {listed(unknown)} in the chain has no Martini model and no known "
+            "parent. Rename it to an amino acid, or leave it out with --residues."
+        )
+    return chosen
+
+
+def select_complex(
+    crystal: Crystal, ligand: str, chain: str | None, residues: str | None, keep: Sequence[str]
+) -> Complex:
+    polymer = _polymer(crystal)
+    in_polymer = {id(residue) for residue in polymer}
+    chosen = _receptor(crystal, polymer, chain, residues)
+    groups = [residue for residue in crystal.residues if id(residue) not in in_polymer]
+    ligands = [find_ligand(crystal, groups, ligand, "--ligand")]
+    for text in keep:
+        copy = find_ligand(crystal, groups, text, "--keep")
+        if copy.name != ligands[0].name or any(copy is other for other in ligands):
+            raise InputError(f"--keep {text!r} must be a further copy of {ligands[0].name}.")
+        ligands.append(copy)
+    receptor = [residue for residue in chosen if set(residue.atoms) >= _BACKBONE]
+    if not any(touches(residue, ligands[0]) for residue in receptor):
+        raise InputError(
+            f"{crystal.source}: {ligands[0]} touches none of the chosen residues. "
+            "Check --ligand, --chain and --residues."
+        )
+    used = {id(residue) for residue in (*chosen, *ligands)}
+    notes = _left_out([r for r in crystal.residues if id(r) not in used], in_polymer, ligands[0])
+    segments = _segments(receptor)
+    breaks = [f"{a[-1]} and {b[0]}" for a, b in pairwise(segments) if a[-1].chain == b[0].chain]
+    for finding, residues_concerned in (
+        ("Left out for want of a backbone", [r for r in chosen if not set(r.atoms) >= _BACKBONE]),
+        ("In the most occupied location", [r for r in receptor + ligands if r.had_alternatives]),
+        ("Modelled as the standard amino acid", [r for r in receptor if r.name != r.parent]),
+    ):
+        notes += [f"{finding}: {listed(residues_concerned)}."] * bool(residues_concerned)
+    if breaks:
+        notes.append(f"Chain breaks, held by the elastic network: between {'; '.join(breaks)}.")
+    if crystal.models > 1:
+        notes.append(f"Only the first of {crystal.models} models is used.")
+    return Complex(segments, ligands, notes)

@@ -1,0 +1,97 @@
+"""The commands that write a campaign file."""
+
+import shlex
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import kappax
+from kappax.cli import display
+from kappax.cli.display import AsJson
+
+app = typer.Typer()
+
+
+def _numbers(text: str, flag: str) -> list[float]:
+    try:
+        return [float(part) for part in text.split(",")]
+    except ValueError:
+        raise kappax.InputError(f"{flag} {text!r}: write numbers, as in 0,0.1,0.2.") from None
+
+
+def _finish(found: dict[str, Any], as_json: bool) -> None:
+    if as_json:
+        return display.show_json(found)
+    display.say("\n".join(f"- {note}" for note in found["notes"]))
+    return display.say(f"\nNext: kappax check {shlex.quote(found['campaign'])}")
+
+
+@app.command()
+def build(
+    structure: Annotated[str, typer.Argument(help="A PDB or mmCIF file, or a PDB ID.")],
+    ligand: Annotated[str, typer.Option(help="The bound residue: 'CLR 404', or 'B/CLR 404'.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="A new folder, or a build to add to.")],
+    chain: Annotated[
+        str | None, typer.Option(help="The receptor's chain, or several: A,B.")
+    ] = None,
+    residues: Annotated[str | None, typer.Option(help="Its residues: 29-230,263-342.")] = None,
+    keep: Annotated[
+        list[str] | None, typer.Option(help="Another bound copy that stays: 'CLR 403'.")
+    ] = None,
+    name: Annotated[
+        str | None, typer.Option(help="The site's name; the file's by default.")
+    ] = None,
+    oriented: Annotated[
+        bool, typer.Option("--oriented", help="The file has the midplane at z = 0 already.")
+    ] = False,
+    host: Annotated[str, typer.Option(help="The other lipids: POPC, or POPC:3,POPE:1.")] = "POPC",
+    fractions: Annotated[
+        str, typer.Option(help="The ligand's share of each bilayer; 0 is one copy per leaflet.")
+    ] = "0,0.1,0.2,0.3,0.4",
+    site_fraction: Annotated[float, typer.Option(help="Its share round the receptor.")] = 0.3,
+    lipids_per_leaflet: Annotated[int, typer.Option(help="In each bilayer.")] = 70,
+    salt: Annotated[str, typer.Option(help="NaCl.")] = "0.15 M",
+    temperature: Annotated[str | None, typer.Option(help="300 K by default.")] = None,
+    force_field: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Martini 3 .itp files; else downloaded.")
+    ] = None,
+    mapping: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Beads for a ligand other than cholesterol.")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Build Martini 3 systems and their campaign file from a crystal structure."""
+    with display.showing_progress() as progress:
+        found = kappax.build_campaign(
+            structure,
+            out,
+            ligand=ligand,
+            chain=chain,
+            residues=residues,
+            keep=keep or (),
+            name=name,
+            oriented=oriented,
+            host=host,
+            fractions=_numbers(fractions, "--fractions"),
+            site_fraction=site_fraction,
+            lipids_per_leaflet=lipids_per_leaflet,
+            salt=salt,
+            temperature=temperature,
+            force_field=force_field,
+            mapping=mapping,
+            progress=progress,
+        )
+    _finish(found, as_json)
+
+
+@app.command()
+def init(
+    folders: Annotated[list[Path], typer.Argument(help="CHARMM-GUI folders, one system in each.")],
+    out: Annotated[Path, typer.Option(metavar="FILE", help="A new file.")] = Path("campaign.toml"),
+    ligand: Annotated[str | None, typer.Option(help="Its name in the topology.")] = None,
+    temperature: Annotated[str | None, typer.Option(help="Else that of the mdp files.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Write a commented campaign file for systems prepared elsewhere."""
+    _finish(kappax.init_campaign(folders, out, ligand=ligand, temperature=temperature), as_json)

@@ -1,0 +1,148 @@
+"""What was done, as a paragraph for a paper and as a record. All of it comes from the store."""
+
+from collections.abc import Iterable
+from importlib.metadata import version
+from pathlib import PurePath
+
+from kappax.reduction.legs import ReducedLeg
+from kappax.reduction.results import Reduction
+from kappax.reduction.values import Json
+from kappax.report.wording import Table
+
+_REFERENCES = {
+    "method": "Salari, Joseph, Lohia, Hénin and Brannigan, J. Chem. Theory Comput. 14, 6560 (2018)",
+    "gromacs": "Abraham et al., SoftwareX 1–2, 19 (2015)",
+    "plumed": "Tribello et al., Comput. Phys. Commun. 185, 604 (2014)",
+    "martini3": "Souza et al., Nat. Methods 18, 382 (2021)",
+    "soft core": "Beutler et al., Chem. Phys. Lett. 222, 529 (1994)",
+    "mbar": "Shirts and Chodera, J. Chem. Phys. 129, 124105 (2008)",
+    "equilibration": "Chodera, J. Chem. Theory Comput. 12, 1799 (2016)",
+}
+_PRESETS = {"martini3": "Martini 3", "charmm36": "CHARMM36", "amber": "Amber force fields"}
+
+
+class _Citations(list[str]):
+    def __call__(self, key: str) -> str:
+        self.append(_REFERENCES[key])
+        return f"[{len(self)}]"
+
+
+def _span(values: Iterable[float]) -> str:
+    ordered = sorted(f"{value:.3g}" for value in values)
+    low, high = min(ordered, key=float), max(ordered, key=float)
+    return low if low == high else f"{low} to {high}"
+
+
+def _versions(legs: list[ReducedLeg], program: str) -> str:
+    found = {(run["versions"] or {}).get(program) for leg in legs for run in leg.profile.runs}
+    return " and ".join(sorted(filter(None, found))) or "(version not recorded)"
+
+
+def _dynamics(reduction: Reduction, mdp: Json, cite: _Citations) -> str:
+    preset, legs = reduction.plan.settings["preset"], reduction.legs
+    credit = f" {cite(preset)}" if preset == "martini3" else ""
+    text = (
+        f"Simulations used GROMACS {_versions(legs, 'gromacs')} {cite('gromacs')} and PLUMED "
+        f"{_versions(legs, 'plumed')} {cite('plumed')}, with settings for "
+        f"{_PRESETS.get(preset, preset)}{credit}: stochastic dynamics at "
+        f"{reduction.plan.temperature_K:g} K with a step of {1000 * float(mdp['dt']):g} fs and a "
+        f"coupling time of {mdp.get('tau-t')} ps, {mdp.get('coulombtype', 'cut-off')} "
+        f"electrostatics, and a Lennard-Jones cut-off of {mdp.get('rvdw', 1)} nm."
+    )
+    if mdp.get("pcoupl", "no").lower() != "no":
+        text += (
+            f" The pressure was held at {mdp.get('ref-p', '1').split()[0]} bar "
+            f"({mdp['pcoupl']}, {mdp.get('pcoupltype', 'isotropic')})."
+        )
+    return text
+
+
+def _sampling(reduction: Reduction, legs: list[ReducedLeg], cite: _Citations) -> str:
+    sampling, mdp = reduction.plan.settings["sampling"], legs[0].attributes["mdp"]
+    lengths = [n * sampling["interval"] / 1000 for leg in legs for n in leg.profile.samples]
+    labels = [leg.label for leg in legs]
+    form = mdp.get("sc-function", "beutler").lower()
+    core = f"α = {mdp.get('sc-alpha')} {cite('soft core')}" if form == "beutler" else form
+    return (
+        f"Each system had {_span(map(labels.count, labels))} independent replica(s), equilibrated "
+        f"for {sampling['equilibration'] / 1000:g} ns and then run unrestrained for "
+        f"{sampling['survey'] / 1000:g} ns. The ligand was decoupled with a soft core ({core}) in "
+        f"{_span(len(leg.profile.names) for leg in legs)} windows of {_span(lengths)} ns."
+    )
+
+
+def _restraints(results: Json) -> str:
+    points = results["bulk"]["points"]
+    text = f"The bulk was a {results['geometry']}"
+    if points:
+        text += " at x = " + ", ".join(f"{point['x']:.2g}" for point in points)
+    if walls := [point["walls"] for point in points if "walls" in point]:
+        text += (
+            f", where flat-bottomed walls kept the ligand in a slab of half-width "
+            f"{_span(w['z_wall_A'] for w in walls)} Å and a cone of half-angle "
+            f"{_span(w['tilt_wall_deg'] for w in walls)}°"
+        )
+    text += "."
+    for name, site in results["sites"].items():
+        for pose in site.get("poses", [site]):
+            if wall := pose["walls"]:
+                text += (
+                    f" Site {pose.get('name', name)} was defined by a distance from the bound "
+                    f"configuration (DBC) of at most {wall['dbc_wall_A']:g} Å on "
+                    f"{len(wall['dbc_atoms'])} atom(s) (k = {wall['k_kcal_mol_A2']:.3g} "
+                    "kcal/mol/Å²)."
+                )
+    return text + (
+        " Any other copies were kept out of the site, and the DBC wall's free energy came from "
+        "switching it on for the lone ligand."
+    ) * bool(results["sites"])
+
+
+def methods(reduction: Reduction) -> tuple[str, list[str]]:
+    """The paragraph and its references. Both are empty until a leg is finished."""
+    cite, settings = _Citations(), reduction.plan.settings
+    legs = [x for x in reduction.legs if x.attributes["kind"] in ("bulk", "solution", "site")]
+    if not (legs and settings):
+        return "", []
+    sentences = [
+        f"The occupancy by {reduction.plan.ligand} was computed with kappax "
+        f"{_versions(legs, 'kappax')}, by the method of Salari et al. {cite('method')}.",
+        _dynamics(reduction, legs[0].attributes["mdp"], cite),
+        _sampling(reduction, legs, cite),
+        _restraints(reduction.results),
+        f"Free energies are from MBAR {cite('mbar')}, after discarding "
+        + (
+            f"the first {discard / 1000:g} ns of each window."
+            if (discard := settings["sampling"].get("discard"))
+            else f"each window's equilibration, found as in {cite('equilibration')}."
+        ),
+        "The bulk was fitted as a regular solution. Errors are one standard error: the larger of "
+        "that from the correlated samples and that from the scatter of the replicas.",
+    ]
+    return " ".join(sentences), list(cite)
+
+
+def provenance(reduction: Reduction) -> list[Table]:
+    legs, cost = reduction.legs, reduction.results["cost"]
+    runs = [run for leg in legs for run in leg.profile.runs]
+    surveys = cost["survey_core_hours"]
+    facts = {
+        "GROMACS": _versions(legs, "gromacs"),
+        "PLUMED": _versions(legs, "plumed"),
+        "kappax, for the runs": _versions(legs, "kappax"),
+        "kappax, for this report": version("kappax"),
+        "driver and vector instructions": ", ".join(
+            sorted({f"{run['driver']} ({run['simd']})" for run in runs if run["driver"]})
+        ),
+        "seed": str(reduction.plan.settings.get("seed", "")),
+        "time in windows": f"{cost['window_ns']:.4g} ns",
+        "core-hours in windows": f"{cost['window_core_hours']:.3g}",
+        "core-hours in surveys": "not recorded" if surveys is None else f"{surveys:.3g}",
+    }
+    hashes = {k: v for leg in legs for k, v in leg.attributes.get("input_sha256", {}).items()}
+    # Not whole paths: a report is passed on, and they name the user's account.
+    files = [("/".join(PurePath(path).parts[-2:]), digest[:16]) for path, digest in hashes.items()]
+    return [
+        Table("Software and cost", ("item", "value"), [row for row in facts.items() if row[1]]),
+        Table("Input files", ("file", "SHA-256 begins"), sorted(files)),
+    ]

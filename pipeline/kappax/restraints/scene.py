@@ -1,0 +1,47 @@
+"""What a picture of a site needs, kept in the store so that the report needs no input file."""
+
+import numpy as np
+
+from kappax.restraints.dbc import Pose, beside, joined
+from kappax.restraints.walls import Record
+from kappax.systems.geometry import superposed
+from kappax.systems.structure import Structure
+from kappax.units import Floats, Indices
+
+
+class Placed(Record):
+    labels: list[tuple[str, str, int]]  # atom, residue, residue number
+    positions_nm: list[list[float]]
+
+
+class Scene(Record):
+    """All in the frame of the site's input structure."""
+
+    backbone_nm: list[list[float]]
+    site: Placed
+    input_pose: Placed
+    reference_pose: Placed
+
+
+def scene_of(structure: Structure, pose: Pose, ligand: Indices) -> Scene:
+    def placed(atoms: Indices | list[int], positions: Floats) -> Placed:
+        return Placed(labels=structure.labels(atoms), positions_nm=positions.round(4).tolist())
+
+    def near_site(atoms: Indices) -> Floats:
+        """In one piece, in the image that comes closest to the site."""
+        whole, nearest = frame.whole(atoms)[0], beside(frame, atoms, pose.anchor)[0]
+        closest = np.linalg.norm(nearest - frame.at([pose.anchor])[0], axis=1).argmin()
+        shifted: Floats = whole + nearest[closest] - whole[closest]
+        return shifted
+
+    frame, backbone = structure.frame, structure.backbone
+    fit = joined(frame, pose.fit_paths)[0]
+    reference = superposed(
+        np.array([pose.dbc_positions_nm]), np.array([pose.fit_positions_nm]), fit
+    )
+    return Scene(
+        backbone_nm=near_site(backbone).round(2).tolist() if len(backbone) else [],
+        site=placed(pose.fit_atoms, fit),
+        input_pose=placed(ligand, near_site(ligand)),
+        reference_pose=placed(ligand[pose.dbc_atoms], reference[0]),
+    )

@@ -1,0 +1,25 @@
+"""A leg's samples as one xarray object."""
+
+import xarray as xr
+
+from kappax.errors import InputError
+from kappax.store.samples import Store, attributes_of, dimensions_of
+
+
+def leg_dataset(store: Store, name: str, replica: int) -> xr.Dataset:
+    legs = {(label, leg.replica): leg.id for label, leg in store.plan().named_legs()}
+    if (name, replica) not in legs:
+        names = ", ".join(map(repr, dict.fromkeys(label for label, _ in legs)))
+        raise InputError(
+            f"{store.path} has no leg {name!r} with a replica {replica}. Its legs are {names}, "
+            f"with up to {max(number for _, number in legs)} replica(s)."
+        )
+    leg = legs[name, replica]
+    if not (names_of_windows := list(store.window_lengths(leg))):
+        raise InputError(f"{store.path} has no samples of {name!r} yet. Run the campaign.")
+    windows = [
+        xr.Dataset({k: (dimensions_of(k), v, attributes_of(k)) for k, v in series.arrays.items()})
+        for series in (store.window(leg, window) for window in names_of_windows)
+    ]
+    joined = xr.concat(windows, "window", data_vars="all", join="outer")
+    return joined.assign_coords(window=names_of_windows).assign_attrs(store.leg(leg))
