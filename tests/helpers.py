@@ -35,6 +35,12 @@ def shared_data(name):
     return path
 
 
+def python_examples(*pages):
+    texts = ((ROOT / "docs" / page).read_text() for page in pages)
+    blocks = [block for text in texts for block in re.findall(r"```python\n(.*?)```", text, re.S)]
+    return [pytest.param(block, id=str(number)) for number, block in enumerate(blocks, 1)]
+
+
 def phenol():
     """Ideal geometry in Å, by atom name."""
     atoms = {}

@@ -4,13 +4,14 @@ import json
 import re
 import shutil
 
+import MDAnalysis as mda
 import numpy as np
 import pytest
 import xarray as xr
 from scipy.spatial.transform import Rotation
 
 import kappax
-from helpers import RT
+from helpers import RT, python_examples
 from kappax.store.samples import Store
 from kappax.workflow.inputs import load_inputs
 from kappax.workflow.planning import plan_campaign
@@ -87,6 +88,41 @@ def test_the_restraint_leg_matches_the_integral_over_rigid_placements(finished):
     assert site["dG_dbc_integrated_kcal_mol"]["value"] == pytest.approx(expected, abs=0.03)
     # Four errors: the seed is fixed, but the trajectory differs from one processor to another.
     assert abs(found["value"] - expected) < 4 * found["error"] < 0.8
+
+
+def test_the_saved_pose_lies_on_the_input_structure(demo_campaign, finished):
+    paths = finished[0] / "poses/sticky-groove.pdb", demo_campaign.with_name("site.gro")
+    saved, given = (mda.Universe(path, to_guess=()) for path in paths)
+    walls = finished[1]["sites"]["sticky-groove"]["walls"]
+    for chain, selection in (("S", walls["fit_atoms"]), ("I", SITE["ligand"])):
+        ours, theirs = saved.select_atoms(f"chainID {chain}"), given.select_atoms(selection)
+        assert (list(ours.names), list(ours.resids)) == (list(theirs.names), list(theirs.resids))
+        assert ours.positions == pytest.approx(theirs.positions, abs=0.01)
+    pose = saved.select_atoms("chainID L")
+    assert list(pose.names) == walls["dbc_atoms"]
+    assert np.linalg.norm(pose.centroid() - given.select_atoms(SITE["ligand"]).centroid()) < 6
+
+
+def test_the_report_gives_the_settings_and_the_cost_of_the_real_runs(engine, finished):
+    folder, results = finished
+    page = (folder / "report.html").read_text()
+    for fact in (engine.gromacs_version, "step of 20 fs", "9 windows of 0.02 ns", "x = 0.21"):
+        assert fact in page
+    seconds = sum(
+        json.loads(p.read_text()).get("seconds", 0) for p in folder.rglob("finished.json")
+    )
+    cost = results["cost"]
+    assert cost["window_core_hours"] + cost["survey_core_hours"] == pytest.approx(seconds / 3600)
+    assert cost["window_ns"] == pytest.approx(27 * 0.02 + 7 * 2)
+
+
+@pytest.mark.parametrize("example", python_examples("python.md", "outputs.md"))
+def test_the_examples_of_the_docs_run(finished, example, tmp_path, monkeypatch, capsys):
+    (tmp_path / "results").symlink_to(finished[0])
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("MPLBACKEND", "agg")
+    exec(example, {"__name__": "__main__"})
+    assert capsys.readouterr().out or [path.stat().st_size for path in tmp_path.glob("*.pdf")]
 
 
 def test_running_again_simulates_nothing(demo_campaign, finished):

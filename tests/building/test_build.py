@@ -1,0 +1,174 @@
+"""Whole builds, with vermouth, COBY and the released force field."""
+
+import shutil
+from collections import Counter
+
+import MDAnalysis as mda
+import numpy as np
+import pytest
+from MDAnalysis.analysis.rms import rmsd
+from MDAnalysis.lib.distances import minimize_vectors
+
+import kappax
+from helpers import edit, run_command, shared_data
+from kappax.campaign.toml import read_toml
+from kappax.demo.lipids import cholesterol
+
+NAME = '../<b>&"x'
+SMALL = {"chain": "A", "residues": "290-320", "ligand": "CLR 404", "lipids_per_leaflet": 30}
+MIXTURE = SMALL | {"host": "POPC:2,POPS:1", "fractions": [0, 0.3]}
+RECEPTORS = {
+    "beta2_with_3d4s_cholesterol": ["--ligand", "CLR 402", "--keep", "CLR 403"],
+    "4nc3": ["--ligand", "CLR 1203", "--residues", "48-400"],
+    "5c1m": ["--ligand", "CLR 404", "--chain", "A", "--residues", "65-347"],
+}
+
+
+def universe(*paths):
+    return mda.Universe(*paths, to_guess=())
+
+
+@pytest.fixture(scope="module")
+def structure():
+    return shared_data("structures/5c1m.pdb")
+
+
+@pytest.fixture(scope="module")
+def built(structure, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("build") / "my: systèmes"
+    kappax.build_campaign(structure, folder, name=NAME, **MIXTURE)
+    return folder
+
+
+def test_gromacs_accepts_a_build_and_its_name_stays_text(engine, built):
+    found = kappax.check_campaign(built / "campaign.toml")
+    assert [system["name"] for system in found["systems"]][1:] == ["bilayers/bulk_09.gro", NAME]
+    assert not found["warnings"]
+    assert [path.name for path in (built / "sites").iterdir()] == ["b-x"]
+
+
+@pytest.mark.parametrize(
+    ("name", "counts"),
+    [
+        ("bulk_01", {"CHOL": 1, "POPC": 19, "POPS": 10}),
+        ("bulk_09", {"CHOL": 9, "POPC": 14, "POPS": 7}),
+    ],
+)
+def test_each_leaflet_has_exactly_its_lipids_in_neutral_salt_water(built, name, counts):
+    system = universe(built / f"bilayers/{name}.gro")
+    heads = system.select_atoms("name PO4 ROH")
+    upper = heads.positions[:, 2] > system.dimensions[2] / 2
+    assert Counter(heads[upper].resnames) == Counter(heads[~upper].resnames) == counts
+    found = Counter(system.atoms.resnames)
+    assert found["NA"] - found["CL"] == 2 * counts["POPS"]
+    assert 55.5 * found["CL"] / (4 * found["W"]) == pytest.approx(0.15, abs=0.03)
+
+
+def test_the_ligand_keeps_its_place_beside_the_receptor_and_in_the_membrane(structure, built):
+    system, crystal = universe(built / "sites/b-x/site.gro"), universe(structure)
+    (site,) = read_toml(built / "campaign.toml")["sites"]
+    ligand = system.select_atoms(site["ligand"]).select_atoms("name R5 R6").positions
+    methyls = [
+        crystal.select_atoms(f"resname CLR and name {n}").positions[0] for n in ("C19", "C18")
+    ]
+    residues = crystal.select_atoms("chainID A and protein and resid 290:320").residues
+    backbone = [r.atoms.select_atoms("name N CA C O").center_of_geometry() for r in residues]
+    shift = (system.select_atoms("name BB").positions - backbone).mean(axis=0)
+    assert np.linalg.norm(ligand - shift - methyls, axis=1).max() < 1
+    assert shift[2] == pytest.approx(
+        system.select_atoms("name C4A C4B").positions[:, 2].mean(), abs=1
+    )
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"name": NAME}, "has a site named"),
+        ({"temperature": "310 K"}, "is not the '300 K'"),
+        ({"host": "POPC:0"}, "share above 0"),
+        ({"fractions": [10, 30]}, "from 0 to 0.7"),
+        ({"fractions": [0, 0.01]}, "the same count"),
+        ({"salt": "150"}, "with its unit"),
+        ({"ligand": "4VO", "residues": "65-347"}, "not those of 4VO 401"),
+    ],
+)
+def test_a_refused_build_changes_nothing(structure, built, change, message):
+    before = {path: path.stat().st_mtime_ns for path in built.rglob("*")}
+    with pytest.raises(kappax.InputError, match=message):
+        kappax.build_campaign(structure, built, **MIXTURE | change)
+    assert {path: path.stat().st_mtime_ns for path in built.rglob("*")} == before
+
+
+def test_another_force_field_or_an_unknown_lipid_is_refused(structure, built, tmp_path):
+    own = shared_data("martini3-mor/toppar")
+    with pytest.raises(kappax.InputError, match="built with hosts"):
+        kappax.build_campaign(structure, built, **SMALL, force_field=own)
+    with pytest.raises(kappax.InputError, match="defines the molecule POCP. Did you mean POPC"):
+        kappax.build_campaign(structure, tmp_path, **SMALL, force_field=own, host="POCP")
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.slow
+def test_a_ligand_of_the_users_own_is_packed_in_its_mapped_shape(engine, structure, tmp_path):
+    own = shutil.copytree(shared_data("martini3-mor/toppar"), tmp_path / "own")
+    edit(own / "CHOL.itp", "CHOL     1", "MINE     1")
+    beads = "ROH=C2 C3 C4 O1,R1=C5 C6 C7,R2=C1 C10,R3=C14 C15 C16,R4=C9 C11 C12,R5=C19,R6=C18"
+    rows = [entry.replace("=", '="') + '"' for entry in f"{beads},C1=C17 C20 C22,C2=C24".split(",")]
+    (tmp_path / "mine.toml").write_text("\n".join(['molecule = "MINE"', "[beads]", *rows]))
+    found = kappax.build_campaign(
+        structure,
+        tmp_path,
+        **SMALL,
+        fractions=[0.3],
+        force_field=own,
+        mapping=tmp_path / "mine.toml",
+    )
+    assert kappax.check_campaign(found["campaign"])["systems"][0]["copies"] == 18
+    system = universe(tmp_path / "bilayers/bulk_09.gro")
+    head, tail = (
+        np.abs(system.select_atoms(f"name {bead}").positions[:, 2] - system.dimensions[2] / 2)
+        for bead in ("ROH", "C2")
+    )
+    assert (head > tail + 10).all()
+
+
+@pytest.mark.slow
+def test_three_receptors_build_into_one_campaign_and_stay_stable(engine, tmp_path):
+    for name, flags in RECEPTORS.items():
+        path = shared_data(f"structures/{name}.pdb")
+        done = run_command("build", path, *flags, "--fractions", "0.3", "--out", tmp_path)
+        assert done.returncode == 0, done.stderr
+        misfits = [
+            float(line.split()[-2]) for line in done.stdout.split("\n") if "fits the" in line
+        ]
+        assert len(misfits) == 1 + ("--keep" in flags) and max(misfits) < 1
+    assert run_command("check", tmp_path / "campaign.toml").returncode == 0
+    short = {"replicas": 1, "sampling.equilibration": "100 ps", "sampling.survey": "200 ps"}
+    short |= {"sampling.window": "20 ps", "sampling.restraint_window": "20 ps"}
+    short |= {"sampling.lambdas": [0, 1], "sampling.restraint_strengths": [0, 1]}
+    assert kappax.run_campaign(tmp_path / "campaign.toml", tmp_path / "out", overrides=short)[
+        "complete"
+    ]
+    for site in read_toml(tmp_path / "campaign.toml")["sites"]:
+        start = universe(tmp_path / site["structure"])
+        leg = kappax.read_samples(tmp_path / "out", f"site {site['name']}")
+        survey = tmp_path / "out/runs" / leg.attrs["survey"] / "survey/traj.xtc"
+        end = universe(tmp_path / site["structure"], survey)
+        end.trajectory[-1]
+        drift, strain = (
+            rmsd(whole(end, selection), shape, superposition=True)
+            for selection, shape in (
+                ("name BB", whole(start, "name BB")),
+                (site["ligand"], 10 * cholesterol().shape),
+            )
+        )
+        print(f"{site['name']}: the backbone moved {drift:.1f} Å; the ligand is {strain:.2f} Å off")
+        assert drift < 3
+        assert strain < 1
+
+
+def whole(system, selection):
+    steps = minimize_vectors(
+        np.diff(system.select_atoms(selection).positions, axis=0), system.dimensions
+    )
+    return np.cumsum(np.vstack([np.zeros(3), steps]), axis=0)

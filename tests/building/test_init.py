@@ -1,0 +1,65 @@
+"""Campaign files for folders that were prepared elsewhere."""
+
+import shutil
+
+import pytest
+
+import kappax
+from helpers import run_command, shared_data
+from kappax.campaign.toml import read_toml
+
+
+@pytest.fixture
+def folders(demo_campaign, tmp_path):
+    """The demo's systems, as CHARMM-GUI would lay them out."""
+    inputs, made = demo_campaign.parent, []
+    for name, source in (("b", "bulk_11"), ("a", "bulk_01"), ('récepteur "1"', "site")):
+        (folder := tmp_path / name / "gromacs").mkdir(parents=True)
+        for path in inputs.glob("*.itp"):
+            shutil.copy(path, folder)
+        shutil.copy(inputs / f"{source}.top", folder / "topol.top")
+        shutil.copy(inputs / f"{source}.gro", folder / "step6.10_equilibration.gro")
+        (folder / "step6.9_equilibration.gro").write_text("an earlier step")
+        (folder / "step7_production.mdp").write_text("ref_t = 303.15 303.15 ; K\n")
+        made.append(folder.parent)
+    return made
+
+
+def test_the_ligand_the_lipids_and_the_bound_copy_are_found(engine, folders, tmp_path):
+    found = kappax.init_campaign(folders, path := tmp_path / "study/campaign.toml")
+    campaign = read_toml(path)
+    assert (campaign["preset"], campaign["temperature"]) == ("martini3", "303.15 K")
+    assert campaign["ligand"] == {"molecule": "CHOL"}
+    assert campaign["bulk"]["lipids"] == ["POPC", "CHOL"]
+    assert campaign["bulk"]["systems"][0]["structure"] == "../a/gromacs/step6.10_equilibration.gro"
+    assert campaign["sites"][0]["ligand"] == "resname CHOL and resid 53"
+    assert "x = 0.44, with 22 CHOL, 28 POPC" in " ".join(found["notes"])
+    assert kappax.check_campaign(path)["systems"][-1]["name"] == 'récepteur "1"'
+
+
+def test_doubt_is_refused_and_no_file_is_overwritten(folders, tmp_path):
+    path = tmp_path / "campaign.toml"
+    (folders[0] / "gromacs/step7_production.mdp").write_text("ref-t = 310\n")
+    for given, options, message in (
+        (folders, {}, "303.15 K and 310 K"),
+        (folders[2:], {}, "No folder is without protein"),
+        ([tmp_path], {}, "has no .top file"),
+        (folders[1:], {"ligand": "ERG"}, "'ERG' is not among"),
+    ):
+        with pytest.raises(kappax.InputError, match=message):
+            kappax.init_campaign(given, path, **options)
+        assert not path.exists()
+    path.write_text("mine")
+    with pytest.raises(kappax.InputError, match="is there already"):
+        kappax.init_campaign(folders[1:], path)
+    assert path.read_text() == "mine"
+
+
+@pytest.mark.slow
+def test_a_real_charmm36_folder_is_understood(engine, tmp_path):
+    path = tmp_path / "campaign.toml"
+    assert run_command("init", shared_data("charmm36-bilayer"), "--out", path).returncode == 0
+    campaign = read_toml(path)
+    assert (campaign["preset"], campaign["ligand"]["molecule"]) == ("charmm36", "CHL1")
+    assert campaign["bulk"]["lipids"] == ["POPC", "CHL1"]
+    assert kappax.check_campaign(path)["systems"][0]["copies"] == 80
