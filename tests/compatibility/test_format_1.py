@@ -62,7 +62,7 @@ def test_its_campaign_lacks_only_the_gas_leg(engine, demo_campaign, folder):
     inputs = load_inputs(demo_campaign, CAMPAIGN)
     space = Workspace(folder, engine, inputs.protocol, inputs.plumed, inputs.campaign.sampling)
     legs, plan = plan_campaign(inputs, space)
-    windows = {task.id.split("-")[0] for task in missing_tasks(legs) if not task.prepares}
+    windows = {task.id.split("-")[0] for task in missing_tasks(legs, plan) if not task.prepares}
     assert windows == {"gas"}
     Store.adopt(folder, plan)
     shares = {leg["name"]: leg["share_done"] for leg in kappax.read_status(folder)["legs"]}

@@ -73,7 +73,7 @@ dbc_wall = "{WALL_NM} nm"
 [sampling]
 equilibration = "50 ps"
 survey = "50 ps"
-window = "200 ps"
+WINDOW
 restraint_window = "100 ps"
 interval = "0.2 ps"
 lambda_step = 0.05
@@ -101,10 +101,11 @@ def write_mixture(folder, name, copies, cage=False, shift=0):
     return write_system(folder, name, DEFINITIONS, receptor + beads, SIDE)
 
 
-def write_campaign(folder):
+def write_campaign(folder, window="200 ps"):
     for copies in (1, 30, 60):
         write_mixture(folder, f"bulk_{copies}", copies)
     write_mixture(folder, "site_30", 30, cage=True)
+    fixed = f'window = "{window}"\n' if window else ""
     (folder / "fluid.mdp").write_text(MDP)
-    (folder / "campaign.toml").write_text(CAMPAIGN)
+    (folder / "campaign.toml").write_text(CAMPAIGN.replace("WINDOW\n", fixed))
     return folder / "campaign.toml"

@@ -81,6 +81,9 @@ class StoreInMemory:
     def window(self, leg, window):
         return self._windows[leg][window]
 
+    def window_attributes(self, leg, window):
+        return self._windows[leg][window].attributes
+
 
 class Sampler:
     """`memory` is the correlation of one sample with the next. Each window starts `offset`

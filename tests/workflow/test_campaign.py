@@ -171,7 +171,7 @@ def test_the_store_alone_gives_the_same_results(finished, tmp_path):
 def test_a_change_asks_only_for_its_own_new_work(engine, demo_campaign, finished, change, expected):
     inputs = load_inputs(demo_campaign, SHORT | change)
     space = Workspace(finished[0], engine, inputs.protocol, inputs.plumed, inputs.campaign.sampling)
-    names = {task.id.split("/")[0] for task in missing_tasks(plan_campaign(inputs, space)[0])}
+    names = {task.id.split("/")[0] for task in missing_tasks(*plan_campaign(inputs, space))}
     assert {name.rpartition("-")[0] for name in names} == expected
     assert not any((finished[0] / "samples.zarr/legs" / name).exists() for name in names)
 

@@ -53,21 +53,39 @@ Url = Annotated[
 
 class Cluster(Settings):
     kind: Literal["local", "scheduler", "slurm", "pbs", "lsf", "sge"] = "local"
+    """[Where the work runs](clusters.md)."""
     address: Address | None = None
+    """Of a scheduler."""
     cores: Count | None = None
+    """Of this machine, where it is all by default, or of each job, where it is required. Also
+    `--cores`."""
     cores_per_run: Count = 1
+    """mdrun's threads."""
     gpus: Count | None = None
+    """Of this machine, or of each job. Each run gets one, through `CUDA_VISIBLE_DEVICES`. It
+    needs [your own engine](engine.md#your-own-engine)."""
     retries: Annotated[int, Field(ge=0, le=20, strict=True)] = 2
+    """Further attempts at a run that crashes, each with a new seed."""
     relay: Url | None = None
+    """[A store between workers that share no folder](clusters.md#workers-that-share-no-folder)."""
     jobs: Count | None = None
+    """Required for jobs: the most at once."""
     walltime: Time | None = None
+    """Required for jobs, such as `"4 h"`."""
     memory: Memory | None = None
+    """Required for jobs, such as `"32 GB"`."""
     queue: Word | None = None
+    """One word."""
     account: Word | None = None
+    """One word."""
     interface: Word | None = None
+    """The network of the workers. By default Dask's choice."""
     host: Word | None = None
+    """The address that the driver listens on. By default Dask's choice."""
     directives: tuple[ScriptLine, ...] = ()
+    """Options of the batch system: lines of the job script, taken as written."""
     prologue: tuple[ScriptLine, ...] = ()
+    """Shell commands for the job script, taken as written."""
 
     @model_validator(mode="after")
     def _suits_its_kind(self) -> Self:

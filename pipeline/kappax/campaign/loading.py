@@ -102,6 +102,16 @@ def _with_paper_protocol(table: Table) -> Table:
     return _merged(paper, table)
 
 
+def _refuse_window_with_target(table: Table, path: Path) -> None:
+    sampling = table.get("sampling")
+    if isinstance(sampling, dict) and "window" in sampling and "target_error" in sampling:
+        raise InputError(
+            f"{path}: sampling.target_error chooses the windows' lengths, so it cannot go with "
+            f'sampling.window = {sampling["window"]!r}, --extend or protocol = "paper". Keep one. '
+            "To go further, lower the target or raise sampling.budget."
+        )
+
+
 def load_campaign(path: Path, overrides: Mapping[str, object]) -> tuple[Campaign, Templates]:
     table = read_toml(path)
     for key, value in overrides.items():
@@ -109,5 +119,6 @@ def load_campaign(path: Path, overrides: Mapping[str, object]) -> tuple[Campaign
     templates = _templates(table, path)
     if table.get("protocol") == "paper":
         table = _with_paper_protocol(table)
+    _refuse_window_with_target(table, path)
     table = _merged(read_toml(templates.defaults()), table)
     return validated(Campaign, table, path), templates

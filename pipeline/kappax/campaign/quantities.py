@@ -91,6 +91,11 @@ def _energy_with_error(value: object) -> tuple[float, float | None]:
     return energy, spread or None
 
 
+def _core_hours(value: object) -> float:
+    hours = re.sub(r"(?i)core[- ]?(?=h|min|day|s)", "", value) if isinstance(value, str) else value
+    return _convert(hours, unit="hour", kind="a computer time", example="500 core-hours")
+
+
 def _in(unit: str, kind: str, example: str) -> BeforeValidator:
     return BeforeValidator(partial(_convert, unit=unit, kind=kind, example=example))
 
@@ -100,6 +105,8 @@ Temperature = Annotated[float, _in("K", "a temperature", "300 K")]
 Time = Annotated[float, _in("ps", "a time", "1 ns")]
 Length = Annotated[float, _in("nm", "a length", "2 A")]
 Area = Annotated[float, _in("nm^2", "an area", "3600 A^2")]
+Energy = Annotated[float, _in("kJ/mol", "an energy", "0.2 kcal/mol")]
+CoreHours = Annotated[float, BeforeValidator(_core_hours)]
 Molarity = Annotated[float, _in("mol/L", "a concentration", "10 uM")]
 MeasuredEnergy = Annotated[tuple[float, float | None], BeforeValidator(_energy_with_error)]
 Angle = Annotated[float, _in("rad", "an angle", "45 deg")]

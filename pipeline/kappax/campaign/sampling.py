@@ -6,10 +6,11 @@ from typing import Annotated, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from kappax.campaign.quantities import Fraction, Time
+from kappax.campaign.quantities import CoreHours, Energy, Fraction, Time
 from kappax.campaign.toml import Settings
 
 FEWEST_SAMPLES = 20
+_FEWEST_PILOT_SAMPLES, _PILOTS_PER_WINDOW = 100, 25
 
 LambdaStep = Annotated[Fraction, Field(ge=0.005, le=0.5)]
 
@@ -20,21 +21,50 @@ def is_multiple(value: float, step: float) -> bool:
 
 class Sampling(Settings):
     equilibration: Time
+    """The run before each survey. A bound ligand is held in its pose."""
     survey: Time
+    """The unrestrained run of each system and replica."""
     window: Time
+    """The time in each window of the bulk and site legs."""
+    target_error: Energy | None = None
+    """The standard error of RT ln κ to [run to](method.md#running-to-a-precision), in place of
+    `window`."""
+    budget: CoreHours | None = None
+    """The most to spend on a target, such as `"500 core-hours"`. By default, what the preset's
+    fixed windows would cost."""
+    pilot: Time | None = None
+    """The first run of each window, with a target. By default a 25th of the preset's `window`,
+    and at least 100 samples."""
     restraint_window: Time
+    """The time in each window of the restraint leg."""
     interval: Time
+    """The time between samples. All other times are multiples of it."""
     segment: Time
+    """The longest single run: the most that a kill costs, and how often the exclusion is
+    rebuilt."""
     discard: Time | None = None
+    """A fixed first part of each window to leave out. By default the reduction finds it."""
     restraint_discard: Time | None = None
+    """The same for the restraint leg."""
     sequential: Annotated[bool, Field(strict=True)] = False
+    """Whether each window starts where the one before ended. Otherwise all start from the
+    survey, and run at once."""
     lambda_step: LambdaStep
+    """The grid on which ΔH is recorded. Changing it starts the legs afresh."""
     lambdas: tuple[Fraction, ...]
+    """The Lennard-Jones windows, from 0 (coupled) to 1, on that grid."""
     charge_lambda_step: LambdaStep = 0.125
+    """The grid for the charges."""
     charge_lambdas: tuple[Fraction, ...]
+    """The windows that first switch off the charges."""
     ionic_lambdas: tuple[Fraction, ...] | None = None
+    """If given, the same for a ligand with a net charge."""
     charge_share: Annotated[Fraction, Field(gt=0, lt=1)] | None = None
+    """If given, the charges go off along this first share of `lambdas`, and Lennard-Jones along
+    the rest. The two keys above are then unused."""
     restraint_strengths: tuple[Fraction, ...] | None = None
+    """The restraint leg's windows, as shares of the DBC wall from 0 to 1. By default they rise
+    by factors of 3."""
 
     @field_validator("lambdas", "charge_lambdas", "ionic_lambdas", "restraint_strengths")
     @classmethod
@@ -42,6 +72,12 @@ class Sampling(Settings):
         if not values or (values[0], values[-1]) != (0, 1) or list(values) != sorted(set(values)):
             raise ValueError("must rise from 0 to 1, with no repeats")
         return values
+
+    @property
+    def pilot_samples(self) -> int:
+        if self.pilot:
+            return round(self.pilot / self.interval)
+        return max(_FEWEST_PILOT_SAMPLES, round(self.window / self.interval / _PILOTS_PER_WINDOW))
 
     def path_of_polar_ligand(self, *, ionic: bool) -> tuple[Sequence[float], Sequence[float]]:
         """The windows of the charges, and those of Lennard-Jones."""
@@ -75,6 +111,13 @@ class Sampling(Settings):
         return self
 
     @model_validator(mode="after")
+    def _steered_only_with_a_target(self) -> Self:
+        for name in ("budget", "pilot"):
+            if getattr(self, name) and not self.target_error:
+                raise ValueError(f'{name} needs a target. Add target_error = "0.2 kcal/mol"')
+        return self
+
+    @model_validator(mode="after")
     def _whole_numbers_of_samples(self) -> Self:
         for cut, whole in (("discard", "window"), ("restraint_discard", "restraint_window")):
             lost, time = getattr(self, cut), getattr(self, whole)
@@ -84,6 +127,7 @@ class Sampling(Settings):
                     f"{time:g} ps, which includes it. Lower the one or raise the other"
                 )
         fewest = dict.fromkeys(("survey", "window", "restraint_window"), FEWEST_SAMPLES)
+        fewest |= {"pilot": FEWEST_SAMPLES} if self.pilot else {}
         for name, samples in (fewest | {"equilibration": 1, "segment": 1}).items():
             time = getattr(self, name)
             if not is_multiple(time, self.interval) or round(time / self.interval) < samples:

@@ -66,33 +66,54 @@ LipidCount = Annotated[float, Field(gt=1, strict=True, allow_inf_nan=False)]
 
 class Ligand(Settings):
     molecule: Text
+    """The ligand's name under `[ molecules ]`."""
     counter_ion: Text | None = None
+    """The ion that is discharged along with a charged ligand. By default, the only type that
+    will do."""
 
 
 class BulkOverrides(Settings):
     """What is left out is chosen from the survey."""
 
     z_centre: Length | None = None
+    """The middle of a bilayer's slab, from the midplane. By default from the survey."""
     z_wall: Length | None = None
+    """The slab's half-width. By default from the survey."""
     tilt_wall: Cone | None = None
+    """The cone's half-angle, or `"180 deg"` for none. By default from the survey."""
     head: Text | None = None
+    """One ligand atom. The tilt is that of the line from `tail` to it. By default from the
+    survey."""
     tail: Text | None = None
+    """Another ligand atom. By default from the survey."""
     midplane: Text | None = None
+    """The atoms that locate the midplane. By default, the deepest atom of each other lipid."""
 
 
 class BulkSystem(BulkOverrides):
     structure: InputFile
+    """A `.gro` or `.pdb` file."""
     topology: InputFile
+    """Its `.top` file."""
 
 
 class Bulk(BulkOverrides):
     geometry: Geometry
+    """The kind of bulk."""
     lipids: tuple[Text, ...] = ()
+    """Required for a bilayer: the molecule types that count towards the mole fraction. The
+    ligand always does."""
     solvent: Annotated[tuple[Text, ...], Field(min_length=1)] | None = None
+    """The same for a solution, and all types by default. A Martini water bead counts as one."""
     max_fraction: UpperFraction | None = None
+    """The curve and the search for x50 end here. By default 0.5 in a bilayer; in a solution the
+    richest system's, and at least 0.02."""
     lipids_per_receptor: LipidCount | None = None
+    """In a bilayer, adds the total mole fraction and the copies per receptor."""
     receptor_concentration: Molarity | None = None
+    """In a solution, adds the total concentration and the copies per receptor."""
     systems: Annotated[tuple[BulkSystem, ...], Field(min_length=1)]
+    """One for each concentration. Three or more test the model."""
 
     @model_validator(mode="after")
     def _keys_suit_geometry(self) -> Self:
@@ -116,31 +137,53 @@ class Bulk(BulkOverrides):
 
 class Site(Settings):
     name: Text
+    """Any one line of text."""
     structure: InputFile
+    """A `.gro` or `.pdb` file with the ligand in the site."""
     topology: InputFile
+    """Its `.top` file."""
     ligand: Text
+    """Selects the bound copy: one whole molecule."""
     further_poses: tuple[InputFile, ...] = ()
+    """More structures for the same topology, each with that copy in [another
+    pose](method.md#several-poses). The site's other keys hold for all."""
     dbc_atoms: Text | None = None
+    """The atoms of the DBC, selected within the ligand, each with its symmetric equivalents. By
+    default from the survey."""
     fit_atoms: Text | None = None
+    """The receptor atoms of the fit. By default from the survey."""
     reference: Literal["survey", "input"] = "survey"
+    """The pose: the survey's most typical one, or the structure's."""
     dbc_wall: Length | None = None
+    """The DBC up to which the site counts as occupied. By default from the survey."""
     coarse_wall: Length | None = None
+    """The radius of the restraint leg's sphere. By default from `dbc_wall`."""
     centre_wall: Length | None = None
+    """The wall of the [exclusion's](method.md#exclusion) shell. By default from the survey."""
     near_radius: Length | None = None
+    """The reach of its near tier. By default from the survey."""
     shell_radius: Length | None = None
+    """The reach of its shell. By default from the survey."""
 
 
 class Restraints(Settings):
     force_constant: Stiffness
+    """k of every wall on a length."""
     height_force_constant: Stiffness | None = None
+    """k of the height wall, if it is to differ."""
     tilt_force_constant: AngularStiffness
+    """k of the tilt wall, which is lowered for a short ligand."""
     bound_cutoff: Length
+    """The DBC from the input pose beyond which the ligand has left."""
     ion_distance: Length = 1.0
+    """How far discharged counter-ions stay from the ligand, the receptor and the lipids."""
 
 
 class OwnEngine(Settings):
     gmx: Text | None = None
+    """[Your own GROMACS](engine.md#your-own-engine), in place of the cached one."""
     plumed_kernel: InputFile | None = None
+    """Its `libplumedKernel.so`."""
 
     @field_validator("gmx")
     @classmethod
@@ -150,13 +193,22 @@ class OwnEngine(Settings):
 
 class Campaign(Settings):
     temperature: Temperature
+    """Of every run."""
     preset: Text
+    """A folder of `mdp_templates/`: `"martini3"`, `"charmm36"` or `"amber"`."""
     protocol: Literal["paper"] | None = None
+    """[The paper's windows, times and walls](method.md#the-papers-protocol). Your own keys win
+    over it."""
     mdp: InputFile | None = None
+    """[Your own options](campaign.md#your-own-mdp), on top of the preset."""
     templates: Annotated[Path, AfterValidator(_beside_campaign)] | None = None
+    """A folder of [your own templates](campaign.md#your-own-templates)."""
     replicas: Annotated[int, Field(ge=1, le=1000, strict=True)] = 3
+    """Independent repeats of every survey and leg."""
     seed: Annotated[int, Field(ge=0, strict=True)] = 1
+    """Every run's seed derives from it."""
     note: Text | None = None
+    """A caveat to show first among the warnings."""
     ligand: Ligand
     bulk: Bulk
     sites: tuple[Site, ...] = ()
@@ -165,6 +217,7 @@ class Campaign(Settings):
     engine: OwnEngine = OwnEngine()
     cluster: Cluster = Cluster()
     reuse: tuple[Annotated[Path, AfterValidator(_beside_campaign)], ...] = ()
+    """Output folders of other campaigns, whose [legs are taken over](commands.md#running-again)."""
 
     @model_validator(mode="after")
     def _distinct_site_names(self) -> Self:

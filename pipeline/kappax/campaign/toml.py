@@ -17,7 +17,7 @@ Table = dict[str, Any]
 
 
 class Settings(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid")
+    model_config = ConfigDict(frozen=True, extra="forbid", use_attribute_docstrings=True)
 
 
 def read_toml(path: Path) -> Table:

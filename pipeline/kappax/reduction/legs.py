@@ -33,6 +33,10 @@ class ReducedLeg:
     profile: Profile
 
 
+Remembered = dict[str, tuple[dict[str, int], ReducedLeg]]
+"""By the leg's id, with the lengths of its windows then."""
+
+
 @dataclass
 class Findings:
     """Filled in as the reduction goes."""
@@ -40,6 +44,9 @@ class Findings:
     warnings: list[str] = field(default_factory=list)
     legs: list[ReducedLeg] = field(default_factory=list)
     complete: bool = True
+    # For the many looks of a running campaign: no checks, and no leg again until it has grown.
+    thorough: bool = True
+    remembered: Remembered = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -52,16 +59,20 @@ class _Energies:
     weights: Floats
 
 
-def _decoupling_energies(windows: list[Series]) -> _Energies:
-    columns = [window.attributes["state"] for window in windows]
+def _decoupling_energies(
+    store: Store, leg: str, names: list[str]
+) -> tuple[list[Series], _Energies]:
+    """ΔH to states with no window is most of a store, so it is dropped as each window is read."""
+    columns = [store.window_attributes(leg, name)["state"] for name in names]
+    windows, potentials = [], []
+    for window in (store.window(leg, name) for name in names):
+        potentials.append(window.arrays["delta_h"][:, columns])
+        rest = {name: rows for name, rows in window.arrays.items() if name != "delta_h"}
+        windows.append(Series(rest, window.attributes))
     weights = trapezoid_weights(np.array([window.attributes["lambda"] for window in windows]))
     slopes = [window.arrays["dh_dlambda"] for window in windows]
-    return _Energies(
-        [window.arrays["delta_h"][:, columns] for window in windows],
-        slopes,
-        [slope @ weight for slope, weight in zip(slopes, weights, strict=True)],
-        weights,
-    )
+    watched = [slope @ weight for slope, weight in zip(slopes, weights, strict=True)]
+    return windows, _Energies(potentials, slopes, watched, weights)
 
 
 def _restraint_energies(windows: list[Series], walls: Attributes) -> _Energies:
@@ -72,11 +83,6 @@ def _restraint_energies(windows: list[Series], walls: Attributes) -> _Energies:
     return _Energies(
         [u * strengths for u in full], full, dbc, logarithmic_weights(strengths)[:, None]
     )
-
-
-def _without_energies(window: Series) -> Series:
-    """They are most of its size, and a large campaign keeps two windows of every leg."""
-    return Series({name: x for name, x in window.arrays.items() if name != "delta_h"}, {})
 
 
 def _usable(name: str, planned: PlannedLeg, stored: dict[str, int], findings: Findings) -> bool:
@@ -94,6 +100,17 @@ def _usable(name: str, planned: PlannedLeg, stored: dict[str, int], findings: Fi
     return usable
 
 
+def _doubts(
+    sampled: LegSamples, estimates: LegEstimates, windows: list[Series], leg: Attributes, rt: float
+) -> list[str]:
+    doubts = diagnostics.sampling_doubts(sampled, estimates)
+    if estimates.mbar is None:
+        doubts.append("MBAR found no solution, so it is left out. Add windows or lengthen them.")
+    if leg["kind"] == "site":
+        doubts += diagnostics.intrusions(windows) + diagnostics.wall_work(windows[0], leg, rt)
+    return doubts
+
+
 def _reduce_leg(
     store: Store, label: str, planned: PlannedLeg, temperature: float, findings: Findings
 ) -> ReducedLeg | None:
@@ -102,16 +119,17 @@ def _reduce_leg(
     stored = store.window_lengths(planned.id)
     if not _usable(name, planned, stored, findings):
         return None
-    attributes = store.leg(planned.id)
+    if (earlier := findings.remembered.get(planned.id)) and earlier[0] == stored:
+        return earlier[1]
+    attributes, rt = store.leg(planned.id), thermal_energy(temperature)
     # Window names sort along the path.
     names = sorted(name for name, n in stored.items() if n >= planned.discard + FEWEST_SAMPLES)
-    windows = [store.window(planned.id, window) for window in names]
     if attributes["kind"] == "restraint":
+        windows = [store.window(planned.id, window) for window in names]
         energies = _restraint_energies(windows, attributes["walls"])
     else:
-        energies = _decoupling_energies(windows)
+        windows, energies = _decoupling_energies(store, planned.id, names)
     kept, counts = zip(*(thinned(s, planned.discard) for s in energies.watched), strict=True)
-    rt = thermal_energy(temperature)
     sampled = LegSamples(
         names,
         [u[rows] / rt for u, rows in zip(energies.potentials, kept, strict=True)],
@@ -119,19 +137,16 @@ def _reduce_leg(
         energies.weights,
         list(counts),
     )
-    estimates = sampled.estimate()
-    doubts = diagnostics.sampling_doubts(sampled, estimates)
-    if estimates.mbar is None:
-        doubts.append("MBAR found no solution, so it is left out. Add windows or lengthen them.")
-    if attributes["kind"] == "site":
-        doubts += diagnostics.intrusions(windows) + diagnostics.wall_work(
-            windows[0], attributes, rt
-        )
-    findings.warnings += [f"In {name}: {doubt}" for doubt in doubts]
-    first, last = (_without_energies(windows[end]) for end in (0, -1))
-    profile = profile_of(windows, sampled, [int(rows[0]) for rows in kept], estimates)
-    survey = store.survey(planned.id)
-    return ReducedLeg(label, planned, attributes, survey, first, last, estimates, profile)
+    estimates, starts = sampled.estimate(), [int(rows[0]) for rows in kept]
+    if findings.thorough:
+        doubts = _doubts(sampled, estimates, windows, attributes, rt)
+        findings.warnings += [f"In {name}: {doubt}" for doubt in doubts]
+    profile = profile_of(windows, sampled, starts, estimates, convergence=findings.thorough)
+    ends, survey = (windows[0], windows[-1]), store.survey(planned.id)
+    reduced = ReducedLeg(label, planned, attributes, survey, *ends, estimates, profile)
+    if not findings.thorough:
+        findings.remembered[planned.id] = (stored, reduced)
+    return reduced
 
 
 def reduce_replicas(

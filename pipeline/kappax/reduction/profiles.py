@@ -19,6 +19,7 @@ class Profile:
     names: list[str]
     path: Floats  # λ, from 0 to 1; to 2 if charges go off first; or the strength of the DBC wall
     slopes: list[Estimate]
+    lengths: Floats  # thermodynamic, of each step, by the spread of dH/dλ at its start and its end
     samples: list[int]
     discarded: list[int]
     independent: list[float]
@@ -37,18 +38,31 @@ def _path(windows: list[Series]) -> tuple[Floats, list[int]]:
     return states.sum(axis=1) - states[0].sum(), [int(charges == 1) for charges, _ in states]
 
 
+def _lengths(windows: list[Series], samples: LegSamples) -> Floats:
+    if "strength" in windows[0].attributes:
+        return np.empty((0, 2))
+    steps = np.diff([window.attributes["lambda"] for window in windows], axis=0)
+    ends = zip(samples.slopes, samples.slopes[1:], steps, strict=False)
+    return np.array([[(start @ step).std(), (end @ step).std()] for start, end, step in ends])
+
+
 def _from_share(samples: LegSamples, share: float, direction: int) -> Estimate | None:
     parts = [u[::direction][: max(2, round(share * len(u)))] for u in samples.potentials]
     return bar_estimate(parts)
 
 
 def profile_of(
-    windows: list[Series], samples: LegSamples, starts: list[int], estimates: LegEstimates
+    windows: list[Series],
+    samples: LegSamples,
+    starts: list[int],
+    estimates: LegEstimates,
+    *,
+    convergence: bool,
 ) -> Profile:
     path, components = _path(windows)
+    shares = CONVERGENCE_SHARES[:-1] if convergence else ()
     forward, backward = (
-        [*(_from_share(samples, share, way) for share in CONVERGENCE_SHARES[:-1]), estimates.bar]
-        for way in (1, -1)
+        [*(_from_share(samples, share, way) for share in shares), estimates.bar] for way in (1, -1)
     )
     runs = [run for window in windows for run in window.attributes.get("segments", [])]
     kinds = [{key: run.get(key) for key in ("versions", "driver", "simd")} for run in runs]
@@ -59,6 +73,7 @@ def profile_of(
             correlated_mean(s[:, column])
             for s, column in zip(samples.slopes, components, strict=True)
         ],
+        _lengths(windows, samples),
         [len(window) for window in windows],
         starts,
         samples.independent,

@@ -7,6 +7,7 @@ from threadpoolctl import threadpool_limits
 from kappax.reduction.bulk import reduce_bulk
 from kappax.reduction.curves import FittedBulk
 from kappax.reduction.legs import Findings, ReducedLeg
+from kappax.reduction.precision import precision
 from kappax.reduction.sites import reduce_site
 from kappax.reduction.values import RESULTS_FORMAT, Json, kcal
 from kappax.store.plan import GAS_LABEL, Plan
@@ -56,9 +57,11 @@ def reduce_store(store: Store) -> Json:
     return reduce_in_detail(store).results
 
 
-def reduce_in_detail(store: Store) -> Reduction:
-    plan = store.plan()
-    findings = Findings(list(plan.warnings))
+def reduce_in_detail(
+    store: Store, plan: Plan | None = None, findings: Findings | None = None
+) -> Reduction:
+    plan = plan or store.plan()
+    findings = findings or Findings(list(plan.warnings))
     if all(len(bulk.legs) == 1 for bulk in plan.bulk):
         findings.warnings.append(
             "With one replica the errors miss motions slower than a window, and are likely too "
@@ -80,5 +83,6 @@ def reduce_in_detail(store: Store) -> Reduction:
         "sites": sites,
         "legs": [_leg_summary(leg, plan.temperature_K) for leg in legs],
         "cost": _cost(legs),
+        "precision": precision(plan, bulk, sites, findings.warnings),
     }
     return Reduction(results, plan, bulk, legs)

@@ -106,7 +106,8 @@ def _reduce_pose(store: Store, site: PlannedSite, temperature: float, findings: 
         softness = wall_softness(walls.k_kj_mol_nm2, temperature)
         volume = cycle.sphere_volume(walls.coarse_wall_nm, softness)
         ln_volume = cycle.ln_site_volume(dg_site, dg_dbc, volume) if dg_site else None
-        integrated = _integrated([leg for leg, _ in lone], temperature, volume)
+        if findings.thorough:
+            integrated = _integrated([leg for leg, _ in lone], temperature, volume)
         if integrated and abs((gap := dg_dbc - integrated).value) > 3 * gap.error:
             findings.warnings.append(
                 f"Site {name}: ΔG_DBC by RFEP, which is used, is {gap.value:+.1f} RT from that by "

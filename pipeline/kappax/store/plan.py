@@ -39,6 +39,15 @@ class PlannedSite(_Part):
         return [self.model_copy(update=first), *self.further_poses]
 
 
+class Goal(_Part):
+    """Of a campaign that runs to a precision."""
+
+    error_kj_mol: float
+    budget_core_hours: float | None
+    fixed_samples: dict[str, int]  # by label, under the preset's fixed schedule: the default budget
+    ended_by: str | None = None  # "target", "budget" or "surveys"
+
+
 class Plan(_Part):
     temperature_K: float
     ligand: str
@@ -51,6 +60,7 @@ class Plan(_Part):
     bulk: list[PlannedBulk]
     sites: list[PlannedSite]
     gas_legs: list[PlannedLeg] | None = None  # empty where none is needed; None in format 1
+    goal: Goal | None = None
     warnings: list[str]
     settings: dict[str, Any]  # the campaign with its defaults, in nm, ps, kJ/mol, K and radians
 
@@ -60,6 +70,16 @@ class Plan(_Part):
             named += [(site_label(site.name), leg) for leg in site.site_legs]
             named += [(restraint_label(site.name), leg) for leg in site.restraint_legs]
         return named + [(GAS_LABEL, leg) for leg in self.gas_legs or []]
+
+    def windows_by_leg(self) -> dict[str, dict[str, int]]:
+        return {leg.id: leg.windows for _, leg in self.named_legs()}
+
+    def with_windows(self, windows_by_leg: dict[str, dict[str, int]]) -> "Plan":
+        plan = self.model_copy(deep=True)
+        for _, leg in plan.named_legs():
+            leg.windows.clear()
+            leg.windows.update(windows_by_leg[leg.id])
+        return plan
 
 
 def pose_name(site: str, number: int) -> str:

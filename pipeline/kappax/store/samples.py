@@ -3,10 +3,10 @@
 import re
 import shutil
 import uuid
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import zarr
@@ -19,6 +19,7 @@ from kappax.units import Floats
 FORMAT = 2  # format 1 is a part of it, and is read as it is
 STORE_NAME, STAGING_NAME = "samples.zarr", ".staging"
 Attributes = dict[str, Any]
+Read = TypeVar("Read")
 
 _FURTHER_DIMENSIONS = {
     "delta_h": ["state"],
@@ -182,22 +183,27 @@ class Store:
         """The number of samples in each stored window. Of two versions the longer counts."""
         return dict(self._window_groups(leg))
 
-    def window(self, leg: str, window: str) -> Series:
+    def _from_window(self, leg: str, window: str, read: Callable[[str], Read]) -> Read:
         while True:
             length = self.window_lengths(leg)[window]
             try:
-                series = self._read(f"legs/{leg}/{window}_n{length}")
+                found = read(f"legs/{leg}/{window}_n{length}")
             except (KappaxError, FileNotFoundError):
                 if self.window_lengths(leg)[window] == length:
                     raise
             # A running campaign may have replaced the window by a longer one meanwhile.
             if self.window_lengths(leg)[window] == length:
-                return series
+                return found
+
+    def window(self, leg: str, window: str) -> Series:
+        return self._from_window(leg, window, self._read)
+
+    def window_attributes(self, leg: str, window: str) -> Attributes:
+        return self._from_window(leg, window, self._required)
 
     def segments(self, leg: str, window: str) -> list[Attributes]:
-        """The provenance of each run of a window. For the holder of the folder."""
-        group = f"legs/{leg}/{window}_n{self.window_lengths(leg)[window]}"
-        return list(self._required(group)["segments"])
+        """The provenance of each run of a window."""
+        return list(self.window_attributes(leg, window)["segments"])
 
     def add_window(self, leg: str, window: str, series: Series) -> None:
         self._publish(f"legs/{leg}/{window}_n{len(series)}", series.attributes, series.arrays)

@@ -53,18 +53,21 @@ def thinned(series: Floats, discard: int = 0) -> tuple[Indices, float]:
     return np.arange(start, len(series), step), (len(series) - start) / spacing
 
 
+def variances_of_means(parts: Sequence[Floats]) -> Floats:
+    return np.array([part.var(ddof=1) * inefficiency(part) / len(part) for part in parts])
+
+
 def error_of_means(parts: Sequence[Floats], *, correlated: bool) -> float:
     """Of the sum of the means of independent series.
 
     The autocorrelation is cut where it first vanishes, which misses a slow motion under a fast
     one. Blocks see that, but are noisy. So the larger of the two counts.
     """
-    plain = np.array([part.var(ddof=1) / len(part) for part in parts])
     if not correlated:
-        return float(np.sqrt(plain.sum()))
+        return float(np.sqrt(sum(part.var(ddof=1) / len(part) for part in parts)))
     blocks = [[b.mean() for b in np.array_split(p, min(_BLOCKS, len(p)))] for p in parts]
     from_blocks = sum(np.var(means, ddof=1) / len(means) for means in blocks)
-    return float(np.sqrt(max(plain @ [inefficiency(part) for part in parts], from_blocks)))
+    return float(np.sqrt(max(variances_of_means(parts).sum(), from_blocks)))
 
 
 def correlated_mean(series: Floats) -> Estimate:

@@ -11,7 +11,7 @@ from scipy.optimize import brentq
 from scipy.special import expit
 
 from kappax.thermo._pymbar import MBAR, PymbarErrors
-from kappax.thermo.correlation import error_of_means
+from kappax.thermo.correlation import error_of_means, variances_of_means
 from kappax.thermo.estimate import Estimate
 from kappax.units import Floats
 
@@ -29,6 +29,7 @@ class LegEstimates:
     ti: Estimate
     overlaps: Floats | None  # between each window and the next
     along: Floats | None  # the free energy up to each window
+    variances: Floats  # each window's part in that of MBAR, or failing that of TI
 
 
 @dataclass(frozen=True)
@@ -118,6 +119,7 @@ class _Solved:
     estimate: Estimate | None = None
     overlaps: Floats | None = None
     along: Floats | None = None
+    influences: list[Floats] | None = None
 
 
 def _mbar(potentials: Sequence[Floats], guess: Floats | None, correlated: bool) -> _Solved:
@@ -144,7 +146,7 @@ def _mbar(potentials: Sequence[Floats], guess: Floats | None, correlated: bool) 
     if found is None or not math.isfinite(floor):
         return _Solved(overlaps=overlaps)
     error = max(found.error, floor) if correlated else floor
-    return _Solved(Estimate(found.value, error), overlaps, differences["Delta_f"][0])
+    return _Solved(Estimate(found.value, error), overlaps, differences["Delta_f"][0], influences)
 
 
 def trapezoid_weights(path: Floats) -> Floats:
@@ -185,4 +187,5 @@ def estimate_leg(
         solved = _mbar(clipped, guess, correlated) if whole else _Solved()
         chained = _chained(steps, correlated) if steps else None
         sos = _chained(_sos_steps(clipped), correlated)
-    return LegEstimates(solved.estimate, chained, sos, ti, solved.overlaps, solved.along)
+    variances = variances_of_means(solved.influences or terms)
+    return LegEstimates(solved.estimate, chained, sos, ti, solved.overlaps, solved.along, variances)

@@ -37,6 +37,14 @@ class RegularSolution:
         design = _design(x)
         return design @ self.coefficients, ((design @ self.covariance) * design).sum(axis=-1)
 
+    def leverage(self, x: float, fractions: Sequence[float], variances: Floats) -> Floats:
+        """How far y at x moves with each of the points that were fitted."""
+        free = min(self.concentrations, 2)
+        design = _design(np.array(fractions))[:, :free]
+        weighted = design.T / variances
+        moves: Floats = _design(np.array(x))[:free] @ np.linalg.solve(weighted @ design, weighted)
+        return moves
+
     def demixing_range(self) -> tuple[float, float] | None:
         """Where the activity falls as x rises, which takes h⁰ > 2RT."""
         if self.interaction.value <= 2:

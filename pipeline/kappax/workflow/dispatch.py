@@ -5,20 +5,20 @@ worker, as at every walltime, touches only the tasks that it was running, and Da
 finished ones to get their results back. A failure stops only what depends on it.
 """
 
-import heapq
 import queue
 import time
 import uuid
 from collections import Counter
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from graphlib import TopologicalSorter
 
 from distributed import Future, KilledWorker
 
 from kappax.errors import KappaxError
 from kappax.progress import Progress, log
 from kappax.store.relay import Relay
+from kappax.workflow.backlog import Backlog
 from kappax.workflow.clusters.pool import Pool, Worker
 from kappax.workflow.runs import is_finished
 from kappax.workflow.tasks import Task
@@ -27,6 +27,9 @@ from kappax.workflow.worker import Orders, Outcome, attempt, carry_out
 _START_UP_COST = 5e6  # of any task, in atoms times steps: about a second
 _LOOK_SECONDS, _NOTICE_SECONDS = 1.0, 60
 _MOST_DEATHS = 8
+_PLANNING_SHARE = 0.02  # of the driver's time, while no core is idle
+
+More = Callable[[], list[Task]]
 
 
 @dataclass(frozen=True)
@@ -36,42 +39,37 @@ class _Running:
     future: Future
 
 
-def _priorities(tasks: dict[str, Task], needs: dict[str, list[str]]) -> dict[str, float]:
-    """Preparation goes first: it unlocks the windows, and is where a campaign tends to fail.
-
-    Then goes what heads the longest chain, so that no core waits for one chain at the end.
-    """
-    chains = dict.fromkeys(tasks, 0.0)
-    for key in reversed(list(TopologicalSorter(needs).static_order())):
-        chains[key] += tasks[key].cost
-        for other in needs[key]:
-            chains[other] = max(chains[other], chains[key])
-    head_start = max(chains.values()) + 1
-    return {key: chain + head_start * tasks[key].prepares for key, chain in chains.items()}
-
-
 class _Dispatcher:
-    def __init__(self, tasks: list[Task], pool: Pool, orders: Orders, progress: Progress) -> None:
-        self.tasks, self.pool = {task.id: task for task in tasks}, pool
-        self.orders, self.progress = orders, progress
-        self.needs = {t.id: [other for other in t.after if other in self.tasks] for t in tasks}
-        self.priorities = _priorities(self.tasks, self.needs)
-        self.graph = TopologicalSorter(self.needs)
-        self.ready: list[tuple[float, str]] = []
+    def __init__(self, pool: Pool, orders: Orders, progress: Progress, more: More | None) -> None:
+        self.pool, self.orders, self.progress, self.more = pool, orders, progress, more
+        self.backlog = Backlog()
+        self.count_when_asked, self.next_ask = 0, 0.0
         self.running: dict[str, _Running] = {}
         self.returned: queue.SimpleQueue[str] = queue.SimpleQueue()
         self.workers: dict[str, Worker] = {}
         self.unfit: dict[str, str] = {}  # why, by address
         self.next_notice = time.monotonic() + _NOTICE_SECONDS
         self.deaths: Counter[str] = Counter()
-        self.not_done: set[str] = set()
         self.failures: list[str] = []
-        self.count, self.spent = 0, 0.0
-        self.total = sum(task.cost + _START_UP_COST for task in tasks)
+        self.count, self.spent, self.total = 0, 0.0, 0.0
 
-    def run(self) -> list[str]:
-        self.graph.prepare()
-        self.progress(f"0 of {len(self.tasks)} tasks", 0)
+    def _add(self, tasks: list[Task]) -> None:
+        self.backlog.add(tasks)
+        self.total += sum(task.cost + _START_UP_COST for task in tasks)
+
+    def _ask_for_more(self) -> None:
+        """While the last tasks still run, so that no core waits for a round to end."""
+        if self.more is None or self.backlog.ready or self.count == self.count_when_asked:
+            return
+        is_idle = len(self.running) < max(1, sum(w.slots for w in self.workers.values()))
+        if is_idle or time.monotonic() > self.next_ask:
+            started, self.count_when_asked = time.monotonic(), self.count
+            self._add(self.more())
+            self.next_ask = started + (time.monotonic() - started) / _PLANNING_SHARE
+
+    def run(self, tasks: list[Task]) -> list[str]:
+        self._add(tasks)
+        self.progress(f"0 of {len(tasks)} tasks", 0)
         next_look = 0.0
         while self._admit():
             if self.pool.client.status != "running":
@@ -87,18 +85,19 @@ class _Dispatcher:
 
     def _admit(self) -> bool:
         """Queue what has become ready, and say whether any work is left."""
-        while keys := self.graph.get_ready():
-            for key in keys:
-                if self.not_done.intersection(self.needs[key]):
-                    self._close(self.tasks[key], "Skipped")
-                elif self.orders.relay and not self._needs_a_worker(self.tasks[key]):
-                    self._finish(self.tasks[key], attempt(self.tasks[key].action, 0))
-                else:
-                    self._queue(self.tasks[key])
-        return self.graph.is_active()
+        self._queue_the_unblocked()
+        self._ask_for_more()
+        self._queue_the_unblocked()
+        return self.backlog.is_open
 
-    def _queue(self, task: Task) -> None:
-        heapq.heappush(self.ready, (-self.priorities[task.id], task.id))
+    def _queue_the_unblocked(self) -> None:
+        for task in self.backlog.unblocked():
+            if self.backlog.lacks_input(task):
+                self._close(task, "Skipped")
+            elif self.orders.relay and not self._needs_a_worker(task):
+                self._finish(task, attempt(task.action, 0))
+            else:
+                self.backlog.queue(task)
 
     def _needs_a_worker(self, task: Task) -> bool:
         return bool(
@@ -122,7 +121,7 @@ class _Dispatcher:
                 self._mourn(running.task)
         busy = {running.address for running in self.running.values()}
         self.pool.scale(
-            len(self.ready) + len(self.running),
+            self.backlog.ready + len(self.running),
             {worker.name for worker in self.workers.values()},
             {worker.name for address, worker in self.workers.items() if address not in busy},
         )
@@ -131,7 +130,7 @@ class _Dispatcher:
         self.deaths[task.id] += 1
         if self.deaths[task.id] < _MOST_DEATHS:
             log.debug("Lost with its worker, and queued again: %s (%s)", task.label, task.id)
-            self._queue(task)
+            self.backlog.queue(task)
             return
         reason = (
             f"Its worker ended {_MOST_DEATHS} times. If it outlasts the walltime, lower "
@@ -141,11 +140,12 @@ class _Dispatcher:
 
     def _submit(self) -> bool:
         """Fill the free slots, those of the fullest workers first so that others can be let go."""
-        load, count = Counter(running.address for running in self.running.values()), self.count
+        load = Counter(running.address for running in self.running.values())
+        ready = self.backlog.ready
         for address in sorted(self.workers, key=lambda address: -load[address]):
-            for _ in range(min(self.workers[address].slots - load[address], len(self.ready))):
-                self._start(self.tasks[heapq.heappop(self.ready)[1]], address)
-        return self.count > count
+            for _ in range(min(self.workers[address].slots - load[address], self.backlog.ready)):
+                self._start(self.backlog.pop(), address)
+        return self.backlog.ready < ready
 
     def _start(self, task: Task, address: str) -> None:
         if relay := self.orders.relay:
@@ -190,7 +190,7 @@ class _Dispatcher:
             if self.workers.pop(running.address, None):
                 log.warning("A worker is left out: %s", outcome.failure)
             self.unfit[running.address] = outcome.failure or ""
-            self._queue(task)
+            self.backlog.queue(task)
             return
         if (relay := self.orders.relay) and not outcome.failure:
             outcome = replace(
@@ -221,14 +221,14 @@ class _Dispatcher:
 
     def _close(self, task: Task, verdict: str) -> None:
         log.debug("%s %s (%s)", verdict, task.label, task.id)
-        if verdict != "Done":
-            self.not_done.add(task.id)
-        self.graph.done(task.id)
+        self.backlog.close(task, done=verdict == "Done")
         self.count += 1
         self.spent += task.cost + _START_UP_COST
-        self.progress(f"{self.count} of {len(self.tasks)} tasks", self.spent / self.total)
+        self.progress(f"{self.count} of {len(self.backlog)} tasks", self.spent / self.total)
 
 
-def execute(tasks: list[Task], pool: Pool, orders: Orders, progress: Progress) -> list[str]:
-    """Returns the failures, each with its cause."""
-    return _Dispatcher(tasks, pool, orders, progress).run()
+def execute(
+    tasks: list[Task], pool: Pool, orders: Orders, progress: Progress, more: More | None = None
+) -> list[str]:
+    """Returns the failures, each with its cause. `more` is asked whenever the tasks run low."""
+    return _Dispatcher(pool, orders, progress, more).run(tasks)

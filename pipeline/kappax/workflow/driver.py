@@ -27,6 +27,7 @@ from kappax.workflow.inputs import Inputs
 from kappax.workflow.planning import plan_campaign
 from kappax.workflow.preflight import compile_system
 from kappax.workflow.reuse import reuse
+from kappax.workflow.rounds import Rounds
 from kappax.workflow.tasks import missing_tasks
 from kappax.workflow.worker import Orders
 from kappax.workflow.workspace import Workspace
@@ -100,9 +101,12 @@ def advance(inputs: Inputs, engine: Engine, folder: Path, progress: Progress) ->
     for tagged in inputs.systems:
         if tagged.key in untried:
             compile_system(inputs, tagged, engine)
-    Store.adopt(space.folder, plan)
+    earlier = Store.open(space.folder).plan() if space.store.path.exists() else None
+    if earlier is None or not plan.goal:  # the rounds adopt a plan of their own
+        Store.adopt(space.folder, plan)
     reuse(legs, [Store.open(other) for other in campaign.reuse])
-    if not (tasks := missing_tasks(legs)):
+    rounds = Rounds(legs, plan, earlier) if plan.goal else None
+    if not (tasks := rounds.first_tasks() if rounds else missing_tasks(legs, plan)):
         log.info("All the samples are stored already.")
         return []
     for tagged in inputs.systems:
@@ -124,6 +128,6 @@ def advance(inputs: Inputs, engine: Engine, folder: Path, progress: Progress) ->
             *(len(tasks), pool.description, engine.gromacs_version, engine.driver),
             folder / LOG_FILE,
         )
-        failures = execute(tasks, pool, orders, progress)
+        failures = execute(tasks, pool, orders, progress, rounds and rounds.further_tasks)
     shutil.rmtree(space.folder / STAGING_NAME, ignore_errors=True)
     return failures

@@ -1,8 +1,10 @@
 """From checked inputs to the legs of a campaign, and its plan."""
 
+from kappax.campaign.sampling import Sampling
 from kappax.restraints.site_request import SiteRequest
 from kappax.store.plan import (
     GAS_LABEL,
+    Goal,
     Plan,
     PlannedBulk,
     PlannedLeg,
@@ -40,7 +42,7 @@ def _planned(legs: list[Leg]) -> list[PlannedLeg]:
         PlannedLeg(
             id=leg.id,
             replica=leg.survey.replica,
-            windows={window.name: leg.samples for window in leg.windows},
+            windows={window.name: leg.first_samples for window in leg.windows},
             discard=leg.discarded,
         )
         for leg in legs
@@ -95,12 +97,23 @@ def _gas_legs(inputs: Inputs, space: Workspace) -> list[Leg]:
     ]
 
 
+def _goal(sampling: Sampling, legs: list[Leg]) -> Goal | None:
+    if sampling.target_error is None:
+        return None
+    return Goal(
+        error_kj_mol=sampling.target_error,
+        budget_core_hours=sampling.budget,
+        fixed_samples={leg.label: leg.samples * len(leg.windows) for leg in legs},
+    )
+
+
 def plan_campaign(inputs: Inputs, space: Workspace) -> tuple[list[Leg], Plan]:
     campaign, gas = inputs.campaign, _gas_legs(inputs, space)
     sites = [_site_legs(inputs, space, entry) for entry in inputs.sites]
     bulk = [(entry[0].name, _bulk_legs(inputs, space, entry)) for entry in inputs.bulk]
     groups = [*(group for group, _ in sites), *(group for _, group in bulk), gas]
-    return [leg for group in groups for leg in group], Plan(
+    legs = [leg for group in groups for leg in group]
+    return legs, Plan(
         temperature_K=campaign.temperature,
         ligand=campaign.ligand.molecule,
         ligand_is_charged=bool(inputs.ligand.net_charge),
@@ -112,6 +125,7 @@ def plan_campaign(inputs: Inputs, space: Workspace) -> tuple[list[Leg], Plan]:
         bulk=[PlannedBulk(name=name, legs=_planned(group)) for name, group in bulk],
         sites=[planned for _, planned in sites],
         gas_legs=_planned(gas),
+        goal=_goal(campaign.sampling, legs),
         warnings=inputs.warnings,
         settings=campaign.model_dump(mode="json", exclude={"cluster"}),
     )

@@ -39,12 +39,16 @@ def recorded_states(sampling: Sampling, ligand: Ligand) -> list[State]:
     return _path(grid(sampling.charge_lambda_step), grid(sampling.lambda_step), ligand.has_charges)
 
 
+def window_at(state: State) -> Window:
+    return Window(f"coul{state[0]:.3f}_vdw{state[1]:.4f}", state)
+
+
 def decoupling_windows(sampling: Sampling, ligand: Ligand) -> list[Window]:
     charges, lennard_jones = sampling.path_of_polar_ligand(ionic=bool(ligand.net_charge))
     states = _path(
         charges, lennard_jones if ligand.has_charges else sampling.lambdas, ligand.has_charges
     )
-    return [Window(f"coul{coul:.3f}_vdw{vdw:.4f}", (coul, vdw)) for coul, vdw in states]
+    return list(map(window_at, states))
 
 
 def restraint_windows(sampling: Sampling, force_constant: float) -> list[Window]:
@@ -52,6 +56,10 @@ def restraint_windows(sampling: Sampling, force_constant: float) -> list[Window]
     rising = [0.0, *(float(_STRENGTH_RATIO) ** -power for power in range(count, -1, -1))]
     strengths = sampling.restraint_strengths or rising
     return [Window(f"wall{strength:.8f}", DECOUPLED, strength) for strength in strengths]
+
+
+def restraint_window_named(name: str) -> Window:
+    return Window(name, DECOUPLED, float(name.removeprefix("wall")))
 
 
 def missing_segments(stored: int, wanted: int, longest: int) -> list[tuple[int, int]]:

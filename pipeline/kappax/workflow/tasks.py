@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 
+from kappax.store.plan import Plan
 from kappax.workflow.legs.base import Leg
 from kappax.workflow.runs import is_finished
 from kappax.workflow.schedule import missing_segments
@@ -47,12 +48,19 @@ def _survey_tasks(survey: Survey) -> Iterator[Task]:
     yield Task(survey.id, f"{name}: frames", partial(join_frames, survey, parts), earlier)
 
 
-def _window_tasks(leg: Leg, name: str) -> Iterator[Task]:
+def _name(leg: Leg) -> str:
+    return f"{leg.label}, replica {leg.survey.replica}"
+
+
+def window_tasks(leg: Leg, wanted: dict[str, int]) -> Iterator[Task]:
+    """To bring each window to its number of samples."""
     store, interval = leg.space.store, leg.space.sampling.interval
-    stored = store.window_lengths(leg.id)
+    stored, possible = store.window_lengths(leg.id), {w.name: w for w in leg.possible_windows}
+    windows = [possible[name] for name in wanted]
     last: Segment | None = None  # of the window before, if that is still to run
-    for earlier, window in zip([None, *leg.windows], leg.windows, strict=False):
-        stretches = missing_segments(stored.get(window.name, 0), leg.samples, leg.segment_samples)
+    for earlier, window in zip([None, *windows], windows, strict=False):
+        has = stored.get(window.name, 0)
+        stretches = missing_segments(has, wanted[window.name], leg.segment_samples)
         after, before = (leg.id,), None
         if stretches and window.name in stored:
             before = store.segments(leg.id, window.name)[-1]["folder"]
@@ -63,27 +71,28 @@ def _window_tasks(leg: Leg, name: str) -> Iterator[Task]:
         last = None
         for start, end in stretches:
             last = Segment(leg, window, start, end, before)
-            label = f"{name}: {window.name} to {end * interval:g} ps"
+            label = f"{_name(leg)}: {window.name} to {end * interval:g} ps"
             needs = after if before else (*after, leg.survey.id)
             part = Simulation(last.simulate, last.needs, last.folder)
             yield Task(last.id, label, last.run, needs, last.cost, False, part)
             after, before = (last.id,), last.folder
 
 
-def _leg_tasks(leg: Leg) -> Iterator[Task]:
-    store, name = leg.space.store, f"{leg.label}, replica {leg.survey.replica}"
+def _leg_tasks(leg: Leg, wanted: dict[str, int]) -> Iterator[Task]:
+    store, name = leg.space.store, _name(leg)
     for choice in leg.choices:
         if not store.has_choice(choice.id):
             yield Task(choice.id, f"{choice.survey.label}: walls", choice.make, (choice.survey.id,))
     if not store.has_leg(leg.id):
         walls = (choice.id for choice in leg.choices)
         yield Task(leg.id, f"{name}: measurements", leg.open, (leg.survey.id, *walls))
-    yield from _window_tasks(leg, name)
+    yield from window_tasks(leg, wanted)
 
 
-def missing_tasks(legs: list[Leg]) -> list[Task]:
+def missing_tasks(legs: list[Leg], plan: Plan) -> list[Task]:
     """What is on disk decides, never what an earlier process believed."""
-    tasks = {task.id: task for leg in legs for task in _leg_tasks(leg)}
+    wanted = plan.windows_by_leg()
+    tasks = {task.id: task for leg in legs for task in _leg_tasks(leg, wanted[leg.id])}
     awaited = {key for task in tasks.values() for key in task.after}
     surveys = {leg.survey.id: leg.survey for leg in reversed(legs) if leg.survey.id in awaited}
     return [*(task for s in surveys.values() for task in _survey_tasks(s)), *tasks.values()]

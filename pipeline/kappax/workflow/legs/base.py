@@ -98,8 +98,21 @@ class Leg(ABC):
         return schedule.decoupling_windows(self.space.sampling, self.ligand)
 
     @property
+    def possible_windows(self) -> list[Window]:
+        return list(map(schedule.window_at, self.states))
+
+    @property
     def samples(self) -> int:
+        """In each window of a fixed schedule."""
         return self.space.samples_in(self.space.sampling.window)
+
+    @property
+    def first_samples(self) -> int:
+        """In each window at first, which with a target error is the pilot."""
+        sampling = self.space.sampling
+        if sampling.target_error is None:
+            return self.samples
+        return self.discarded + min(self.samples - self.discarded, sampling.pilot_samples)
 
     @property
     def discarded(self) -> int:

@@ -51,6 +51,12 @@ class RestraintLeg(LegOfSite):
         )
 
     @property
+    def possible_windows(self) -> list[Window]:
+        """Also those that an earlier schedule has stored."""
+        stored = map(schedule.restraint_window_named, self.space.store.window_lengths(self.id))
+        return list({window.name: window for window in (*stored, *self.windows)}.values())
+
+    @property
     def samples(self) -> int:
         return self.space.samples_in(self.space.sampling.restraint_window)
 
