@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: setup demo test validate lint
+.PHONY: setup demo test validate bench lint
 
 setup: .venv/installed
 	$(BIN)/kappax engine install --if-needed
@@ -15,6 +15,9 @@ test: setup
 validate: setup
 	$(BIN)/python -m pip install --quiet --editable '.[validate]'
 	$(BIN)/pytest -m slow --capture=no --verbose
+
+bench: setup
+	$(BIN)/python benchmarks/run.py $(ONLY)
 
 lint: .venv/installed
 	$(BIN)/ruff check .

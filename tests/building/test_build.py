@@ -103,7 +103,7 @@ def test_another_force_field_or_an_unknown_lipid_is_refused(structure, built, tm
     own = shared_data("martini3-mor/toppar")
     with pytest.raises(kappax.InputError, match="built with hosts"):
         kappax.build_campaign(structure, built, **SMALL, force_field=own)
-    with pytest.raises(kappax.InputError, match="defines the molecule POCP. Did you mean POPC"):
+    with pytest.raises(kappax.InputError, match=r"defines the molecule POCP\. Did you mean POPC"):
         kappax.build_campaign(structure, tmp_path, **SMALL, force_field=own, host="POCP")
     assert not list(tmp_path.iterdir())
 

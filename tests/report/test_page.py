@@ -85,7 +85,7 @@ def test_the_free_energy_along_lambda_is_the_true_parabola(folder):
     samples = kappax.read_samples(folder, "bulk x0.0")
     means = samples.dh_dlambda.isel(component=1).mean("time").to_numpy()
     assert means == pytest.approx(slopes, abs=error)
-    with pytest.raises(kappax.InputError, match="Its legs are 'bulk x0.4'"):
+    with pytest.raises(kappax.InputError, match=r"Its legs are 'bulk x0\.4'"):
         kappax.read_samples(folder, "bulk")
 
 

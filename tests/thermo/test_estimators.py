@@ -1,10 +1,12 @@
 import numpy as np
 import pytest
+from pymbar import MBAR
 from scipy.signal import lfilter
 
 from kappax.thermo.correlation import correlated_mean, equilibration
 from kappax.thermo.estimate import Estimate, combine_replicas
 from kappax.thermo.estimators import estimate_leg, logarithmic_weights, trapezoid_weights
+from kappax.thermo.mbar import solve_mbar
 
 
 def correlated(rng, count, memory):
@@ -72,3 +74,19 @@ def test_replicas_carry_the_larger_of_the_two_errors():
     scattered = combine_replicas([Estimate(0.0, 0.01), Estimate(2.0, 0.01)])
     assert (agreeing.value, agreeing.error) == pytest.approx((1, 0.15))
     assert (scattered.value, scattered.error) == pytest.approx((1, 1))
+
+
+@pytest.mark.parametrize("guess", [np.zeros(4), np.array([0, 30, -20, 50.0])])
+def test_mbar_is_pymbars_from_any_guess(guess):
+    rng, counts = np.random.default_rng(5), np.array([300, 40, 150, 500])
+    centres, offsets = np.array([0, 1.5, 3.5, 5]), np.array([0, 7, -3, 12])
+    points = np.repeat(centres, counts) + rng.normal(size=counts.sum())
+    potentials = (points[:, None] - centres) ** 2 / 2 + offsets
+    ours, theirs = solve_mbar(potentials, counts.astype(float), guess), MBAR(potentials.T, counts)
+    differences, matrix = (
+        theirs.compute_free_energy_differences(),
+        theirs.compute_overlap()["matrix"],
+    )
+    assert ours.free_energies == pytest.approx(differences["Delta_f"][0], abs=1e-6)
+    assert ours.error_if_independent() == pytest.approx(differences["dDelta_f"][0, -1], rel=1e-5)
+    assert ours.overlaps == pytest.approx(np.minimum(np.diag(matrix, 1), np.diag(matrix, -1)))

@@ -43,7 +43,7 @@ def write_report(folder: str | os.PathLike[str]) -> dict[str, Any]:
 
 
 def report(folder: Path, *, redraw: bool) -> dict[str, Any]:
-    # Here, so that a status does not wait for pymbar and matplotlib.
+    # Here, so that a status does not wait for SciPy and matplotlib.
     from kappax.reduction.results import reduce_in_detail
     from kappax.report.page import is_reported, write_outputs
 

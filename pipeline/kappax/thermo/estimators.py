@@ -10,9 +10,9 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import expit
 
-from kappax.thermo._pymbar import MBAR, PymbarErrors
 from kappax.thermo.correlation import error_of_means, variances_of_means
 from kappax.thermo.estimate import Estimate
+from kappax.thermo.mbar import solve_mbar
 from kappax.units import Floats
 
 _UNREACHABLE = 1e4  # any larger reduced potential has the same weight, zero, but upsets solvers
@@ -75,8 +75,7 @@ def _bar_steps(potentials: Sequence[Floats]) -> list[_Step] | None:
         value = shift + math.log(len(forward) / len(backward))
         up, down = expit(shift - forward), expit(-shift - backward)
         slope = (up * (1 - up)).sum() + (down * (1 - down)).sum()
-        if not slope > _LEAST_SHARED:
-            return None
+        slope = slope if slope > _LEAST_SHARED else np.nan  # the value is then only a guess
         steps.append(_Step(value, -len(up) * up / slope, len(down) * down / slope))
     return steps
 
@@ -105,15 +104,6 @@ def _sos_steps(potentials: Sequence[Floats]) -> list[_Step]:
     return [_Step(up[0] - down[0], up[1], -down[1]) for up, down in halves]
 
 
-def _mbar_influences(weights: Floats, counts: list[int]) -> list[Floats]:
-    """From MBAR's equations, that each state's shares of all samples add up to its count."""
-    shares = weights * counts
-    jacobian = np.diag(shares.sum(axis=0)) - shares.T @ shares
-    response = np.linalg.solve(jacobian[1:, 1:], np.eye(len(counts) - 1)[-1])
-    by_window = np.split(-shares[:, 1:] @ response, np.cumsum(counts)[:-1])
-    return [len(window) * window for window in by_window]
-
-
 @dataclass(frozen=True)
 class _Solved:
     estimate: Estimate | None = None
@@ -122,31 +112,22 @@ class _Solved:
     influences: list[Floats] | None = None
 
 
-def _mbar(potentials: Sequence[Floats], guess: Floats | None, correlated: bool) -> _Solved:
-    counts = [len(window) for window in potentials]
-    try:
-        solved = MBAR(
-            np.concatenate(potentials).T, counts, initial_f_k=guess, solver_protocol="robust"
-        )
-        # The solver can stop early without saying so; only the solution has unit weights.
-        if not np.allclose(solved.W_nk.sum(axis=0), 1, atol=1e-5):
-            return _Solved()
-        differences = solved.compute_free_energy_differences()
-        matrix = solved.compute_overlap()["matrix"]
-        overlaps = np.minimum(np.diagonal(matrix, 1), np.diagonal(matrix, -1))
-        # Across a gap MBAR's covariance is singular, and its pseudo-inverse gives a small error.
-        if (overlaps * np.minimum(counts[:-1], counts[1:])).min() < _LEAST_SHARED:
-            return _Solved(overlaps=overlaps)
-        influences = _mbar_influences(solved.W_nk, counts)
-    except (*PymbarErrors, np.linalg.LinAlgError):
+def _mbar(potentials: Sequence[Floats], steps: Sequence[_Step], correlated: bool) -> _Solved:
+    counts = np.array([len(window) for window in potentials], float)
+    guess = np.cumsum([0, *(step.value for step in steps)])
+    if (solved := solve_mbar(np.concatenate(potentials), counts, guess)) is None:
         return _Solved()
-    found = _estimate(differences["Delta_f"][0, -1], influences, correlated)
-    # That for independent samples is a floor, which matters where few samples bridge a step.
-    floor = float(differences["dDelta_f"][0, -1])
-    if found is None or not math.isfinite(floor):
+    overlaps = solved.overlaps
+    # Across a gap the equations hold for any difference, and say nothing.
+    if (overlaps * np.minimum(counts[:-1], counts[1:])).min() < _LEAST_SHARED:
         return _Solved(overlaps=overlaps)
+    influences = solved.influences()
+    if (found := _estimate(solved.free_energies[-1], influences, correlated)) is None:
+        return _Solved(overlaps=overlaps)
+    # That for independent samples is a floor, which matters where few samples bridge a step.
+    floor = solved.error_if_independent()
     error = max(found.error, floor) if correlated else floor
-    return _Solved(Estimate(found.value, error), overlaps, differences["Delta_f"][0], influences)
+    return _Solved(Estimate(found.value, error), overlaps, solved.free_energies, influences)
 
 
 def trapezoid_weights(path: Floats) -> Floats:
@@ -182,9 +163,8 @@ def estimate_leg(
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")  # the results are checked instead
         steps = _bar_steps(clipped)
-        guess = np.cumsum([0, *(step.value for step in steps)]) if steps else None
         whole = not any(np.isnan(window).any() for window in clipped)
-        solved = _mbar(clipped, guess, correlated) if whole else _Solved()
+        solved = _mbar(clipped, steps, correlated) if whole and steps else _Solved()
         chained = _chained(steps, correlated) if steps else None
         sos = _chained(_sos_steps(clipped), correlated)
     variances = variances_of_means(solved.influences or terms)

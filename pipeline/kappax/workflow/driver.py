@@ -128,6 +128,6 @@ def advance(inputs: Inputs, engine: Engine, folder: Path, progress: Progress) ->
             *(len(tasks), pool.description, engine.gromacs_version, engine.driver),
             folder / LOG_FILE,
         )
-        failures = execute(tasks, pool, orders, progress, rounds and rounds.further_tasks)
+        failures = execute(tasks, pool, orders, progress, rounds.further_tasks if rounds else None)
     shutil.rmtree(space.folder / STAGING_NAME, ignore_errors=True)
     return failures

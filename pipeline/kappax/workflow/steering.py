@@ -66,7 +66,7 @@ class _Group:
 
     def needed_for_trust(self) -> Floats:
         def per_independent(leg: ReducedLeg) -> Floats:
-            return np.divide(leg.profile.samples, leg.profile.independent)
+            return np.array(leg.profile.samples) / np.array(leg.profile.independent)
 
         return _FEWEST_INDEPENDENT * self._pooled(per_independent)
 

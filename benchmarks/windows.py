@@ -1,0 +1,60 @@
+"""Real windows as kappax prepares them, to time mdrun on."""
+
+import os
+import re
+import shutil
+import subprocess
+import tempfile
+from pathlib import Path
+
+import kappax
+from helpers import ROOT
+from kappax.engine.installation import cached_engine
+
+DATA = ROOT.parent / "shared/data"
+_ENDS = {"replicas": 1, "sampling.lambdas": [0, 1]}
+
+
+def martini(kept: Path, kind: str) -> Path:
+    """A window of the full segment's length, since that decides how many copies are excluded."""
+    keys = _ENDS | {"bulk.systems": [{"structure": "bulk_21.gro", "topology": "bulk_21.top"}]}
+    keys |= {
+        "sampling.equilibration": "20 ps",
+        "sampling.survey": "1 ns",
+        "sampling.window": "0.5 ns",
+    }
+    keys |= {"sampling.restraint_window": "20 ps", "sampling.restraint_strengths": [0, 1]}
+    kappax.run_campaign(DATA / "martini3-mor/campaign.toml", kept / "martini", overrides=keys)
+    return next(kept.glob(f"martini/runs/{kind}-r1-*/*vdw1.0000/0-500"))
+
+
+def all_atom(kept: Path) -> Path:
+    keys = _ENDS | {"sampling.charge_lambdas": [0, 1]}
+    kappax.run_campaign(ROOT / "tests/validation/charmm36.toml", kept / "charmm", overrides=keys)
+    return next(kept.glob("charmm/runs/bulk-r1-*/coul1.000_vdw0.0000/0-30"))
+
+
+def mdrun_seconds(
+    window: Path, steps: int, *flags: str, gmx: str | None = None, threads: int = 1
+) -> float:
+    """By mdrun's own clock, which leaves out its start."""
+    engine = cached_engine()
+    environment = os.environ | {
+        "PLUMED_KERNEL": engine.plumed_kernel,
+        "OMP_NUM_THREADS": str(threads),
+    }
+    command = [gmx or engine.gmx, "mdrun", "-s", "run.tpr", "-nsteps", str(steps), "-noconfout"]
+    with tempfile.TemporaryDirectory() as folder:
+        for path in (
+            path for pattern in ("run.tpr", "plumed.dat", "*.pdb") for path in window.glob(pattern)
+        ):
+            shutil.copy(path, folder)
+        layout = ["-ntmpi", "1", "-ntomp", str(threads), "-pin", "off"]
+        subprocess.run(
+            [*command, *layout, *flags],
+            cwd=folder,
+            env=environment,
+            capture_output=True,
+            check=True,
+        )
+        return float(re.findall(r"Time: +\S+ +(\S+)", Path(folder, "md.log").read_text())[-1])
