@@ -60,6 +60,12 @@ def check_campaign(
         for each in inputs.systems
     ]
     found = {"systems": systems, "warnings": warnings} | asdict(estimate_cost(inputs))
+    if (sampling := inputs.campaign.sampling).target_error:
+        found["core_hours"] = sampling.budget or found["core_hours"]
+        warnings.append(
+            "With a target error the cost is not known beforehand. The core-hours are the budget, "
+            "and the other figures are those of the preset's fixed windows."
+        )
     if inputs.campaign.cluster.kind in QUEUES:
         from kappax.workflow.clusters.queued import job_script
 

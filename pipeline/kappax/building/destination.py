@@ -5,6 +5,9 @@ import tempfile
 from collections.abc import Mapping
 from pathlib import Path
 
+import tomlkit
+from tomlkit.exceptions import TOMLKitError
+
 from kappax.campaign.quantities import parse_temperature
 from kappax.campaign.toml import read_toml
 from kappax.errors import InputError
@@ -43,6 +46,13 @@ class Destination:
                 f"{self.campaign} is not from 'kappax build', so no site can be added to it. "
                 "Choose another --out."
             )
+        try:
+            tomlkit.parse(f"{read_text(self.campaign, comment='#')}\n[[sites]]\n")
+        except TOMLKitError:
+            raise InputError(
+                f"{self.campaign} lists its sites in one line, so none can be appended. "
+                "Write each as a [[sites]] table."
+            ) from None
         if any(site.get("name") == self.name for site in content.get("sites", [])):
             raise InputError(
                 f"{self.campaign} has a site named {self.name!r} already. Give another --name, or "

@@ -116,7 +116,7 @@ def show_results(results: dict[str, Any]) -> None:
     show_warnings(results["warnings"])
     for table in wording.tables(results):
         show_table(table)
-    say("")
+    say(f"\n{wording.ending(results)}".rstrip())
     for name, site in results["sites"].items():
         say(wording.answer(name, site), style="bold")
 

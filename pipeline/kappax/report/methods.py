@@ -61,13 +61,19 @@ def _sampling(reduction: Reduction, legs: list[ReducedLeg], cite: _Citations) ->
     sampling, mdp = reduction.plan.settings["sampling"], legs[0].attributes["mdp"]
     lengths = [n * sampling["interval"] / 1000 for leg in legs for n in leg.profile.samples]
     labels = [leg.label for leg in legs]
+    how = ""
+    if target := reduction.results["precision"]["target_kcal_mol"]:
+        how = (
+            " Windows were placed by thermodynamic length, and lengthened according to their "
+            f"variance and cost, for a target error of {target:.2g} kcal/mol."
+        )
     form = mdp.get("sc-function", "beutler").lower()
     core = f"α = {mdp.get('sc-alpha')} {cite('soft core')}" if form == "beutler" else form
     return (
         f"Each system had {_span(map(labels.count, labels))} independent replica(s), equilibrated "
         f"for {sampling['equilibration'] / 1000:g} ns and then run unrestrained for "
         f"{sampling['survey'] / 1000:g} ns. The ligand was decoupled with a soft core ({core}) in "
-        f"{_span(len(leg.profile.names) for leg in legs)} windows of {_span(lengths)} ns."
+        f"{_span(len(leg.profile.names) for leg in legs)} windows of {_span(lengths)} ns.{how}"
     )
 
 

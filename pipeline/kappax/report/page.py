@@ -115,6 +115,7 @@ def _page(reduction: Reduction, status: Json, files: _Files) -> str:
     return template.render(
         results=results,
         answers=[wording.answer(name, site) for name, site in sites.items()],
+        ending=wording.ending(results),
         progress=None if status["complete"] else wording.status_table(status),
         comparison=files.draw("all sites", curves.comparison_panels(sites)),
         site_table=wording.site_table(results),

@@ -64,6 +64,17 @@ def answer(name: str, site: Json) -> str:
     )
 
 
+def ending(results: Json) -> str:
+    """Of a run to a precision that met its target. The other endings are warnings."""
+    precision = results.get("precision") or {}
+    if precision.get("stopped_by") != "target":
+        return ""
+    return (
+        f"The target was reached: the error of RT ln κ is at most {precision['error_kcal_mol']:.2g} "
+        f"kcal/mol, against {precision['target_kcal_mol']:.2g}."
+    )
+
+
 def _half_occupancy(name: str, site: Json) -> str:
     if x50 := site["x50"]:
         limit = site["curve"][-1]["x"]
