@@ -70,7 +70,7 @@ def ending(results: Json) -> str:
     if precision.get("stopped_by") != "target":
         return ""
     return (
-        f"The target was reached: the error of RT ln κ is at most {precision['error_kcal_mol']:.2g} "
+        f"The target is met: the error of RT ln κ is at most {precision['error_kcal_mol']:.2g} "
         f"kcal/mol, against {precision['target_kcal_mol']:.2g}."
     )
 
