@@ -7,6 +7,7 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from operator import truediv
 
 import numpy as np
 
@@ -65,8 +66,8 @@ class _Group:
         return np.array([means.get(name, np.mean(list(means.values()))) for name in self.wanted])
 
     def needed_for_trust(self) -> Floats:
-        def per_independent(leg: ReducedLeg) -> Floats:
-            return np.array(leg.profile.samples) / np.array(leg.profile.independent)
+        def per_independent(leg: ReducedLeg) -> Iterable[float]:
+            return map(truediv, leg.profile.samples, leg.profile.independent)
 
         return _FEWEST_INDEPENDENT * self._pooled(per_independent)
 
@@ -85,7 +86,7 @@ class _Group:
         if not self.difficulties or self.difficulties[-1][0] != samples:
             self.difficulties.append((samples, now))
         earlier = [value for then, value in self.difficulties if then <= _EARLIER * samples]
-        return spreads * max([now, *earlier[-1:]]) / now
+        return np.asarray(spreads * max([now, *earlier[-1:]]) / now)
 
     def add_windows(self, namer: Namer) -> None:
         whole = [leg.profile for leg in self.reduced if leg.profile.names == list(self.wanted)]
