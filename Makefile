@@ -31,5 +31,7 @@ lint: .venv/installed
 	  || { [ "$$(id -u)" = 0 ] && apt-get update -q && apt-get install -qy python3-venv; } \
 	  || { echo "Python cannot make an environment. Run: sudo apt-get install python3-venv"; exit 1; }
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --editable '.[build,dev]'
+	$(BIN)/python -m pip install --quiet --no-compile --editable '.[build,dev]'
+	@# As pip would, but on all cores. Some packages ship files that are not meant to compile.
+	@$(BIN)/python -W ignore -m compileall -qq -j 0 -x '/tests?/' .venv/lib pipeline || true
 	touch $@

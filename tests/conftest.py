@@ -2,6 +2,7 @@ import shutil
 
 import pytest
 from hypothesis import settings
+from matplotlib.figure import Figure
 
 from kappax.demo.campaign import write_demo
 from kappax.engine.discovery import find_engine
@@ -9,6 +10,20 @@ from kappax.engine.probe import proven
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+
+class UnrenderedFigure(Figure):
+    def savefig(self, stream, **_):
+        stream.write("<svg/>")
+
+
+@pytest.fixture(scope="module", autouse=True)
+def rendering(request):
+    """Every report's figures are built. Only its own tests wait for them to be rendered."""
+    with pytest.MonkeyPatch.context() as patch:
+        if request.path.parent.name != "report":
+            patch.setattr("kappax.report.figures.canvas.Figure", UnrenderedFigure)
+        yield
 
 
 @pytest.fixture(scope="session")

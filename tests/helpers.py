@@ -72,12 +72,12 @@ def wait_until(condition, seconds=300):
 
 
 def descendants(process, marker=""):
-    """Those whose command line holds the marker."""
+    """Those whose name or command line holds the marker."""
     found = []
     with suppress(psutil.NoSuchProcess):
         for child in process.children(recursive=True):
             with suppress(psutil.NoSuchProcess):
-                found += [child] if marker in " ".join(child.cmdline()) else []
+                found += [child] if marker in " ".join([child.name(), *child.cmdline()]) else []
     return found
 
 

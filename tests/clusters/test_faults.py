@@ -16,7 +16,7 @@ from models.brief import BRIEF, assert_exactly_the_planned_samples, flags, segme
 
 pytestmark = pytest.mark.usefixtures("engine")
 
-MDRUN, WORKER = 'run.tpr", "files', "spawn_main"
+MDRUN, WORKER = "kappax-mdrun", "spawn_main"
 LONGER = BRIEF | {"sampling.window": "120 ps", "sampling.segment": "40 ps"}
 
 

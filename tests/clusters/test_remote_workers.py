@@ -81,7 +81,7 @@ def test_a_campaign_passes_through_s3_and_survives_its_driver(cluster, bucket, p
     endless = brief | {"sampling.window": "1000 ns", "sampling.segment": "1000 ns"}
 
     def windows_under_way():
-        running = [child for worker in workers for child in descendants(worker, '"gmxapi"')]
+        running = [child for worker in workers for child in descendants(worker, "kappax-mdrun")]
         try:
             return len(running) == 2 and all("vdw" in p.cwd() for p in running) and running
         except psutil.NoSuchProcess:

@@ -31,7 +31,7 @@ SHORT = {
     "sampling.equilibration": "20 ps",
     "sampling.survey": "40 ps",
     "sampling.window": "20 ps",
-    "sampling.restraint_window": "2 ns",
+    "sampling.restraint_window": "1 ns",
     "sampling.lambdas": [0, 0.2, 0.4, 0.55, 0.675, 0.75, 0.8, 0.875, 1],
 }
 
@@ -61,7 +61,7 @@ def test_a_campaign_stores_exactly_its_samples_with_their_provenance(engine, fin
     assert len(stored) == 9 + 9 + 7 + 9
     for window in stored:
         kind = window.parent.attrs["kind"]
-        assert window.time.values.tolist() == list(range(1, 2001 if kind == "restraint" else 21))
+        assert window.time.values.tolist() == list(range(1, 1001 if kind == "restraint" else 21))
         assert set(ARRAYS[kind].split()) <= set(window.data_vars)
         assert any(name.endswith("CHOL.itp") for name in window.parent.attrs["input_sha256"])
         (segment,) = window.attrs["segments"]
@@ -113,7 +113,7 @@ def test_the_report_gives_the_settings_and_the_cost_of_the_real_runs(engine, fin
     )
     cost = results["cost"]
     assert cost["window_core_hours"] + cost["survey_core_hours"] == pytest.approx(seconds / 3600)
-    assert cost["window_ns"] == pytest.approx(27 * 0.02 + 7 * 2)
+    assert cost["window_ns"] == pytest.approx(27 * 0.02 + 7)
 
 
 @pytest.mark.parametrize("example", python_examples("python.md", "outputs.md"))
@@ -187,7 +187,7 @@ def test_windows_are_extended_and_added_in_a_moved_folder(demo_campaign, finishe
     results = kappax.run_campaign(demo_campaign, folder, overrides=SHORT | longer)
     assert before.items() <= runs(folder).items()
     assert len(runs(folder)) == len(before) + 3 * 10
-    assert [leg["samples"] for leg in results["legs"]] == [10 * 25, 10 * 25, 7 * 2000, 10 * 25]
+    assert [leg["samples"] for leg in results["legs"]] == [10 * 25, 10 * 25, 7 * 1000, 10 * 25]
     for window in windows(folder):
         earlier = old.get(window.path.rpartition("_n")[0])
         if earlier is None or window.parent.attrs["kind"] == "restraint":

@@ -34,7 +34,12 @@ def test_the_budget_ends_a_run_and_the_results_say_so():
     assert any("the budget is spent" in warning for warning in results["warnings"])
 
 
-def test_a_real_run_adds_windows_meets_its_target_and_is_not_repeated(engine, tmp_path):
+def test_a_real_run_adds_windows_meets_its_target_and_is_not_repeated(
+    engine, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(
+        "kappax.workflow.steering.LONGEST_STEP", 0.3
+    )  # this path is about 1 RT long
     campaign = mixture.write_campaign(tmp_path, window=None)
     keys = {key: value for key, value in brief.BRIEF.items() if key != "sampling.window"}
     keys |= {"sites": [], "sampling.segment": "100 ps", "sampling.lambdas": [0, 1]}

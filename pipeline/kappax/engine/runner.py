@@ -1,16 +1,13 @@
 """One grompp and one mdrun in a folder, through gmxapi or the executable."""
 
-import json
 import os
 import re
-import subprocess
-import sys
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 from kappax.engine.installation import Engine
+from kappax.engine.launcher import launch
 from kappax.errors import KappaxError, SimulationError
 
 MDP, PLUMED_INPUT, INDEX, TPR = "run.mdp", "plumed.dat", "index.ndx", "run.tpr"
@@ -18,8 +15,6 @@ LOG, FINAL_STRUCTURE, CHECKPOINT = "md.log", "confout.gro", "state.cpt"
 TRAJECTORY, DHDL, COLVAR = "traj.xtc", "dhdl.xvg", "COLVAR"
 GPU_VARIABLE = "CUDA_VISIBLE_DEVICES"
 
-_WATCH_SECONDS = 1
-_CHILD = Path(__file__).with_name("child.py")
 _REASONS = (
     re.compile(r"^(?:ERROR|WARNING) \d+ \[.*?(?=\n\n)", re.M | re.S),
     re.compile(r"^Program: .*?\n\n(.*?)\n\nFor more information", re.M | re.S),
@@ -67,26 +62,17 @@ def _run_child(
     folder: Path,
     allotment: Allotment = _ONE_CORE,
 ) -> None:
-    with (folder / f"{program}.out").open("w") as stream:
-        child = subprocess.Popen(
-            [sys.executable, "-P", str(_CHILD), json.dumps(job | {"parent": os.getpid()})],
-            cwd=folder,
-            env=_environment(engine, allotment),
-            stdin=subprocess.DEVNULL,
-            stdout=stream,
-            stderr=subprocess.STDOUT,
-        )
-    try:
-        while child.poll() is None:
-            if allotment.is_cancelled():
-                raise KappaxError(f"{program} was stopped, since its task was cancelled.")
-            with suppress(subprocess.TimeoutExpired):
-                child.wait(_WATCH_SECONDS)
-    finally:
-        child.kill()
-        child.wait()
-    if child.returncode != 0:
-        raise _failure(program, folder, f"exit status {child.returncode}")
+    if allotment.is_cancelled():
+        raise KappaxError(f"{program} was not started, since its task was cancelled.")
+    (output := folder / f"{program}.out").touch()
+    place = {"folder": str(folder.absolute()), "output": output.name}
+    status = launch(
+        job | place | {"environment": _environment(engine, allotment)}, allotment.is_cancelled
+    )
+    if status is None:
+        raise KappaxError(f"{program} was stopped, since its task was cancelled.")
+    if status != 0:
+        raise _failure(program, folder, f"exit status {status}")
 
 
 def _failure(program: str, folder: Path, symptom: str) -> SimulationError:
