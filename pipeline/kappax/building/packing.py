@@ -121,7 +121,7 @@ def pack(
         "lipids": {name: bead_names(force_field.molecule(name)) for name in lipids},
         "ligand": ligand.name,
         "ligand_shape": (
-            "file:ligand.gro alignment:principal upbead:0:res:0 "
+            "file:ligand.gro alignment:principal upbead:bead:0 "
             f"charge:{round(charge_of(ligand.molecule))}"
         ),
         "systems": {name: _order(name, *parts, salt, scratch) for name, parts in systems.items()},

@@ -10,8 +10,9 @@ from pathlib import Path
 from kappax.engine.installation import PYTHON_TAG
 from kappax.errors import EngineError
 
-REVISION = 1  # raise it when a change below changes what is built
+REVISION = 2  # raise it when a change below changes what is built
 
+_LAUNCHER = Path(__file__).with_name("compile.sh")
 _PLUMED_MODULES = "bias colvar function generic vatom setup cltools xdrfile molfile"
 _PLUMED_WITHOUT = (
     "mpi openmp python doc static-archive molfile-plugins external-blas external-lapack gsl fftw "
@@ -92,6 +93,10 @@ class Recipe:
     def gmxapi(self) -> Path:
         return self.prefix / f"gmxapi-{PYTHON_TAG}"
 
+    def _launcher(self) -> Path:
+        """A copy in the prefix, whose path is known to hold nothing that make would split."""
+        return Path(shutil.copyfile(_LAUNCHER, self.scratch / _LAUNCHER.name))
+
     def configure_plumed(self, archive: Path) -> None:
         source = self.scratch / "plumed"
         unpack(archive, "patches/gromacs-2022.5.config", source)
@@ -105,7 +110,9 @@ class Recipe:
     def compile_plumed(self) -> None:
         # The library folder alone: the top level also makes documentation, and needs jq.
         folder = self.scratch / "plumed/src/lib"
-        self.run(["make", f"-j{self.jobs}"], folder, {})
+        settings = (self.scratch / "plumed/Makefile.conf").read_text().splitlines()
+        compiler = next(line[4:] for line in settings if line.startswith("CXX="))
+        self.run(["make", f"-j{self.jobs}", f"CXX=sh {self._launcher()} {compiler}"], folder, {})
         self.run(["make", "install"], folder, {})
 
     def configure_gromacs(self, archive: Path) -> None:
@@ -116,7 +123,11 @@ class Recipe:
         patch = [str(plumed / "bin/plumed"), "patch", "-p", "--runtime", "-e", "gromacs-2022.5"]
         self.run(patch, source, {"LD_LIBRARY_PATH": str(plumed / "lib")})
         mend_restricted_bending(source)
-        options = [*_GROMACS_OPTIONS, f"CMAKE_INSTALL_PREFIX={self.prefix / 'gromacs'}"]
+        options = [
+            *_GROMACS_OPTIONS,
+            f"CMAKE_INSTALL_PREFIX={self.prefix / 'gromacs'}",
+            f"CMAKE_CXX_COMPILER_LAUNCHER=sh;{self._launcher()}",
+        ]
         cmake = ["cmake", "-S", source.name, "-B", build.name, "-G", "Ninja"]
         self.run([*cmake, *(f"-D{option}" for option in options)], self.scratch, {})
 
