@@ -7,9 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from kappax.campaign.templates import GEOMETRIES, MDP_LAYERS, Templates
-from kappax.engine.mdp_rules import read_layer, time_step, with_own_options
+from kappax.engine.mdp_rules import Options, read_layer, time_step, with_own_options
 
-Options = dict[str, str]
 State = tuple[float, float]
 """How far the charges and then Lennard-Jones are switched off."""
 

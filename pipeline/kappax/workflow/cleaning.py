@@ -4,12 +4,9 @@ import shutil
 from collections.abc import Iterator
 from pathlib import Path
 
-from kappax.engine import runner
 from kappax.store.samples import STAGING_NAME, Store
-from kappax.workflow.runs import FINISHED, UNFINISHED, is_finished
+from kappax.workflow.runs import TO_GO_ON, UNFINISHED, is_finished
 from kappax.workflow.workspace import RUNS
-
-_TO_GO_ON = (FINISHED, runner.FINAL_STRUCTURE, runner.CHECKPOINT)
 
 
 def _of_windows(folder: Path, store: Store) -> Iterator[Path]:
@@ -21,7 +18,7 @@ def _of_windows(folder: Path, store: Store) -> Iterator[Path]:
             yield from runs.glob("*.gro")
             yield from (runs / name for name in names[:-1])
             yield from (path for name in names for path in runs.glob(f"{name}{UNFINISHED}*"))
-            yield from (path for path in (runs / names[-1]).glob("*") if path.name not in _TO_GO_ON)
+            yield from (path for path in (runs / names[-1]).glob("*") if path.name not in TO_GO_ON)
 
 
 def _of_surveys(folder: Path) -> Iterator[Path]:

@@ -4,12 +4,11 @@ import shutil
 import uuid
 from pathlib import Path
 
-from kappax.engine import runner
 from kappax.files import flush
 from kappax.progress import log
 from kappax.store.samples import STAGING_NAME, Store
 from kappax.workflow.legs.base import Leg
-from kappax.workflow.runs import FINISHED, is_finished
+from kappax.workflow.runs import TO_GO_ON, is_finished
 
 
 def _copy(source: Path, target: Path, staging: Path, only: tuple[str, ...] = ()) -> None:
@@ -46,12 +45,7 @@ def _take(leg: Leg, other: Store) -> int:
         window = other.window(leg.id, name)
         last = Path(window.attributes["segments"][-1]["folder"])
         if not last.is_absolute() and ".." not in last.parts:
-            _copy(
-                there / last,
-                here / last,
-                staging,
-                (FINISHED, runner.FINAL_STRUCTURE, runner.CHECKPOINT),
-            )
+            _copy(there / last, here / last, staging, TO_GO_ON)
         own.add_window(leg.id, name, window)
     return len(names)
 

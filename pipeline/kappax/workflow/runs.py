@@ -15,7 +15,8 @@ from filelock import FileLock
 
 from kappax.engine import runner
 from kappax.engine.installation import Engine
-from kappax.engine.mdp import Options, mdp_text
+from kappax.engine.mdp import mdp_text
+from kappax.engine.mdp_rules import Options
 from kappax.errors import KappaxError, SimulationError
 from kappax.files import content_key, read_json, write_atomically, write_json
 from kappax.restraints.plumed import Files
@@ -30,6 +31,7 @@ _OUTPUTS = (
     runner.DHDL,
     runner.COLVAR,
 )
+TO_GO_ON = (FINISHED, runner.FINAL_STRUCTURE, runner.CHECKPOINT)  # what the next segment reads
 Provenance = dict[str, Any]
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from kappax.engine import runner
-from kappax.engine.mdp import Options
+from kappax.engine.mdp_rules import Options
 from kappax.engine.outputs import require_no_overlap
 from kappax.restraints.exclusion import Tiers
 from kappax.restraints.plumed import Files

@@ -9,7 +9,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from kappax.engine import runner
-from kappax.engine.mdp import Options, State, decoupling
+from kappax.engine.mdp import State, decoupling
+from kappax.engine.mdp_rules import Options
 from kappax.engine.outputs import read_colvar, read_dhdl
 from kappax.files import content_key
 from kappax.restraints.ions import IonWall

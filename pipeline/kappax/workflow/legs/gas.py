@@ -5,7 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from kappax.engine.mdp import VACUUM_CUTOFF_NM, Options
+from kappax.engine.mdp import VACUUM_CUTOFF_NM
+from kappax.engine.mdp_rules import Options
 from kappax.store.samples import Attributes
 from kappax.systems.geometry import Frames
 from kappax.systems.system import LONE_TOPOLOGY

@@ -6,7 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from kappax.engine import runner
-from kappax.engine.mdp import Options, State
+from kappax.engine.mdp import State
+from kappax.engine.mdp_rules import Options
 from kappax.errors import SimulationError
 from kappax.restraints.site import ligand_in_site_frame
 from kappax.store.samples import Attributes, Series
