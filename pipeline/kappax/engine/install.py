@@ -28,7 +28,7 @@ def _stages(recipe: Recipe, gromacs: sources.Source, plumed: sources.Source) -> 
     return [
         Stage(
             "PLUMED",
-            11,
+            5,
             recipe.plumed_kernel,
             lambda: recipe.configure_plumed(plumed_archive),
             recipe.compile_plumed,
@@ -36,7 +36,7 @@ def _stages(recipe: Recipe, gromacs: sources.Source, plumed: sources.Source) -> 
         ),
         Stage(
             "GROMACS",
-            19,
+            8,
             recipe.gmx,
             lambda: recipe.configure_gromacs(gromacs_archive),
             recipe.compile_gromacs,
@@ -62,7 +62,7 @@ def install(
         recipe = Recipe(prefix, jobs, builder.run)
         if (engine := cached_engine()) and engine.gmx == str(recipe.gmx):
             return engine
-        log.info("Building the engine in %s. This is done once; allow half an hour.", prefix)
+        log.info("Building the engine in %s. This is done once; allow 10 to 30 minutes.", prefix)
         ensure_build_tools()
         builder.build(_stages(recipe, gromacs, plumed))
         engine = proven(describe(recipe.gmx, recipe.plumed_kernel, recipe.gmxapi))
