@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
 from pymbar import MBAR
+from scipy.integrate import quad
 from scipy.signal import lfilter
+from scipy.stats import norm
 
 from kappax.thermo.correlation import correlated_mean, equilibration
 from kappax.thermo.estimate import Estimate, combine_replicas
@@ -83,10 +85,19 @@ def test_mbar_is_pymbars_from_any_guess(guess):
     points = np.repeat(centres, counts) + rng.normal(size=counts.sum())
     potentials = (points[:, None] - centres) ** 2 / 2 + offsets
     ours, theirs = solve_mbar(potentials, counts.astype(float), guess), MBAR(potentials.T, counts)
-    differences, matrix = (
-        theirs.compute_free_energy_differences(),
-        theirs.compute_overlap()["matrix"],
-    )
+    differences = theirs.compute_free_energy_differences()
     assert ours.free_energies == pytest.approx(differences["Delta_f"][0], abs=1e-6)
     assert ours.error_if_independent() == pytest.approx(differences["dDelta_f"][0, -1], rel=1e-5)
-    assert ours.overlaps == pytest.approx(np.minimum(np.diag(matrix, 1), np.diag(matrix, -1)))
+
+
+def test_the_overlap_of_two_windows_does_not_depend_on_the_others_or_on_their_lengths():
+    rng, counts = np.random.default_rng(6), np.array([100, 5000] * 10 + [5000])
+    centres = np.append(np.linspace(0, 0.5, 20), 3.5)
+    points = np.repeat(centres, counts) + rng.normal(size=counts.sum())
+    found = solve_mbar((points[:, None] - centres) ** 2 / 2, counts.astype(float), 0 * centres)
+    exact = [
+        quad(lambda x, gap=gap: 1 / (1 / norm.pdf(x) + 1 / norm.pdf(x - gap)), -8, 8)[0]
+        for gap in np.diff(centres)
+    ]
+    error = np.sqrt(exact[-1] / counts[-1])  # binomial, which is an upper bound
+    assert found.overlaps == pytest.approx(exact, abs=3 * error)

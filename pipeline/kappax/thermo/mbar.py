@@ -22,11 +22,14 @@ class Mbar:
 
     @property
     def overlaps(self) -> Floats:
-        """Of each state with the next, from the side where it is less."""
-        overlaps: Floats = np.diagonal(self.shared, 1) / np.maximum(
-            self.counts[:-1], self.counts[1:]
-        )
-        return overlaps
+        """Of each state with the next: ∫ pq/(p + q), which is one half if they are the same.
+
+        It is MBAR's overlap for those two alone, with equal counts. The matrix of all states falls
+        wherever windows are crowded or of unequal length, however well they overlap.
+        """
+        weights = self.shares / self.counts
+        lower, upper = weights[:, :-1], weights[:, 1:]
+        return np.asarray((lower * upper / (lower + upper)).sum(axis=0))
 
     def _response(self) -> Floats:
         """Of the last free energy to each state's total share."""
