@@ -11,6 +11,7 @@ from MDAnalysis.lib.distances import minimize_vectors
 
 import kappax
 from helpers import edit, run_command, shared_data
+from kappax.building.force_field import released_martini
 from kappax.campaign.toml import read_toml
 from kappax.demo.lipids import cholesterol
 
@@ -110,8 +111,8 @@ def test_another_force_field_or_an_unknown_lipid_is_refused(structure, built, tm
 
 @pytest.mark.slow
 def test_a_ligand_of_the_users_own_is_packed_in_its_mapped_shape(engine, structure, tmp_path):
-    own = shutil.copytree(shared_data("martini3-mor/toppar"), tmp_path / "own")
-    edit(own / "CHOL.itp", "CHOL     1", "MINE     1")
+    own = shutil.copytree(released_martini(), tmp_path / "own")
+    edit(next(own.glob("*sterols*")), "CHOL     1", "MINE 1")
     beads = "ROH=C2 C3 C4 O1,R1=C5 C6 C7,R2=C1 C10,R3=C14 C15 C16,R4=C9 C11 C12,R5=C19,R6=C18"
     rows = [entry.replace("=", '="') + '"' for entry in f"{beads},C1=C17 C20 C22,C2=C24".split(",")]
     (tmp_path / "mine.toml").write_text("\n".join(['molecule = "MINE"', "[beads]", *rows]))
