@@ -1,19 +1,23 @@
 import numpy as np
 import pytest
 
-from kappax.reduction.diagnostics import LegSamples, disagreement, sampling_doubts
+from kappax.reduction.diagnostics import LegSamples, disagreement, sampling_doubts, shared_drift
 from kappax.thermo.estimate import Estimate
 
 
-def doubts(count=400, spread=1.0, drift=0.0):
+def leg(count=400, spread=1.0, drift=0.0, seed=1):
     """Two windows with a Gaussian energy gap."""
-    rng = np.random.default_rng(1)
+    rng = np.random.default_rng(seed)
     trend = np.linspace(-drift, drift, count)
     gaps = [rng.normal(sign * spread**2 / 2, spread, count) + trend for sign in (1, -1)]
     potentials = [np.outer(gap, [0, 1]) for gap in gaps]
-    samples = LegSamples(
+    return LegSamples(
         ["a", "b"], potentials, [g[:, None] for g in gaps], np.full((2, 1), 0.5), [count] * 2
     )
+
+
+def doubts(**fault):
+    samples = leg(**fault)
     return " ".join(sampling_doubts(samples, samples.estimate()))
 
 
@@ -31,6 +35,13 @@ def test_good_samples_raise_no_doubt():
 )
 def test_each_fault_is_named(fault, said):
     assert said in doubts(**fault)
+
+
+def test_a_drift_that_is_lost_in_the_noise_of_one_leg_shows_in_many():
+    """The halves differ by `drift`: 1.4 errors of one leg, and 7 of the mean of 25."""
+    assert doubts(drift=0.1) == ""
+    assert "+0.1 RT" in shared_drift([leg(drift=0.1, seed=seed).drift for seed in range(25)])[0]
+    assert shared_drift([leg(seed=seed).drift for seed in range(25)]) == []
 
 
 def test_replicas_are_judged_by_their_own_errors():

@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.stats import chi2
 
 from kappax.restraints.walls import wall_energy
 from kappax.store.samples import Attributes, Series
-from kappax.thermo.estimate import Estimate
+from kappax.thermo.estimate import Estimate, combine_replicas
 from kappax.thermo.estimators import LegEstimates, estimate_leg
 from kappax.units import Floats
 
@@ -39,21 +40,31 @@ class LegSamples:
         )
         return estimate_leg(potentials, slopes, self.weights)
 
+    @cached_property
+    def drift(self) -> Estimate | None:
+        """What the second halves of the windows give, less the first."""
+        if min(self.independent) < 4:
+            return None
+        early, late = (half.mbar or half.bar for half in map(self.half, (0, 1)))
+        return late - early if early and late else None
 
-def _drift(samples: LegSamples) -> list[str]:
-    if min(samples.independent) < 4:
-        return []
-    early, late = (half.mbar or half.bar for half in map(samples.half, (0, 1)))
-    if not (early and late) or abs((late - early).value) < _SIGNIFICANT * (late - early).error:
+
+def _drifting(drift: Estimate | None) -> list[str]:
+    if not drift or abs(drift.value) <= _SIGNIFICANT * drift.error:
         return []
     return [
-        f"the second halves of the windows give {(late - early).value:+.1f} RT against the first, "
+        f"the second halves of the windows give {drift.value:+.1f} RT against the first, "
         "so they are still drifting. Lengthen the windows."
     ]
 
 
+def shared_drift(drifts: Sequence[Estimate]) -> list[str]:
+    """Legs that start alike relax alike, so their bias shows in no scatter, and in no one alone."""
+    return _drifting(combine_replicas(drifts)) if len(drifts) > 1 else []
+
+
 def sampling_doubts(samples: LegSamples, estimates: LegEstimates) -> list[str]:
-    doubts, names = _drift(samples), samples.names
+    doubts, names = _drifting(samples.drift), samples.names
     if estimates.overlaps is not None and estimates.overlaps.min() < POOR_OVERLAP:
         gap = int(estimates.overlaps.argmin())
         doubts.append(

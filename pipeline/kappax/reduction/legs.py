@@ -1,5 +1,6 @@
 """One replica of one leg: from stored samples to a free energy, and reasons to doubt it."""
 
+from collections import defaultdict
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -31,6 +32,7 @@ class ReducedLeg:
     last_window: Series
     estimates: LegEstimates
     profile: Profile
+    drift: Estimate | None
 
 
 Remembered = dict[str, tuple[dict[str, int], ReducedLeg]]
@@ -143,7 +145,8 @@ def _reduce_leg(
         findings.warnings += [f"In {name}: {doubt}" for doubt in doubts]
     profile = profile_of(windows, sampled, starts, estimates, convergence=findings.thorough)
     ends, survey = (windows[0], windows[-1]), store.survey(planned.id)
-    reduced = ReducedLeg(label, planned, attributes, survey, *ends, estimates, profile)
+    drift = sampled.drift if findings.thorough else None
+    reduced = ReducedLeg(label, planned, attributes, survey, *ends, estimates, profile, drift)
     if not findings.thorough:
         findings.remembered[planned.id] = (stored, reduced)
     return reduced
@@ -159,3 +162,16 @@ def reduce_replicas(
     doubts = diagnostics.disagreement([energy for _, energy in usable])
     findings.warnings += [f"In {label}: {doubt}" for doubt in doubts]
     return usable
+
+
+def shared_drifts(legs: list[ReducedLeg]) -> list[str]:
+    """Over all bulk legs, and over the replicas of every other leg."""
+    drifts: dict[str, list[Estimate]] = defaultdict(list)
+    for leg in legs:
+        in_bulk = leg.attributes["kind"] in ("bulk", "solution")
+        drifts["the bulk" if in_bulk else leg.label] += [leg.drift] if leg.drift else []
+    return [
+        f"In {name}, on average: {doubt}"
+        for name, each in drifts.items()
+        for doubt in diagnostics.shared_drift(each)
+    ]

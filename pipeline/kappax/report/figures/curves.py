@@ -15,6 +15,7 @@ from kappax.thermo.solution import RegularSolution
 from kappax.thermo.titration import Z_95
 from kappax.units import Floats, rt_in_kcal
 
+_WEAK = 0.3  # of occupancy, at the top of the band
 _X_LABEL = "free mole fraction, x"
 _OTHER_SCALES = {
     "molarity_M": "free concentration (M)",
@@ -36,10 +37,16 @@ def _line(axes: Axes, x: Floats, y: Floats, beyond: Floats) -> None:
 
 
 def _occupancy_axes(axes: Axes, label: str, amounts: Floats, *, logarithmic: bool) -> None:
+    """For what is drawn already. A weak site would be a flat line on a scale up to 1."""
     if logarithmic:
         canvas.logarithmic_x(axes)
-    axes.set(xlim=(amounts.min() * logarithmic, amounts.max()), ylim=(-0.01, 1.01))
+    top = highest if 0 < (highest := axes.dataLim.ymax) < _WEAK else 1
+    axes.set(xlim=(amounts.min() * logarithmic, amounts.max()), ylim=(-0.01 * top, 1.01 * top))
     axes.set(xlabel=label, ylabel="occupancy")
+    if top < 0.05:  # whose ticks would push the label off the figure
+        unit = 10.0 ** math.floor(math.log10(top))
+        axes.yaxis.set_major_formatter(lambda value, _: f"{value / unit:g}")
+        axes.set(ylabel=f"occupancy, in units of {unit:g}")
 
 
 def _occupancy(axes: Axes, site: Json, scale: str, label: str, *, logarithmic: bool) -> None:
