@@ -2,10 +2,13 @@
 
 import re
 import runpy
+import shutil
+from pathlib import Path
 
 import pytest
 
 from helpers import ROOT
+from kappax.campaign.loading import load_campaign
 
 PAGES = [ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("examples/*/*.md")]
 
@@ -23,3 +26,13 @@ def test_every_link_leads_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text().lower(), re.M)
             assert anchor in [re.sub(r"[^\w -]", "", h).replace(" ", "-") for h in headings]
+
+
+@pytest.mark.parametrize("example", ["campaign.toml", "all-atom.toml"])
+def test_the_campaigns_of_the_example_are_valid(example, tmp_path):
+    path = shutil.copy(ROOT / "examples/gpcr" / example, tmp_path)
+    for name in re.findall(r'"([^"]+\.(?:gro|top))"', Path(path).read_text()):
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).touch()
+    campaign, _ = load_campaign(Path(path), {})
+    assert [site.name for site in campaign.sites] == ["β2-adrenergic", "5-HT2B", "μ-opioid"]
