@@ -10,7 +10,7 @@ from pathlib import Path
 import psutil
 import pytest
 
-from helpers import ROOT, descendants, is_working, wait_until
+from helpers import ROOT, descendants, edit, is_working, wait_until
 from kappax.demo.campaign import write_demo
 from models.brief import assert_exactly_the_planned_samples, segments
 
@@ -91,6 +91,7 @@ def slurm(tmp_path_factory):
 
 def test_the_demo_outlasts_its_jobs(slurm, tmp_path):
     campaign, out = write_demo(tmp_path / "inputs"), tmp_path / "out é $x"
+    edit(campaign, "replicas = 1", "replicas = 2")  # a fast machine would end one within a job
     (tmp_path / "site.toml").write_text(SITE)
     script, log = ROOT / "deploy/slurm/driver.sbatch", out / "kappax.log"
     slurm("sbatch", script, campaign, out, tmp_path / "site.toml", cwd=tmp_path, check=True)
