@@ -44,12 +44,11 @@ class _Clock:
 
     def __init__(self) -> None:
         self._started = time.monotonic()
-        self._finished = 0.0
 
     def remaining(self, finished: float) -> str:
-        if finished < self._finished or finished == 0:  # a build has given way to a campaign
+        """The share may fall, when a run to a precision plans more. Only 0 starts a new job."""
+        if finished == 0:
             self._started = time.monotonic()
-        self._finished = finished
         if finished < 0.01:
             return "estimating the time left"
         minutes = (time.monotonic() - self._started) * (1 / finished - 1) / 60
