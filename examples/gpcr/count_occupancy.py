@@ -62,7 +62,7 @@ def nearest_dbc(run: mda.Universe, leg: dict, ligand: str) -> np.ndarray:
     return np.array(found)
 
 
-def counted(dbc: np.ndarray, wall: float) -> str:
+def counted(dbc: np.ndarray, wall: float, nanoseconds: float) -> str:
     """Arrivals and departures are taken as Poisson events, whose ratio has an exact interval."""
     visiting = [bool(dbc[0] < wall + GONE_A)]
     for value in dbc[1:]:
@@ -71,7 +71,8 @@ def counted(dbc: np.ndarray, wall: float) -> str:
     arrivals, departures, occupancy = (changes > 0).sum(), (changes < 0).sum(), np.mean(dbc < wall)
     text = f"{occupancy:.2f}, from {arrivals} arrivals and {departures} departures"
     if not 0 < share < 1:
-        return f"{text}: too few for an interval"
+        state = "occupied" if share else "empty"
+        return f"{text}: no interval, but it stays {state} for over {nanoseconds / 3:.1f} ns (95 %)"
     low = beta.ppf(0.025, arrivals, departures + 1) if arrivals else 1e-12
     high = beta.ppf(0.975, arrivals + 1, departures) if departures else 1 - 1e-12
     edges = np.array([low, high])
@@ -92,7 +93,7 @@ def main(results: Path, name: str, nanoseconds: float) -> None:
         "predicted at x = {x}: {p_occ:.2f} (95 % interval {low:.2f} to {high:.2f})".format(**point)
     )
     dbc = nearest_dbc(run, leg, found["ligand"])
-    print(f"counted at x = {x:.2f}: {counted(dbc, site['walls']['dbc_wall_A'])}")
+    print(f"counted at x = {x:.2f}: {counted(dbc, site['walls']['dbc_wall_A'], nanoseconds)}")
 
 
 if __name__ == "__main__":
