@@ -21,7 +21,7 @@ class Revealed(synthetic.StoreInMemory):
     def window_lengths(self, leg):
         return dict(self.lengths[leg])
 
-    def window(self, leg, window):
+    def window(self, leg, window, only=None):
         whole, count = super().window(leg, window), self.lengths[leg][window]
         assert count <= len(whole)
         run = {"seconds": count * SECONDS_PER_SAMPLE.get(leg.partition("-")[0], 1)}

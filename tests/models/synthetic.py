@@ -78,7 +78,7 @@ class StoreInMemory:
     def window_lengths(self, leg):
         return {name: len(series) for name, series in self._windows[leg].items()}
 
-    def window(self, leg, window):
+    def window(self, leg, window, only=None):
         return self._windows[leg][window]
 
     def window_attributes(self, leg, window):

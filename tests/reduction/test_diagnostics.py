@@ -1,7 +1,10 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
 from kappax.reduction.diagnostics import LegSamples, disagreement, sampling_doubts, shared_drift
+from kappax.reduction.legs import drift_warnings
 from kappax.thermo.estimate import Estimate
 
 
@@ -47,3 +50,15 @@ def test_a_drift_that_is_lost_in_the_noise_of_one_leg_shows_in_many():
 def test_replicas_are_judged_by_their_own_errors():
     assert disagreement([Estimate(value, 0.5) for value in (0, 0.5, 1)]) == []
     assert "span 1.0 RT" in disagreement([Estimate(value, 0.1) for value in (0, 0.5, 1)])[0]
+
+
+def test_drifts_are_pooled_over_the_whole_bulk_but_not_over_sites():
+    def legs(kind):
+        drift = Estimate(1, 0.5)
+        return [
+            SimpleNamespace(label=f"{kind} {name}", attributes={"kind": kind}, drift=drift)
+            for name in "abcd"
+        ]
+
+    (warning,) = drift_warnings(legs("bulk") + legs("site"))
+    assert warning.startswith("In the bulk, on average")

@@ -10,7 +10,7 @@ from scipy.stats import chi2
 from kappax.restraints.walls import wall_energy
 from kappax.store.samples import Attributes, Series
 from kappax.thermo.estimate import Estimate, combine_replicas
-from kappax.thermo.estimators import LegEstimates, estimate_leg
+from kappax.thermo.estimators import LegEstimates, bar_estimate, estimate_leg
 from kappax.units import Floats
 
 _FEW_INDEPENDENT = 10
@@ -33,19 +33,13 @@ class LegSamples:
     def estimate(self, *, correlated: bool = True) -> LegEstimates:
         return estimate_leg(self.potentials, self.slopes, self.weights, correlated=correlated)
 
-    def half(self, which: int) -> LegEstimates:
-        potentials, slopes = (
-            [np.array_split(window, 2)[which] for window in each]
-            for each in (self.potentials, self.slopes)
-        )
-        return estimate_leg(potentials, slopes, self.weights)
-
     @cached_property
     def drift(self) -> Estimate | None:
-        """What the second halves of the windows give, less the first."""
+        """What the second halves of the windows give by BAR, less the first."""
         if min(self.independent) < 4:
             return None
-        early, late = (half.mbar or half.bar for half in map(self.half, (0, 1)))
+        halves = zip(*(np.array_split(window, 2) for window in self.potentials), strict=True)
+        early, late = map(bar_estimate, halves)
         return late - early if early and late else None
 
 

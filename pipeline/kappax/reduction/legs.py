@@ -21,6 +21,8 @@ from kappax.thermo.estimators import (
 )
 from kappax.units import Floats, thermal_energy
 
+_BETWEEN_ENDS = ("delta_h", "dh_dlambda", "intruders")  # all that is needed of those windows
+
 
 @dataclass(frozen=True)
 class ReducedLeg:
@@ -67,9 +69,10 @@ def _decoupling_energies(
     """ΔH to states with no window is most of a store, so it is dropped as each window is read."""
     columns = [store.window_attributes(leg, name)["state"] for name in names]
     windows, potentials = [], []
-    for window in (store.window(leg, name) for name in names):
-        potentials.append(window.arrays["delta_h"][:, columns])
-        rest = {name: rows for name, rows in window.arrays.items() if name != "delta_h"}
+    for name in names:
+        window = store.window(leg, name, None if name in (names[0], names[-1]) else _BETWEEN_ENDS)
+        potentials.append(window.arrays["delta_h"].take(columns, axis=1))
+        rest = {key: rows for key, rows in window.arrays.items() if key != "delta_h"}
         windows.append(Series(rest, window.attributes))
     weights = trapezoid_weights(np.array([window.attributes["lambda"] for window in windows]))
     slopes = [window.arrays["dh_dlambda"] for window in windows]
@@ -164,7 +167,7 @@ def reduce_replicas(
     return usable
 
 
-def shared_drifts(legs: list[ReducedLeg]) -> list[str]:
+def drift_warnings(legs: list[ReducedLeg]) -> list[str]:
     """Over all bulk legs, and over the replicas of every other leg."""
     drifts: dict[str, list[Estimate]] = defaultdict(list)
     for leg in legs:

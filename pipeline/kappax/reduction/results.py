@@ -6,7 +6,7 @@ from threadpoolctl import threadpool_limits
 
 from kappax.reduction.bulk import reduce_bulk
 from kappax.reduction.curves import FittedBulk
-from kappax.reduction.legs import Findings, ReducedLeg, shared_drifts
+from kappax.reduction.legs import Findings, ReducedLeg, drift_warnings
 from kappax.reduction.precision import precision
 from kappax.reduction.sites import reduce_site
 from kappax.reduction.values import RESULTS_FORMAT, Json, kcal
@@ -71,7 +71,7 @@ def reduce_in_detail(
     with threadpool_limits(1):
         bulk = reduce_bulk(store, plan, findings)
         sites = {site.name: reduce_site(store, site, plan, bulk, findings) for site in plan.sites}
-    findings.warnings += shared_drifts(findings.legs)
+    findings.warnings += drift_warnings(findings.legs)
     legs = sorted(findings.legs, key=lambda leg: leg.label == GAS_LABEL)  # the cycle's come first
     results = {
         "format": RESULTS_FORMAT,

@@ -3,8 +3,9 @@
 import re
 import shutil
 import uuid
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -106,7 +107,7 @@ class Store:
     def _attributes(self, group: str) -> Attributes | None:
         if not (self.path / group / "zarr.json").exists():
             return None
-        return dict(zarr.open_group(self.path / group, mode="r").attrs)
+        return dict(zarr.open_group(self.path / group, mode="r", zarr_format=3).attrs)
 
     def _required(self, group: str) -> Attributes:
         attributes = self._attributes(group)
@@ -137,9 +138,14 @@ class Store:
         finally:
             shutil.rmtree(staged, ignore_errors=True)
 
-    def _read(self, name: str) -> Series:
-        group = zarr.open_group(self.path / name, mode="r")
-        arrays = {key: np.asarray(array[...], dtype=np.float64) for key, array in group.arrays()}
+    def _read(self, name: str, only: Collection[str] | None = None) -> Series:
+        group = zarr.open_group(folder := self.path / name, mode="r", zarr_format=3)
+        keys = sorted(path.parent.name for path in folder.glob("*/zarr.json"))
+        arrays = {
+            key: np.asarray(zarr.open_array(folder / key, mode="r", zarr_format=3)[...], np.float64)
+            for key in keys
+            if only is None or key in ("time", *only)
+        }
         # zarr reads a lost chunk as its fill value.
         if "time" not in arrays or any(np.isnan(values).any() for values in arrays.values()):
             raise KappaxError(
@@ -195,8 +201,9 @@ class Store:
             if self.window_lengths(leg)[window] == length:
                 return found
 
-    def window(self, leg: str, window: str) -> Series:
-        return self._from_window(leg, window, self._read)
+    def window(self, leg: str, window: str, only: Collection[str] | None = None) -> Series:
+        """With `only`, no arrays but those and `time` are read."""
+        return self._from_window(leg, window, partial(self._read, only=only))
 
     def window_attributes(self, leg: str, window: str) -> Attributes:
         return self._from_window(leg, window, self._required)
