@@ -71,6 +71,18 @@ def test_a_systems_own_wall_beats_the_shared_one(demo_campaign):
     assert [bulk.overrides_for(system).z_wall for system in bulk.systems] == [0.5, 0.7, 0.5]
 
 
+@pytest.mark.parametrize("preset", ["martini3", "charmm36", "amber"])
+def test_a_campaign_runs_to_a_precision_unless_it_gives_a_window(campaign, preset):
+    assert load(campaign, {"preset": preset}).sampling.target_error is None
+    with pytest.raises(InputError, match="budget is for a run to a precision"):
+        load(campaign, {"sampling.budget": "1 core-hours"})
+    with pytest.raises(InputError, match="Keep one"):
+        load(campaign, {"sampling.target_error": "1 kJ/mol"})
+    edit(campaign, '\nwindow = "150 ps"', "")
+    assert load(campaign, {"preset": preset}).sampling.target_error == pytest.approx(0.2 * 4.184)
+    assert load(campaign, {"protocol": "paper"}).sampling.target_error is None
+
+
 def test_set_takes_toml_or_plain_text():
     assert parse_assignment("replicas=2") == ("replicas", 2)
     assert parse_assignment("sampling.window=2 ns") == ("sampling.window", "2 ns")

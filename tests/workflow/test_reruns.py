@@ -5,6 +5,7 @@ import shutil
 import pytest
 
 import kappax
+from helpers import ROOT, edit
 from kappax.store.samples import Store
 from models import mixture
 from models.brief import BRIEF, assert_exactly_the_planned_samples, segments
@@ -53,6 +54,22 @@ def test_another_campaign_takes_the_bulk_and_runs_only_its_site(finished, tmp_pa
     assert ran == {"site", "restraint"}
     with pytest.raises(kappax.InputError, match=r"holds no samples\.zarr"):
         kappax.check_campaign(campaign, overrides={"reuse": ["elsewhere"]})
+
+
+def test_fixed_windows_that_have_cost_the_budget_are_left_as_they_are(
+    finished, tmp_path, monkeypatch
+):
+    monkeypatch.setattr("kappax.workflow.steering.LONGEST_STEP", 0.1)  # it would call for more
+    own = tmp_path / "mine/mdp_templates/martini3/preset.toml"
+    own.parent.mkdir(parents=True)
+    shutil.copy(ROOT / "mdp_templates/martini3/preset.toml", own)
+    edit(own, '\nwindow = "5 ns"', '\nwindow = "20 ps"')
+    campaign = mixture.write_campaign(tmp_path, window=None)
+    out = shutil.copytree(finished[1], tmp_path / "out")
+    keys = {key: value for key, value in BULK.items() if key != "sampling.window"}
+    results = kappax.run_campaign(campaign, out, overrides=keys | {"templates": "mine"})
+    assert results["precision"]["stopped_by"] in ("target", "budget")
+    assert segments(out) == segments(finished[1])
 
 
 def test_a_cleaned_folder_is_extended_and_its_history_says_what_changed(finished, tmp_path):

@@ -2,10 +2,12 @@
 
 import math
 
+import numpy as np
 import pytest
 
 import kappax
 from helpers import RT
+from kappax.store.samples import Store
 from models import brief, mixture, steered, synthetic
 
 KCAL = RT / 4.184
@@ -53,5 +55,32 @@ def test_a_real_run_adds_windows_meets_its_target_and_is_not_repeated(
     assert len({name.split("/")[2] for name in runs}) > 2
     assert kappax.run_campaign(campaign, tmp_path / "out", overrides=keys) == results
     assert brief.segments(tmp_path / "out") == runs
-    with pytest.raises(kappax.InputError, match="lower the target"):
-        kappax.run_campaign(campaign, tmp_path / "out", overrides=keys, extend="10 ps")
+
+
+def test_by_default_a_site_runs_to_a_precision_and_can_be_extended(engine, tmp_path):
+    campaign, out = mixture.write_campaign(tmp_path, window=None), tmp_path / "out"
+    keys = {key: value for key, value in brief.BRIEF.items() if key != "sampling.window"}
+    keys |= {"sampling.segment": "100 ps", "sampling.pilot": "20 ps"}
+    keys |= {"sampling.lambdas": [0, 0.65, 0.9, 1], "sampling.restraint_window": "200 ps"}
+    keys |= {"sampling.restraint_strengths": [0, 0.1, 1]}
+    assert kappax.check_campaign(campaign, overrides=keys)["target_kcal_mol"] == pytest.approx(0.2)
+    precision = kappax.run_campaign(campaign, out, overrides=keys)["precision"]
+    assert precision["stopped_by"] == "target"
+    assert precision["error_kcal_mol"] <= 0.2
+    before = Store.open(out).plan().windows_by_leg()
+
+    for leg in (leg for leg in before if not leg.startswith("restraint")):
+        early, late, decoupled = (
+            np.loadtxt(out / f"runs/{leg}/coul1.000_vdw{value:.4f}/0-100/COLVAR")[:, 1:]
+            for value in (0.65, 0.9, 1)
+        )
+        assert late[0] == pytest.approx(decoupled[-1], abs=1e-3)
+        assert early[0] != pytest.approx(decoupled[-1], abs=1e-3)
+
+    with pytest.raises(kappax.InputError, match="whole number of sampling intervals"):
+        kappax.run_campaign(campaign, out, overrides=keys, extend="0.3 ps")
+    kappax.run_campaign(campaign, out, overrides=keys, extend="4 ps")
+    brief.assert_exactly_the_planned_samples(out)
+    for leg, windows in Store.open(out).plan().windows_by_leg().items():
+        added = 0 if leg.startswith("restraint") else 20
+        assert all(windows[name] >= count + added for name, count in before[leg].items())

@@ -10,6 +10,7 @@ from kappax.api.outputs import read_status, report
 from kappax.campaign.cluster import QUEUES
 from kappax.campaign.loading import cluster_overrides
 from kappax.campaign.quantities import parse_time
+from kappax.campaign.sampling import is_multiple
 from kappax.demo.campaign import write_demo
 from kappax.engine import sources
 from kappax.engine.install import install
@@ -19,6 +20,7 @@ from kappax.progress import Progress, ignore_progress, log
 from kappax.report.history import archive
 from kappax.report.wording import plain_summary
 from kappax.store.samples import STORE_NAME, Store
+from kappax.units import KJ_PER_KCAL
 from kappax.workflow.cleaning import free_scratch
 from kappax.workflow.clusters.local import usable_cores
 from kappax.workflow.driver import LOG_FILE, advance, holding
@@ -60,8 +62,10 @@ def check_campaign(
         for each in inputs.systems
     ]
     found = {"systems": systems, "warnings": warnings} | asdict(estimate_cost(inputs))
-    if (sampling := inputs.campaign.sampling).target_error:
-        found["core_hours"] = sampling.budget or found["core_hours"]
+    sampling = inputs.campaign.sampling
+    found["target_kcal_mol"] = sampling.target_error and sampling.target_error / KJ_PER_KCAL
+    if sampling.budget:
+        found["core_hours"] = sampling.budget
         warnings.append(
             "With a target error the cost is not known beforehand. The core-hours are the budget, "
             "and the other figures are those of the preset's fixed windows."
@@ -73,12 +77,20 @@ def check_campaign(
     return found
 
 
-def _extended_window(inputs: Inputs, folder: Path, step: str) -> str:
-    """A step longer than the last plan's, once that is complete."""
-    window, more = inputs.campaign.sampling.window, parse_time(step, "--extend")
+def _due_extension(inputs: Inputs, folder: Path, step: str) -> float:
+    """In ps: none until the last plan is complete."""
+    more, interval = parse_time(step, "--extend"), inputs.campaign.sampling.interval
+    if not is_multiple(more, interval):
+        raise InputError(
+            f"--extend {step}: give a whole number of sampling intervals of {interval:g} ps."
+        )
+    return more if (folder / STORE_NAME).exists() and read_status(folder)["complete"] else 0
+
+
+def _extended_window(inputs: Inputs, folder: Path, extension: float) -> str:
+    window = inputs.campaign.sampling.window
     if (folder / STORE_NAME).exists():
-        planned = Store.open(folder).plan().settings["sampling"]["window"]
-        window = max(window, planned + more * read_status(folder)["complete"])
+        window = max(window, Store.open(folder).plan().settings["sampling"]["window"] + extension)
     return f"{window:.12g} ps"
 
 
@@ -102,12 +114,13 @@ def run_campaign(
     keys, folder = _with_cluster(overrides, cluster, cores), Path(out)
     inputs = load_inputs(Path(campaign), keys)
     with holding(folder):
-        if extend:
-            window = _extended_window(inputs, folder, extend)
+        extension = _due_extension(inputs, folder, extend) if extend else 0
+        if extend and not inputs.campaign.sampling.target_error:
+            window = _extended_window(inputs, folder, extension)
             inputs = load_inputs(Path(campaign), keys | {"sampling.window": window})
         jobs = min(cores or usable_cores(), usable_cores())
         engine = proven(inputs.engine or install(sources.GROMACS, sources.PLUMED, jobs, progress))
-        failures = advance(inputs, engine, folder, progress)
+        failures = advance(inputs, engine, folder, progress, extension)
         results = report(folder, redraw=False)
         archive(results, folder)
         log.debug("%s", plain_summary(results))

@@ -102,14 +102,17 @@ def _with_paper_protocol(table: Table) -> Table:
     return _merged(paper, table)
 
 
-def _refuse_window_with_target(table: Table, path: Path) -> None:
-    sampling = table.get("sampling")
-    if isinstance(sampling, dict) and "window" in sampling and "target_error" in sampling:
-        raise InputError(
-            f"{path}: sampling.target_error chooses the windows' lengths, so it cannot go with "
-            f'sampling.window = {sampling["window"]!r}, --extend or protocol = "paper". Keep one. '
-            "To go further, lower the target or raise sampling.budget."
-        )
+def _with_preset(table: Table, preset: Table, path: Path) -> Table:
+    """A window length of the campaign's own replaces the preset's target."""
+    sampling, merged = table.get("sampling"), _merged(preset, table)
+    if isinstance(sampling, dict) and "window" in sampling:
+        if "target_error" in sampling:
+            raise InputError(
+                f"{path}: sampling.target_error chooses the windows' lengths, so it cannot go with "
+                f'sampling.window = {sampling["window"]!r} or protocol = "paper". Keep one.'
+            )
+        merged["sampling"].pop("target_error", None)
+    return merged
 
 
 def load_campaign(path: Path, overrides: Mapping[str, object]) -> tuple[Campaign, Templates]:
@@ -119,6 +122,5 @@ def load_campaign(path: Path, overrides: Mapping[str, object]) -> tuple[Campaign
     templates = _templates(table, path)
     if table.get("protocol") == "paper":
         table = _with_paper_protocol(table)
-    _refuse_window_with_target(table, path)
-    table = _merged(read_toml(templates.defaults()), table)
+    table = _with_preset(table, read_toml(templates.defaults()), path)
     return validated(Campaign, table, path), templates

@@ -25,10 +25,11 @@ class Sampling(Settings):
     survey: Time
     """The unrestrained run of each system and replica."""
     window: Time
-    """The time in each window of the bulk and site legs."""
+    """The time in each window of the bulk and site legs. Giving it fixes the schedule; the
+    preset's only sets the default `budget` and `pilot`."""
     target_error: Energy | None = None
-    """The standard error of RT ln κ to [run to](method.md#running-to-a-precision), in place of
-    `window`."""
+    """The standard error of RT ln κ to [run to](method.md#running-to-a-precision), unless you give
+    a `window`."""
     budget: CoreHours | None = None
     """The most to spend on a target, such as `"500 core-hours"`. By default, what the preset's
     fixed windows would cost."""
@@ -49,6 +50,9 @@ class Sampling(Settings):
     sequential: Annotated[bool, Field(strict=True)] = False
     """Whether each window starts where the one before ended. Otherwise all start from the
     survey, and run at once."""
+    decoupled_start: Annotated[Fraction, Field(gt=0)] = 1
+    """Unless they are sequential, the windows from this λ on
+    [start from the decoupled one](method.md#starting-frames)."""
     lambda_step: LambdaStep
     """The grid on which ΔH is recorded. Changing it starts the legs afresh."""
     lambdas: tuple[Fraction, ...]
@@ -114,7 +118,10 @@ class Sampling(Settings):
     def _steered_only_with_a_target(self) -> Self:
         for name in ("budget", "pilot"):
             if getattr(self, name) and not self.target_error:
-                raise ValueError(f'{name} needs a target. Add target_error = "0.2 kcal/mol"')
+                raise ValueError(
+                    f"{name} is for a run to a precision. Remove it, or give "
+                    'target_error = "0.2 kcal/mol" in place of window'
+                )
         return self
 
     @model_validator(mode="after")

@@ -87,9 +87,11 @@ def check(
         (each["name"], str(each["atoms"]), str(each["copies"])) for each in found["systems"]
     ]
     display.show_table(Table(f"{campaign} is valid", ("system", "atoms", "ligands"), rows))
+    cost = f"roughly {found['core_hours']:.1f} core-hours and {found['disk_GB']:.2g} GB"
+    if target := found["target_kcal_mol"]:
+        return display.say(f"\nIt runs to an error of {target:.2g} kcal/mol, or up to {cost}.")
     return display.say(
-        f"\nIn all {found['windows']} windows and {found['nanoseconds']:g} ns: "
-        f"roughly {found['core_hours']:.1f} core-hours and {found['disk_GB']:.2g} GB."
+        f"\nIn all {found['windows']} windows and {found['nanoseconds']:g} ns: {cost}."
     )
 
 

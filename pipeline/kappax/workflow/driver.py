@@ -92,8 +92,13 @@ def _pool(settings: Cluster, folder: Path) -> AbstractContextManager[Pool]:
     return queued_pool(settings, folder / "jobs")
 
 
-def advance(inputs: Inputs, engine: Engine, folder: Path, progress: Progress) -> list[str]:
-    """Do what is missing, in a folder that the caller holds. Returns the failures."""
+def advance(
+    inputs: Inputs, engine: Engine, folder: Path, progress: Progress, extension: float = 0
+) -> list[str]:
+    """Do what is missing, in a folder that the caller holds. Returns the failures.
+
+    With a target, the windows are first lengthened by `extension` ps.
+    """
     campaign, cluster = inputs.campaign, inputs.campaign.cluster
     space = Workspace(folder.absolute(), engine, inputs.protocol, inputs.plumed, campaign.sampling)
     legs, plan = plan_campaign(inputs, space)
@@ -106,7 +111,7 @@ def advance(inputs: Inputs, engine: Engine, folder: Path, progress: Progress) ->
         Store.adopt(space.folder, plan)
     reuse(legs, [Store.open(other) for other in campaign.reuse])
     rounds = Rounds(legs, plan, earlier) if plan.goal else None
-    if not (tasks := rounds.first_tasks() if rounds else missing_tasks(legs, plan)):
+    if not (tasks := rounds.first_tasks(extension) if rounds else missing_tasks(legs, plan)):
         log.info("All the samples are stored already.")
         return []
     for tagged in inputs.systems:

@@ -23,7 +23,10 @@ class Rounds:
         inside = min(max(round(first + share * (last - first)), first + 1), last - 1)
         return names[inside] if last - first > 1 else None
 
-    def first_tasks(self) -> list[Task]:
+    def first_tasks(self, extension: float) -> list[Task]:
+        """`extension` is in ps, for every window of the bulk and site legs."""
+        labels = {leg.label for leg in self._legs if not leg.is_lone}
+        self._steering.lengthen(labels, self._space.samples_in(extension))
         Store.adopt(self._space.folder, plan := self._steering.plan)
         return missing_tasks(self._legs, plan) or self.further_tasks()
 

@@ -24,6 +24,7 @@ from kappax.units import Floats, thermal_energy
 LONGEST_STEP = 2.0  # of thermodynamic length between windows, in RT
 _AIM = 0.9  # of the target, which leaves room for the increments that are too small to run
 _SMALLEST_GROWTH, _LARGEST_GROWTH = 1.2, 2.5
+_NEARLY_ALL = 0.99  # of the budget, after which no window is added
 _FEWEST_INDEPENDENT = 15  # in a window, or its variance is a guess
 _POOLED = 0.1  # of a leg's mean spread in each window's, so that a lucky one is not starved
 _EARLIER = 2 / 3  # of its present samples: a look at a leg with fewer is a second opinion
@@ -128,6 +129,11 @@ class Steering:
     def plan(self) -> Plan:
         return self._plan_with(lambda group: group.wanted, self._goal)
 
+    def lengthen(self, labels: set[str], samples: int) -> None:
+        """Every window of these legs, whatever the target and the budget."""
+        for group in (self._groups[label] for label in labels):
+            group.wanted = {name: count + samples for name, count in group.wanted.items()}
+
     def _look(self) -> Reduction:
         """At every replica whose pilots are in, however far its other windows are."""
         for group in self._groups.values():
@@ -181,8 +187,10 @@ class Steering:
         known = [g for g in self._groups.values() if g.reduced and g.label != GAS_LABEL]
         if not known:
             return
-        for group in known:
-            group.add_windows(self._namer)
+        spent = sum(group.seconds_per_sample * sum(group.stored.values()) for group in known)
+        if spent < _NEARLY_ALL * self._budget(reduction, known):
+            for group in known:
+                group.add_windows(self._namer)
         needs, limit = self._needs(reduction, known)
         windows = [(group, name) for group in known for name in group.wanted]
         for (group, name), need in zip(windows, needs, strict=True):

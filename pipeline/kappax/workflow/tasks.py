@@ -7,10 +7,12 @@ from functools import partial
 from kappax.store.plan import Plan
 from kappax.workflow.legs.base import Leg
 from kappax.workflow.runs import is_finished
-from kappax.workflow.schedule import missing_segments
+from kappax.workflow.schedule import Window, missing_segments
 from kappax.workflow.segment import Segment
 from kappax.workflow.stages import join_frames, stages_of
 from kappax.workflow.survey import Survey
+
+_Origin = tuple[tuple[str, ...], str | None]  # the tasks to await, and the folder to go on from
 
 
 @dataclass(frozen=True)
@@ -57,25 +59,38 @@ def window_tasks(leg: Leg, wanted: dict[str, int]) -> Iterator[Task]:
     store, interval = leg.space.store, leg.space.sampling.interval
     stored, possible = store.window_lengths(leg.id), {w.name: w for w in leg.possible_windows}
     windows = [possible[name] for name in wanted]
-    last: Segment | None = None  # of the window before, if that is still to run
+    stretches = {
+        w: missing_segments(stored.get(w.name, 0), wanted[w.name], leg.segment_samples)
+        for w in windows
+    }
+
+    def stored_end(window: Window) -> _Origin:
+        return (leg.id,), store.segments(leg.id, window.name)[-1]["folder"]
+
+    def coming_end(window: Window, which: int) -> _Origin:
+        segment = Segment(leg, window, *stretches[window][which], None)
+        return (segment.id,), segment.folder
+
+    def origin(window: Window, earlier: Window | None) -> _Origin:
+        if window.name in stored:
+            return stored_end(window)
+        if leg.sequential and earlier:
+            return coming_end(earlier, -1) if stretches[earlier] else stored_end(earlier)
+        if leg.starts_decoupled(window):
+            last = windows[-1]
+            return stored_end(last) if last.name in stored else coming_end(last, 0)
+        return (leg.id, leg.survey.id), None
+
     for earlier, window in zip([None, *windows], windows, strict=False):
-        has = stored.get(window.name, 0)
-        stretches = missing_segments(has, wanted[window.name], leg.segment_samples)
-        after, before = (leg.id,), None
-        if stretches and window.name in stored:
-            before = store.segments(leg.id, window.name)[-1]["folder"]
-        elif stretches and leg.sequential and last:
-            after, before = (last.id,), last.folder
-        elif stretches and leg.sequential and earlier:
-            before = store.segments(leg.id, earlier.name)[-1]["folder"]
-        last = None
-        for start, end in stretches:
-            last = Segment(leg, window, start, end, before)
+        if not stretches[window]:
+            continue
+        after, before = origin(window, earlier)
+        for start, end in stretches[window]:
+            segment = Segment(leg, window, start, end, before)
             label = f"{_name(leg)}: {window.name} to {end * interval:g} ps"
-            needs = after if before else (*after, leg.survey.id)
-            part = Simulation(last.simulate, last.needs, last.folder)
-            yield Task(last.id, label, last.run, needs, last.cost, False, part)
-            after, before = (last.id,), last.folder
+            part = Simulation(segment.simulate, segment.needs, segment.folder)
+            yield Task(segment.id, label, segment.run, after, segment.cost, False, part)
+            after, before = (segment.id,), segment.folder
 
 
 def _leg_tasks(leg: Leg, wanted: dict[str, int]) -> Iterator[Task]:

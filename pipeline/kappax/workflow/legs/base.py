@@ -41,6 +41,7 @@ class Leg(ABC):
     """One replica of one leg. Its id covers all that shapes its ensembles, and nothing else."""
 
     kind: ClassVar[str]
+    is_lone: ClassVar[bool] = False  # the ligand, with no surroundings to relax
 
     label: str
     survey: Survey
@@ -88,7 +89,12 @@ class Leg(ABC):
 
     @property
     def sequential(self) -> bool:
-        return self.space.sampling.sequential
+        return self.space.sampling.sequential and not self.is_lone
+
+    def starts_decoupled(self, window: Window) -> bool:
+        """Where the others pass through the ligand, they are slow to fill the place that it had."""
+        lennard_jones = window.state[1]
+        return not self.is_lone and self.space.sampling.decoupled_start <= lennard_jones < 1
 
     @property
     def states(self) -> list[State]:

@@ -22,6 +22,7 @@ class GasLeg(Leg):
     """Its survey only lends it conformers to start from, so any system's will do."""
 
     kind = "gas"
+    is_lone = True
     members: Indices
     topology_text: str
 
@@ -38,10 +39,6 @@ class GasLeg(Leg):
     @property
     def mdp(self) -> Options:
         return self.space.protocol.lone(charged=self.ligand.has_charges)
-
-    @property
-    def sequential(self) -> bool:
-        return False
 
     @property
     def samples(self) -> int:

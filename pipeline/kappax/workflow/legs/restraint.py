@@ -27,6 +27,7 @@ _LONE_COST_IN_ATOMS = 300  # a step of PLUMED costs as much as this many
 @dataclass(frozen=True)
 class RestraintLeg(LegOfSite):
     kind = "restraint"
+    is_lone = True
     overridable = ("coarse_wall",)
 
     @property
@@ -36,10 +37,6 @@ class RestraintLeg(LegOfSite):
     @property
     def mdp(self) -> Options:
         return self.space.protocol.lone(charged=False)
-
-    @property
-    def sequential(self) -> bool:
-        return False
 
     @property
     def states(self) -> list[State]:
