@@ -10,13 +10,15 @@ from pathlib import Path
 import numpy as np
 from scipy.stats import f as f_distribution
 
-import kappax
 from kappax.demo.campaign import write_demo
-from kappax.files import read_json
+from kappax.reduction.results import reduce_in_detail
+from kappax.store.samples import Store
 from made_up import LAMBDAS
 from models import mixture
+from repeats import stores_of
 
 REPEATS = int(os.environ.get("KAPPAX_BENCH_REPEATS", "10"))
+STUDIES = os.environ.get("KAPPAX_BENCH_STUDIES", "mixture demo").split()
 _PAPER_WINDOW_PS = {
     "window": 2600,
     "discard": 600,
@@ -34,6 +36,17 @@ class Study:
     scale: float  # of the paper's times; it gives about the cost of the target
 
 
+@dataclass(frozen=True)
+class Arm:
+    """ln κ is taken at both ends of the bulk systems' range, as a target is."""
+
+    ln_kappa: np.ndarray  # by repeat and end
+    variance: float  # the mean of the two ends'
+    freedom: float  # degrees of it, for that variance
+    reported_variance: float
+    seconds: float
+
+
 def _without_window(campaign: Path) -> Path:
     text = re.sub(r"\n(restraint_)?window = .*|\nlambda_step = .*", "", campaign.read_text())
     (path := campaign.with_name("bench.toml")).write_text(text)
@@ -41,22 +54,22 @@ def _without_window(campaign: Path) -> Path:
 
 
 def _studies(kept: Path) -> dict[str, Study]:
-    one = {"replicas": 1}
+    common = {"replicas": 1, "restraints.force_constant": "2000 kJ/mol/nm^2"}
     groove = {"sites.0.reference": "input", "sites.0.dbc_wall": "3 A", "sites.0.coarse_wall": "5 A"}
     return {
         "mixture": Study(
             _without_window(mixture.write_campaign(kept / "mixture-inputs")),
-            one | {"restraints.force_constant": "2000 kJ/mol/nm^2"},
+            common,
             {"sampling.target_error": "0.1 kcal/mol", "sampling.pilot": "20 ps"},
             0.2,
             0.01,
         ),
         "demo": Study(
             _without_window(write_demo(kept / "demo-inputs")),
-            one | groove | {"restraints.force_constant": "2000 kJ/mol/nm^2"},
-            {"sampling.target_error": "0.6 kcal/mol", "sampling.pilot": "100 ps"},
+            common | groove,
+            {"sampling.budget": "0.06 core-hours", "sampling.pilot": "80 ps"},
             1,
-            0.025,
+            0.02,
         ),
     }
 
@@ -74,38 +87,59 @@ def _paper(study: Study) -> dict[str, object]:
     return times | {"protocol": "paper", "sampling.lambdas": LAMBDAS.tolist()}
 
 
-def _repeat(study: Study, keys: dict[str, object], out: Path) -> tuple[float, float, float]:
-    """ln κ at trace, its reported error, and the seconds by mdrun's own clock.
+def _outcome(store: Store) -> list[float]:
+    """The site's term of ln κ, the bulk's at each end, the reported variance, and the seconds.
 
-    That clock leaves out each run's start, which would count against the paper's many windows at
-    this scale, and at a real one is negligible. The gas leg has no part in κ.
+    Those are by mdrun's own clock. It leaves out each run's start, which would count against the
+    paper's many windows at this scale, and at a real one is negligible.
     """
-    if not (done := out / "results.json").exists() or not read_json(done)["complete"]:
-        kappax.run_campaign(study.campaign, out, overrides=study.common | keys)
-    (site,) = read_json(done)["sites"].values()
-    logs = (p.read_text(errors="replace") for p in out.rglob("md.log") if "/gas-r" not in str(p))
+    reduction = reduce_in_detail(store)
+    (site,), solution = reduction.results["sites"].values(), reduction.bulk.solution
+    value, error = (math.log(10) * each for each in site["log10_kappa_trace"].values())
+    ends, variances = solution.at(np.array(reduction.bulk.packing.fractions)[[0, -1]])
+    reported = error**2 - solution.at_trace.error**2 + variances.mean()
+    logs = (path.read_text(errors="replace") for path in store.path.parent.rglob("md.log"))
     time = sum(float(found) for log in logs for found in re.findall(r"Time: +\S+ +(\S+)", log))
-    return *(math.log(10) * value for value in site["log10_kappa_trace"].values()), time
+    return [value - solution.at_trace.value, *ends, reported, time]
+
+
+def _arm(outcomes: np.ndarray) -> Arm:
+    """The site and the bulk are independent, so their variances are found apart and added.
+
+    That gives more degrees of freedom (Satterthwaite 1946) than the scatter of their sum has.
+    """
+    terms, (reported, seconds) = outcomes[:, :3], outcomes[:, 3:].mean(axis=0)
+    covariance = np.cov(terms.T) * [[1, 0, 0], [0, 0.5, 0.5], [0, 0.5, 0.5]]
+    variance = float(covariance.trace())
+    freedom = (len(terms) - 1) * variance**2 / (covariance**2).sum()
+    return Arm(terms[:, :1] + terms[:, 1:], variance, freedom, reported, seconds)
+
+
+def _described(arm: Arm) -> str:
+    errors = arm.ln_kappa.std(axis=0, ddof=1) / len(arm.ln_kappa) ** 0.5
+    means = (f"{m:.2f} ± {e:.2f}" for m, e in zip(arm.ln_kappa.mean(axis=0), errors, strict=True))
+    return (
+        f"ln κ = {' and '.join(means)}, scatter {arm.variance**0.5:.2f}, reported error "
+        f"{arm.reported_variance**0.5:.2f}, {arm.seconds:.0f} core-seconds"
+    )
 
 
 def measure(kept: Path) -> Iterator[str]:
-    for name, study in _studies(kept).items():
-        products = {}
-        for arm, keys in (("paper", _paper(study)), ("target", study.target)):
-            seeds = range(1, REPEATS + 1)
-            repeats = [
-                _repeat(study, keys | {"seed": s}, kept / f"{name}-{arm}-{s}") for s in seeds
-            ]
-            values, errors, times = np.array(repeats).T
-            scatter = values.std(ddof=1)
-            products[arm] = times.mean() * scatter**2
-            yield (
-                f"{name}, {arm}: ln κ = {values.mean():.2f} ± {scatter / REPEATS**0.5:.2f}, "
-                f"scatter {scatter:.2f}, reported error {np.sqrt((errors**2).mean()):.2f}, "
-                f"{times.mean():.0f} core-seconds"
-            )
-        gain, edge = (
-            products["paper"] / products["target"],
-            f_distribution.ppf(0.975, REPEATS - 1, REPEATS - 1),
+    for name, study in ((name, _studies(kept)[name]) for name in STUDIES):
+        jobs = [
+            (study.campaign, study.common | keys | {"seed": seed}, kept / f"{name}-{arm}-{seed}")
+            for seed in range(1, REPEATS + 1)
+            for arm, keys in (("paper", _paper(study)), ("target", study.target))
+        ]
+        outcomes = np.array([_outcome(store) for store in list(stores_of(jobs))])
+        paper, target = _arm(outcomes[::2]), _arm(outcomes[1::2])
+        yield f"{name}, the paper's protocol: {_described(paper)}"
+        yield f"{name}, to a precision: {_described(target)}"
+        cheaper = paper.seconds / target.seconds
+        gain = cheaper * paper.variance / target.variance
+        low, high = gain / f_distribution.ppf([0.975, 0.025], paper.freedom, target.freedom)
+        yield (
+            f"{name}: a gain of {gain:.1f} (95 % interval {low:.1f} to {high:.1f}) in {REPEATS} "
+            f"repeats; the target is 3. By the reported errors it would be "
+            f"{cheaper * paper.reported_variance / target.reported_variance:.1f}"
         )
-        yield f"{name}: a gain of {gain:.1f} ({gain / edge:.1f} to {gain * edge:.1f}); target 3"

@@ -6,7 +6,8 @@ from importlib import import_module
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
-NAMES = ("startup", "reduction", "scale", "restraints", "engine", "utilisation", "efficiency")
+NAMES = ("startup", "reduction", "scale", "restraints", "engine", "settings")
+NAMES += ("starts", "utilisation", "efficiency")  # whole campaigns
 sys.path.append(str(ROOT / "tests"))  # for its made-up systems
 
 if __name__ == "__main__":

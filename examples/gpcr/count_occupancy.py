@@ -1,9 +1,10 @@
-"""Count a site's occupancy in an unbiased run, to set beside the prediction.
+"""Count a site's occupancy in two unbiased runs, to set beside the prediction.
 
     python count_occupancy.py RESULTS SITE NANOSECONDS
 
-It goes on from the site's first survey, with no restraint, and resumes if it is stopped. The DBC is
-measured here, from the stored pose, with none of kappax's analysis.
+One starts occupied, from the site's first survey, and one empty, from its decoupled window. They
+have no restraint, and resume if they are stopped. The DBC is measured here, from the stored pose,
+with none of kappax's analysis.
 """
 
 import subprocess
@@ -14,7 +15,6 @@ import MDAnalysis as mda
 import numpy as np
 from MDAnalysis.analysis.align import rotation_matrix
 from MDAnalysis.lib.distances import minimize_vectors
-from scipy.special import expit
 from scipy.stats import beta
 
 import kappax
@@ -22,13 +22,16 @@ import kappax
 GONE_A = 4.0  # beyond the wall; a ligand that stays nearer has not ended its visit
 
 
-def simulate(results: Path, leg: dict, folder: Path, nanoseconds: float) -> None:
+def last_run(parent: Path, pattern: str) -> Path:
+    finished = parent.glob(f"{pattern}[0-9]/finished.json")
+    return max(finished, key=lambda path: int(path.parent.name.split("-")[-1])).parent
+
+
+def simulate(results: Path, leg: dict, last: Path, folder: Path, nanoseconds: float) -> None:
     gmx = [kappax.check_engine()["gmx"], "-quiet"]
     if not (folder / "run.tpr").exists():
         folder.mkdir(exist_ok=True)
-        stretches = (results / "runs" / leg["survey"]).glob("survey.*[0-9]/finished.json")
-        last = max(stretches, key=lambda path: int(path.parent.name.split("-")[-1])).parent
-        dropped = ("init-step", "nsteps", "nstxout-compressed")
+        dropped = ("init-step", "nsteps", "nstxout-compressed", "compressed-x", "calc-lambda")
         lines = [x for x in (last / "run.mdp").read_text().split("\n") if not x.startswith(dropped)]
         (folder / "run.mdp").write_text("\n".join([*lines, "nstxout-compressed = 500", ""]))
         topology = results / "systems" / leg["system"] / "topol.top"
@@ -42,8 +45,8 @@ def simulate(results: Path, leg: dict, folder: Path, nanoseconds: float) -> None
         subprocess.run([*gmx, "-nobackup", *command], cwd=folder, check=True)
 
 
-def nearest_dbc(run: mda.Universe, leg: dict, ligand: str) -> np.ndarray:
-    """In Å, of whichever copy is nearest to the pose in each frame."""
+def dbc_of_copies(run: mda.Universe, leg: dict, ligand: str) -> np.ndarray:
+    """In Å, by frame and copy."""
     pose = leg["walls"]["pose"]
     fit = run.atoms[sorted({atom for path in pose["fit_paths"] for atom in path})]
     copies = run.select_atoms(f"resname {ligand}").indices.reshape(-1, len(leg["ligand_atoms"]))
@@ -58,42 +61,53 @@ def nearest_dbc(run: mda.Universe, leg: dict, ligand: str) -> np.ndarray:
         turn, _ = rotation_matrix(here - here.mean(axis=0), site - site.mean(axis=0))
         placed = (moving - here.mean(axis=0)) @ turn.T + site.mean(axis=0)
         squares = ((placed.reshape(len(copies), -1, 3) - bound) ** 2).sum(axis=2)
-        found.append(np.sqrt(squares.mean(axis=1)).min())
+        found.append(np.sqrt(squares.mean(axis=1)))
     return np.array(found)
 
 
-def counted(dbc: np.ndarray, wall: float, nanoseconds: float) -> str:
-    """Arrivals and departures are taken as Poisson events, whose ratio has an exact interval."""
-    visiting = [bool(dbc[0] < wall + GONE_A)]
+def visits(dbc: np.ndarray, wall: float) -> np.ndarray:
+    visiting = [bool(dbc[0] < wall)]
     for value in dbc[1:]:
         visiting.append(bool(value < wall + GONE_A * visiting[-1]))
-    changes, share = np.diff(np.array(visiting, int)), np.mean(visiting)
-    arrivals, departures, occupancy = (changes > 0).sum(), (changes < 0).sum(), np.mean(dbc < wall)
-    text = f"{occupancy:.2f}, from {arrivals} arrivals and {departures} departures"
-    if not 0 < share < 1:
-        state = "occupied" if share else "empty"
-        return f"{text}: no interval, but it stays {state} for over {nanoseconds / 3:.1f} ns (95 %)"
+    return np.array(visiting, int)
+
+
+def interval(runs: list[np.ndarray], wall: float) -> str:
+    """Arrivals and departures are taken as Poisson events, whose ratio has an exact interval."""
+    visiting = [visits(dbc, wall) for dbc in runs]
+    changes, share = np.concatenate(list(map(np.diff, visiting))), np.concatenate(visiting).mean()
+    arrivals, departures = (changes > 0).sum(), (changes < 0).sum()
     low = beta.ppf(0.025, arrivals, departures + 1) if arrivals else 1e-12
     high = beta.ppf(0.975, arrivals + 1, departures) if departures else 1 - 1e-12
-    edges = np.array([low, high])
-    low, high = expit(np.log(edges / (1 - edges) * share / (1 - share))) * occupancy / share
-    return f"{text} (95 % interval {low:.2f} to {high:.2f})"
+    odds = np.array([low / (1 - low), high / (1 - high)]) * share / (1 - share)
+    low, high = odds / (1 + odds) * np.mean(np.concatenate(runs) < wall) / share
+    return f"{arrivals} arrivals and {departures} departures: {low:.2f} to {high:.2f} (95 %)"
 
 
 def main(results: Path, name: str, nanoseconds: float) -> None:
-    leg, found = kappax.read_samples(results, f"site {name}").attrs, kappax.write_report(results)
-    folder = results / f"unbiased-{leg['survey']}"
-    simulate(results, leg, folder, nanoseconds)
+    found = kappax.write_report(results)
+    site, leg = found["sites"][name], kappax.read_samples(results, f"site {name}").attrs
+    first = next(each["id"] for each in found["legs"] if each["name"] == f"site {name}")
+    starts = {
+        leg["survey"]: last_run(results / "runs" / leg["survey"], "survey.*"),
+        first: last_run(results / "runs" / first / "coul1.000_vdw1.0000", "*"),
+    }
+    wall, runs = site["walls"]["dbc_wall_A"], []
     structure = results / "systems" / leg["system"] / "conf.gro"
-    run = mda.Universe(structure, folder / "run.xtc", to_guess=())
+    for origin, last in starts.items():
+        simulate(results, leg, last, folder := results / f"unbiased-{origin}", nanoseconds)
+        run = mda.Universe(structure, folder / "run.xtc", to_guess=())
+        dbc = dbc_of_copies(run, leg, found["ligand"])
+        if origin == first:  # the copy that starts in the site is decoupled, and stays so
+            dbc = np.delete(dbc, dbc[0].argmin(), axis=1)
+        runs.append(dbc.min(axis=1))
     copies, hosts = (len(run.select_atoms(f"name {bead}")) for bead in ("ROH", "PO4"))
-    x, site = (copies - 1) / (copies - 1 + hosts), found["sites"][name]
+    x = (copies - 1) / (copies - 1 + hosts)
     point = min(site["curve"], key=lambda point: abs(point["x"] - x))
-    print(
-        "predicted at x = {x}: {p_occ:.2f} (95 % interval {low:.2f} to {high:.2f})".format(**point)
-    )
-    dbc = nearest_dbc(run, leg, found["ligand"])
-    print(f"counted at x = {x:.2f}: {counted(dbc, site['walls']['dbc_wall_A'], nanoseconds)}")
+    print("predicted at x = {x}: {p_occ:.2f}, or {low:.2f} to {high:.2f} (95 %)".format(**point))
+    for start, nearest in zip(("occupied", "empty"), runs, strict=True):
+        print(f"counted at x = {x:.2f}, starting {start}: {np.mean(nearest < wall):.2f}")
+    print(f"together, from {interval(runs, wall)}")
 
 
 if __name__ == "__main__":

@@ -1,0 +1,29 @@
+"""Many small campaigns, one on each core, kept so that a benchmark can resume."""
+
+import multiprocessing
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from unittest.mock import patch
+
+from kappax.progress import ignore_progress
+from kappax.store.samples import Store
+from kappax.workflow.clusters.local import usable_cores
+from kappax.workflow.driver import advance, holding
+from kappax.workflow.inputs import Inputs, load_inputs
+
+Job = tuple[Path, dict[str, object], Path]  # the campaign, its overrides, and the output folder
+
+
+def _run(job: Job) -> Path:
+    """Without a report or a gas leg, which have no part in κ."""
+    campaign, keys, out = job
+    inputs = load_inputs(campaign, keys | {"cluster.cores": 1})
+    with holding(out), patch.object(Inputs, "needs_gas_leg", False):
+        assert not advance(inputs, inputs.engine, out, ignore_progress)
+    return out
+
+
+def stores_of(jobs: list[Job]) -> Iterator[Store]:
+    with ProcessPoolExecutor(usable_cores(), multiprocessing.get_context("spawn")) as pool:
+        yield from map(Store.open, pool.map(_run, jobs))
