@@ -9,6 +9,8 @@ with none of kappax's analysis.
 
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import MDAnalysis as mda
@@ -27,7 +29,7 @@ def last_run(parent: Path, pattern: str) -> Path:
     return max(finished, key=lambda path: int(path.parent.name.split("-")[-1])).parent
 
 
-def simulate(results: Path, leg: dict, last: Path, folder: Path, nanoseconds: float) -> None:
+def simulate(results: Path, leg: dict, nanoseconds: float, last: Path, folder: Path) -> None:
     gmx = [kappax.check_engine()["gmx"], "-quiet"]
     if not (folder / "run.tpr").exists():
         folder.mkdir(exist_ok=True)
@@ -94,8 +96,10 @@ def main(results: Path, name: str, nanoseconds: float) -> None:
     }
     wall, runs = site["walls"]["dbc_wall_A"], []
     structure = results / "systems" / leg["system"] / "conf.gro"
-    for origin, last in starts.items():
-        simulate(results, leg, last, folder := results / f"unbiased-{origin}", nanoseconds)
+    folders = [results / f"unbiased-{origin}" for origin in starts]
+    with ThreadPoolExecutor() as pool:
+        list(pool.map(partial(simulate, results, leg, nanoseconds), starts.values(), folders))
+    for origin, folder in zip(starts, folders, strict=True):
         run = mda.Universe(structure, folder / "run.xtc", to_guess=())
         dbc = dbc_of_copies(run, leg, found["ligand"])
         if origin == first:  # the copy that starts in the site is decoupled, and stays so

@@ -14,6 +14,13 @@ SMALL = [
 ]
 
 
+def addresses_listened_on(process):
+    try:
+        return {each.laddr.ip for each in process.net_connections() if each.status == "LISTEN"}
+    except psutil.NoSuchProcess:  # a grompp, say, that has ended since it was listed
+        return set()
+
+
 def test_a_failed_simulation_shows_the_reason_and_the_log(engine, campaign, tmp_path):
     own = campaign.parent / "own/plumed/bulk.dat.j2"
     own.parent.mkdir(parents=True)
@@ -40,8 +47,7 @@ def test_a_stopped_driver_leaves_no_process_and_the_same_folder_finishes(
             assert driver.poll() is None, driver.stderr.read()
             time.sleep(0.1)
         family = [driver, *driver.children(recursive=True)]
-        sockets = [s for p in family for s in p.net_connections() if s.status == "LISTEN"]
-        assert {socket.laddr.ip for socket in sockets} == {"127.0.0.1"}
+        assert set().union(*map(addresses_listened_on, family)) == {"127.0.0.1"}
         if stop == "kill":
             second = run_command(*arguments)
             assert second.returncode == 1 and f"process {driver.pid}" in second.stderr
