@@ -3,6 +3,7 @@
 import json
 import re
 import shutil
+from dataclasses import replace
 
 import MDAnalysis as mda
 import numpy as np
@@ -13,6 +14,7 @@ from scipy.spatial.transform import Rotation
 import kappax
 from helpers import RT, python_examples
 from kappax.store.samples import Store
+from kappax.workflow import driver
 from kappax.workflow.inputs import load_inputs
 from kappax.workflow.planning import plan_campaign
 from kappax.workflow.tasks import missing_tasks
@@ -130,6 +132,21 @@ def test_running_again_simulates_nothing(demo_campaign, finished):
     before = runs(folder)
     assert kappax.run_campaign(demo_campaign, folder, overrides=SHORT) == results
     assert runs(folder) == before
+
+
+def test_another_engine_is_announced_before_it_repeats_the_work(
+    engine, demo_campaign, finished, tmp_path, monkeypatch, caplog
+):
+    def interrupt(*arguments):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(driver, "_pool", interrupt)
+    shutil.copytree(finished[0] / "samples.zarr", tmp_path / "samples.zarr")
+    for used, keys in ((engine, {"seed": 99}), (replace(engine, plumed_version="2.0"), {})):
+        assert "will run again" not in caplog.text
+        with pytest.raises(KeyboardInterrupt):
+            driver.advance(load_inputs(demo_campaign, SHORT | keys), used, tmp_path, print)
+    assert f"with PLUMED {engine.plumed_version}, but this engine has" in caplog.text
 
 
 def test_the_store_alone_gives_the_same_results(finished, tmp_path):

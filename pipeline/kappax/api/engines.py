@@ -29,18 +29,22 @@ def install_engine(
     gromacs_source: str | None = None,
     plumed_source: str | None = None,
     plumed_sha256: str | None = None,
+    compile_plumed: bool = False,
     jobs: int | None = None,
     if_needed: bool = False,
     progress: Progress = ignore_progress,
 ) -> dict[str, Any]:
     """Build GROMACS, PLUMED and gmxapi into the user's cache, or finish a build, and describe it.
 
-    A source is a file or a URL. With `if_needed`, any engine that a run would find will do.
+    A source is a file or a URL. Without `plumed_source` or `compile_plumed`, PLUMED comes from
+    conda-forge if it can. With `if_needed`, any engine that a run would find will do.
     """
     gromacs = sources.relocated(sources.GROMACS, gromacs_source)
     plumed = sources.relocated(sources.PLUMED, plumed_source, plumed_sha256)
-    engine = find_engine() if if_needed else None
-    return _summary(engine or install(gromacs, plumed, jobs or usable_cores(), progress))
+    if if_needed and (engine := find_engine()):
+        return _summary(engine)
+    prefer_package = not (plumed_source or compile_plumed)
+    return _summary(install(gromacs, plumed, jobs or usable_cores(), progress, prefer_package))
 
 
 def check_engine(

@@ -170,6 +170,9 @@ def engine_install(
     ] = None,
     plumed_source: Annotated[str | None, typer.Option(help="A file or URL of PLUMED.")] = None,
     plumed_sha256: Annotated[str | None, typer.Option(help="That archive's checksum.")] = None,
+    compile_plumed: Annotated[
+        bool, typer.Option("--compile-plumed", help="Do not take PLUMED from conda-forge.")
+    ] = False,
     jobs: Annotated[int | None, typer.Option(min=1, help="Compilers to run at once.")] = None,
     if_needed: Annotated[
         bool, typer.Option("--if-needed", help="Build nothing if a run would find an engine.")
@@ -181,6 +184,7 @@ def engine_install(
             gromacs_source=gromacs_source,
             plumed_source=plumed_source,
             plumed_sha256=plumed_sha256,
+            compile_plumed=compile_plumed,
             jobs=jobs,
             if_needed=if_needed,
             progress=progress,

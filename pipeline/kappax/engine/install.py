@@ -2,8 +2,9 @@
 
 import re
 import shutil
+from pathlib import Path
 
-from kappax.engine import sources
+from kappax.engine import packaged_plumed, sources
 from kappax.engine.build_tools import ensure_build_tools
 from kappax.engine.discovery import describe
 from kappax.engine.installation import (
@@ -21,50 +22,69 @@ from kappax.files import content_key
 from kappax.progress import Progress, log
 
 
-def _stages(recipe: Recipe, gromacs: sources.Source, plumed: sources.Source) -> list[Stage]:
-    # Both come first, so that a missing one shows before the long compilations.
-    gromacs_archive = sources.fetch(gromacs, cache_folder() / "sources")
-    plumed_archive = sources.fetch(plumed, cache_folder() / "sources")
+def _plumed_stage(recipe: Recipe, source: sources.Source) -> Stage:
+    archive = sources.fetch(source, cache_folder() / "sources")
+    return Stage(
+        "PLUMED",
+        5,
+        recipe.plumed_kernel,
+        lambda: recipe.configure_plumed(archive),
+        recipe.compile_plumed,
+        source_files=295,
+    )
+
+
+def _gromacs_stages(recipe: Recipe, source: sources.Source) -> list[Stage]:
+    archive = sources.fetch(source, cache_folder() / "sources")
     return [
-        Stage(
-            "PLUMED",
-            5,
-            recipe.plumed_kernel,
-            lambda: recipe.configure_plumed(plumed_archive),
-            recipe.compile_plumed,
-            source_files=295,
-        ),
         Stage(
             "GROMACS",
             8,
             recipe.gmx,
-            lambda: recipe.configure_gromacs(gromacs_archive),
+            lambda: recipe.configure_gromacs(archive),
             recipe.compile_gromacs,
         ),
-        Stage(recipe.gmxapi.name, 1, recipe.gmxapi, lambda: recipe.build_gmxapi(gromacs_archive)),
+        Stage(recipe.gmxapi.name, 1, recipe.gmxapi, lambda: recipe.build_gmxapi(archive)),
     ]
 
 
+def _prefix(gromacs_sha256: str, plumed_sha256: str) -> Path:
+    key = content_key(REVISION, gromacs_sha256, plumed_sha256)
+    return cache_folder() / "engines" / f"{machine_tag()}-{key}"
+
+
 def install(
-    gromacs: sources.Source, plumed: sources.Source, jobs: int, progress: Progress
+    gromacs: sources.Source,
+    plumed: sources.Source,
+    jobs: int,
+    progress: Progress,
+    prefer_package: bool = False,
 ) -> Engine:
-    """Return the cached engine, building whatever is missing first."""
+    """Return the cached engine, building whatever is missing first.
+
+    With `prefer_package`, conda-forge's PLUMED takes the place of `plumed` if it can.
+    """
     cache = cache_folder()
-    key = content_key(REVISION, gromacs.sha256, plumed.sha256)
-    prefix = cache / "engines" / f"{machine_tag()}-{key}"
+    prefix = _prefix(gromacs.sha256, plumed.sha256)
     if not re.fullmatch(r"[\w./+@-]+", str(prefix)):
         raise InputError(
             f"PLUMED cannot be built in {cache}: its makefiles break on spaces and punctuation. "
             "Set KAPPAX_CACHE to a folder with a plain path."
         )
     with build_lock(cache / "build.lock") as lock:
+        # A compiled PLUMED stays, since campaigns would start afresh with another version.
+        may_choose = prefer_package and not prefix.exists()
+        if package := packaged_plumed.obtain(prefix.parent) if may_choose else None:
+            prefix = _prefix(gromacs.sha256, packaged_plumed.SHA256)
         builder = Builder(prefix, lock, progress)
-        recipe = Recipe(prefix, jobs, builder.run)
+        recipe = Recipe(prefix, package or prefix / "plumed", jobs, builder.run)
         if (engine := cached_engine()) and engine.gmx == str(recipe.gmx):
             return engine
         log.info("Building the engine in %s. This is done once; allow 10 to 30 minutes.", prefix)
         ensure_build_tools()
-        builder.build(_stages(recipe, gromacs, plumed))
+        # Stages fetch their sources at once, so a missing one shows before the long compilations.
+        stages = _gromacs_stages(recipe, gromacs)
+        builder.build(stages if package else [_plumed_stage(recipe, plumed), *stages])
         engine = proven(describe(recipe.gmx, recipe.plumed_kernel, recipe.gmxapi))
         record_finished(engine)
         shutil.rmtree(recipe.scratch, ignore_errors=True)

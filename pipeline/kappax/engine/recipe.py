@@ -74,6 +74,7 @@ def mend_restricted_bending(source: Path) -> None:
 @dataclass(frozen=True)
 class Recipe:
     prefix: Path
+    plumed: Path  # its prefix: within ours, unless it came as a package
     jobs: int
     run: Run
 
@@ -87,7 +88,7 @@ class Recipe:
 
     @property
     def plumed_kernel(self) -> Path:
-        return self.prefix / "plumed/lib/libplumedKernel.so"
+        return self.plumed / "lib/libplumedKernel.so"
 
     @property
     def gmxapi(self) -> Path:
@@ -102,7 +103,7 @@ class Recipe:
         unpack(archive, "patches/gromacs-2022.5.config", source)
         modules = ":+".join(["none", *_PLUMED_MODULES.split()])
         disabled = [f"--disable-{feature}" for feature in _PLUMED_WITHOUT.split()]
-        prefix = f"--prefix={self.prefix / 'plumed'}"
+        prefix = f"--prefix={self.plumed}"
         # -w, because PLUMED makes warnings errors, and GCC 14 has new ones.
         options = [prefix, "CXXFLAGS=-O3 -w", *disabled, f"--enable-modules={modules}"]
         self.run(["./configure", *options], source, {})
@@ -119,9 +120,9 @@ class Recipe:
         source, build = self.scratch / "gromacs", self.scratch / "gromacs-build"
         unpack(archive, "cmake/gmxVersionInfo.cmake", source)
         shutil.rmtree(build, ignore_errors=True)
-        plumed = self.prefix / "plumed"
-        patch = [str(plumed / "bin/plumed"), "patch", "-p", "--runtime", "-e", "gromacs-2022.5"]
-        self.run(patch, source, {"LD_LIBRARY_PATH": str(plumed / "lib")})
+        patch = ["patch", "-p", "--runtime", "-e", "gromacs-2022.5"]
+        libraries = {"LD_LIBRARY_PATH": str(self.plumed / "lib")}
+        self.run([str(self.plumed / "bin/plumed"), *patch], source, libraries)
         mend_restricted_bending(source)
         options = [
             *_GROMACS_OPTIONS,

@@ -92,6 +92,18 @@ def _pool(settings: Cluster, folder: Path) -> AbstractContextManager[Pool]:
     return queued_pool(settings, folder / "jobs")
 
 
+def _warn_of_another_engine(store: Store, engine: Engine) -> None:
+    firsts = ((leg, next(iter(store.window_lengths(leg)), None)) for leg in store.leg_ids())
+    stored = [store.segments(leg, name)[0].get("versions") for leg, name in firsts if name]
+    used = {(each.get("gromacs"), each.get("plumed")) for each in stored if each}
+    if used and (engine.gromacs_version, engine.plumed_version) not in used:
+        log.warning(
+            "%s holds samples of GROMACS %s with PLUMED %s, but this engine has %s with %s, so "
+            "everything will run again. To go on from them, stop and use that engine.",
+            *(store.path, *min(used, key=str), engine.gromacs_version, engine.plumed_version),
+        )
+
+
 def advance(
     inputs: Inputs, engine: Engine, folder: Path, progress: Progress, extension: float = 0
 ) -> list[str]:
@@ -107,6 +119,8 @@ def advance(
         if tagged.key in untried:
             compile_system(inputs, tagged, engine)
     earlier = Store.open(space.folder).plan() if space.store.path.exists() else None
+    if earlier and untried:
+        _warn_of_another_engine(space.store, engine)
     if earlier is None or not plan.goal:  # the rounds adopt a plan of their own
         Store.adopt(space.folder, plan)
     reuse(legs, [Store.open(other) for other in campaign.reuse])
