@@ -2,11 +2,13 @@
 
 import json
 import tarfile
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
 import kappax
+from kappax.engine import install
 from kappax.store.samples import Store
 from kappax.workflow.inputs import load_inputs
 from kappax.workflow.planning import plan_campaign
@@ -58,7 +60,23 @@ def test_every_result_is_still_there(folder):
     assert kappax.read_status(folder)["complete"]
 
 
+def test_its_campaign_asks_for_the_engine_that_it_had(engine, demo_campaign, folder, monkeypatch):
+    def interrupt(gromacs, plumed, jobs, progress, prefer_package):
+        raise KeyboardInterrupt("package" if prefer_package else "compiled")
+
+    packaged = replace(engine, plumed_version="2.9.2")
+    monkeypatch.setattr(install, "install", interrupt)
+    monkeypatch.setattr(install, "cached_engine", lambda: packaged)
+    monkeypatch.setattr("kappax.engine.discovery.cached_engine", lambda: packaged)
+    monkeypatch.delenv("KAPPAX_GMX", raising=False)
+    with pytest.raises(KeyboardInterrupt, match="compiled"):
+        kappax.run_campaign(demo_campaign, folder, overrides=CAMPAIGN)
+
+
 def test_its_campaign_lacks_only_the_gas_leg(engine, demo_campaign, folder):
+    engine = replace(
+        engine, gromacs_version="2022.5-plumed_2.11.0_dev", plumed_version="2.11.0-dev"
+    )
     inputs = load_inputs(demo_campaign, CAMPAIGN)
     space = Workspace(folder, engine, inputs.protocol, inputs.plumed, inputs.campaign.sampling)
     legs, plan = plan_campaign(inputs, space)

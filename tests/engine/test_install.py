@@ -13,8 +13,8 @@ import pytest
 
 from kappax import EngineError, InputError, install_engine
 from kappax.engine import build_tools, packaged_plumed, sources
-from kappax.engine.install import install
-from kappax.engine.installation import cached_engine
+from kappax.engine.install import engine_for, install
+from kappax.engine.installation import Engine, cached_engine
 from kappax.engine.stages import Builder, Stage, build_lock
 from kappax.progress import ignore_progress
 
@@ -128,6 +128,36 @@ def test_the_package_is_preferred_until_plumed_has_been_compiled(tmp_path, monke
     assert first_stage() == "GROMACS"
     assert first_stage(compile_plumed=True) == "PLUMED"
     assert first_stage() == "PLUMED"
+
+
+@pytest.mark.parametrize(
+    ("gmx", "version", "used", "expected"),
+    [
+        (None, None, set(), "package"),
+        (None, None, {"2.11.0-dev"}, "compiled"),
+        ("cached", "2.9.2", set(), "found"),
+        ("cached", "2.9.2", {"2.8.0"}, "found"),
+        ("cached", "2.9.2", {"2.11.0-dev"}, "compiled"),
+        ("cached", "2.11.0-dev", {"2.9.2"}, "package"),
+        ("cached", "2.11.0-dev", {"2.9.2", "2.11.0-dev"}, "found"),
+        ("cached", "2.10.0", {"2.9.2"}, "found"),
+        ("own", "2.9.2", {"2.11.0-dev"}, "found"),
+    ],
+)
+def test_a_run_goes_on_with_the_plumed_of_its_samples(
+    gmx, version, used, expected, tmp_path, monkeypatch
+):
+    def engine(gmx):
+        return Engine(gmx, None, None, "2022.5", "", True, "", version)
+
+    monkeypatch.setenv("KAPPAX_CACHE", str(tmp_path))
+    monkeypatch.setattr("kappax.engine.install.cached_engine", lambda: engine("cached"))
+    monkeypatch.setattr(
+        "kappax.engine.install.install", lambda *given: "package" if given[-1] else "compiled"
+    )
+    found = gmx and engine(gmx)
+    chosen = engine_for(found, used, 1, ignore_progress)
+    assert chosen == (found if expected == "found" else expected)
 
 
 def test_a_build_resumes_and_starts_afresh_only_if_it_must(tmp_path):

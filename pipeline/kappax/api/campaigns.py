@@ -1,7 +1,7 @@
 """Check and run campaigns."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -12,8 +12,7 @@ from kappax.campaign.loading import cluster_overrides
 from kappax.campaign.quantities import parse_time
 from kappax.campaign.sampling import is_multiple
 from kappax.demo.campaign import write_demo
-from kappax.engine import sources
-from kappax.engine.install import install
+from kappax.engine.install import engine_for
 from kappax.engine.probe import proven
 from kappax.errors import InputError, SimulationError
 from kappax.progress import Progress, ignore_progress, log
@@ -94,6 +93,10 @@ def _extended_window(inputs: Inputs, folder: Path, extension: float) -> str:
     return f"{window:.12g} ps"
 
 
+def _stored_plumed(folders: Iterable[Path]) -> set[str]:
+    return {plumed for folder in folders for _, plumed in Store.open(folder).engine_versions()}
+
+
 def run_campaign(
     campaign: PathLike,
     out: PathLike,
@@ -119,7 +122,9 @@ def run_campaign(
             window = _extended_window(inputs, folder, extension)
             inputs = load_inputs(Path(campaign), keys | {"sampling.window": window})
         jobs = min(cores or usable_cores(), usable_cores())
-        engine = proven(inputs.engine or install(sources.GROMACS, sources.PLUMED, jobs, progress))
+        own = [folder] if (folder / STORE_NAME).exists() else []
+        used = _stored_plumed(own) or _stored_plumed(inputs.campaign.reuse)
+        engine = proven(engine_for(inputs.engine, used, jobs, progress))
         failures = advance(inputs, engine, folder, progress, extension)
         results = report(folder, redraw=False)
         archive(results, folder)

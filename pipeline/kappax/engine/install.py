@@ -53,6 +53,11 @@ def _prefix(gromacs_sha256: str, plumed_sha256: str) -> Path:
     return cache_folder() / "engines" / f"{machine_tag()}-{key}"
 
 
+def has_compiled_plumed() -> bool:
+    """If so it stays the default, since campaigns would start afresh with another version."""
+    return _prefix(sources.GROMACS.sha256, sources.PLUMED.sha256).exists()
+
+
 def install(
     gromacs: sources.Source,
     plumed: sources.Source,
@@ -72,9 +77,7 @@ def install(
             "Set KAPPAX_CACHE to a folder with a plain path."
         )
     with build_lock(cache / "build.lock") as lock:
-        # A compiled PLUMED stays, since campaigns would start afresh with another version.
-        may_choose = prefer_package and not prefix.exists()
-        if package := packaged_plumed.obtain(prefix.parent) if may_choose else None:
+        if package := packaged_plumed.obtain(prefix.parent) if prefer_package else None:
             prefix = _prefix(gromacs.sha256, packaged_plumed.SHA256)
         builder = Builder(prefix, lock, progress)
         recipe = Recipe(prefix, package or prefix / "plumed", jobs, builder.run)
@@ -89,3 +92,20 @@ def install(
         record_finished(engine)
         shutil.rmtree(recipe.scratch, ignore_errors=True)
         return engine
+
+
+def engine_for(found: Engine | None, used: set[str], jobs: int, progress: Progress) -> Engine:
+    """The engine to go on with a folder whose samples `used` these versions of PLUMED.
+
+    That is `found`, unless it is one of the cache's two kinds and the samples are of the other.
+    """
+    kinds = {sources.PLUMED_VERSION, packaged_plumed.VERSION}
+    wanted = used & kinds
+    if found and not (found == cached_engine() and found.plumed_version in kinds):
+        return found
+    if found and (not wanted or found.plumed_version in wanted):
+        return found
+    if wanted:
+        log.info("The stored samples need an engine with PLUMED %s.", " or ".join(sorted(wanted)))
+    package = packaged_plumed.VERSION in wanted if wanted else not has_compiled_plumed()
+    return install(sources.GROMACS, sources.PLUMED, jobs, progress, package)

@@ -10,7 +10,8 @@ from kappax.files import read_json
 from kappax.progress import log
 
 # Later builds need GCC 14's C++ library, and GROMACS has loaded the system's before PLUMED.
-PACKAGE = "plumed-2.9.2-nompi_hda5c677_100"
+VERSION = "2.9.2"
+PACKAGE = f"plumed-{VERSION}-nompi_hda5c677_100"
 SHA256 = "bd151da0d02152912ad819485b42c5b3bae9e33e38168003e944754df8fb4d60"
 
 _LOAD = "import ctypes, sys; ctypes.CDLL('libstdc++.so.6'); ctypes.CDLL(sys.argv[1])"

@@ -113,7 +113,8 @@ GROMACS = Source(
     },
 )
 
-# The hillclimber archive is only a carrier of PLUMED 2.11.0-dev; none of its own code is run.
+# The hillclimber archive is only a carrier of this PLUMED; none of its own code is run.
+PLUMED_VERSION = "2.11.0-dev"
 PLUMED = Source(
     "plumed",
     "795022caa8954149877bcb812a1ec14eb013c67a92abf0d318c2a603dc0b5f22",

@@ -212,6 +212,13 @@ class Store:
         """The provenance of each run of a window."""
         return list(self.window_attributes(leg, window)["segments"])
 
+    def engine_versions(self) -> set[tuple[str, str]]:
+        """Of GROMACS and PLUMED. A leg has but one engine, so its first run tells."""
+        firsts = ((leg, next(iter(self.window_lengths(leg)), None)) for leg in self.leg_ids())
+        runs = (run for leg, name in firsts if name for run in self.segments(leg, name)[:1])
+        versions = (run.get("versions") for run in runs)
+        return {(each["gromacs"], each["plumed"]) for each in versions if each}
+
     def add_window(self, leg: str, window: str, series: Series) -> None:
         self._publish(f"legs/{leg}/{window}_n{len(series)}", series.attributes, series.arrays)
 

@@ -93,14 +93,12 @@ def _pool(settings: Cluster, folder: Path) -> AbstractContextManager[Pool]:
 
 
 def _warn_of_another_engine(store: Store, engine: Engine) -> None:
-    firsts = ((leg, next(iter(store.window_lengths(leg)), None)) for leg in store.leg_ids())
-    stored = [store.segments(leg, name)[0].get("versions") for leg, name in firsts if name]
-    used = {(each.get("gromacs"), each.get("plumed")) for each in stored if each}
+    used = store.engine_versions()
     if used and (engine.gromacs_version, engine.plumed_version) not in used:
         log.warning(
             "%s holds samples of GROMACS %s with PLUMED %s, but this engine has %s with %s, so "
             "everything will run again. To go on from them, stop and use that engine.",
-            *(store.path, *min(used, key=str), engine.gromacs_version, engine.plumed_version),
+            *(store.path, *min(used), engine.gromacs_version, engine.plumed_version),
         )
 
 
