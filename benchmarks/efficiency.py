@@ -10,15 +10,18 @@ from pathlib import Path
 import numpy as np
 from scipy.stats import f as f_distribution
 
+from helpers import RT
 from kappax.demo.campaign import write_demo
 from kappax.reduction.results import reduce_in_detail
 from kappax.store.samples import Store
+from kappax.units import KJ_PER_KCAL
 from made_up import LAMBDAS
 from models import mixture
 from repeats import stores_of
 
 REPEATS = int(os.environ.get("KAPPAX_BENCH_REPEATS", "10"))
 STUDIES = os.environ.get("KAPPAX_BENCH_STUDIES", "mixture demo").split()
+_RT = RT / KJ_PER_KCAL
 _PAPER_WINDOW_PS = {
     "window": 2600,
     "discard": 600,
@@ -33,7 +36,7 @@ class Study:
     common: dict[str, object]  # the site's definition and the surveys are the same for both
     target: dict[str, object]
     interval_ps: float
-    scale: float  # of the paper's times; it gives about the cost of the target
+    scale: float  # of the paper's times; it gives a cost of the target's order
 
 
 @dataclass(frozen=True)
@@ -87,20 +90,32 @@ def _paper(study: Study) -> dict[str, object]:
     return times | {"protocol": "paper", "sampling.lambdas": LAMBDAS.tolist()}
 
 
-def _outcome(store: Store) -> list[float]:
+def _mdrun_seconds(runs: Path, pattern: str) -> float:
+    """By mdrun's own clock.
+
+    It leaves out each run's start, which would count against the paper's many windows at this
+    scale, and at a real one is negligible.
+    """
+    logs = (path.read_text(errors="replace") for path in runs.glob(f"{pattern}/**/md.log"))
+    return sum(float(found) for log in logs for found in re.findall(r"Time: +\S+ +(\S+)", log))
+
+
+def _outcomes(store: Store) -> list[np.ndarray]:
     """The site's term of ln κ, the bulk's at each end, the reported variance, and the seconds.
 
-    Those are by mdrun's own clock. It leaves out each run's start, which would count against the
-    paper's many windows at this scale, and at a real one is negligible.
+    They come as run, and then with the restraint leg replaced by its integral. Scaled down, the
+    paper's restraint windows are too short to converge, which flatters the other arm.
     """
     reduction = reduce_in_detail(store)
     (site,), solution = reduction.results["sites"].values(), reduction.bulk.solution
     value, error = (math.log(10) * each for each in site["log10_kappa_trace"].values())
     ends, variances = solution.at(np.array(reduction.bulk.packing.fractions)[[0, -1]])
     reported = error**2 - solution.at_trace.error**2 + variances.mean()
-    logs = (path.read_text(errors="replace") for path in store.path.parent.rglob("md.log"))
-    time = sum(float(found) for log in logs for found in re.findall(r"Time: +\S+ +(\S+)", log))
-    return [value - solution.at_trace.value, *ends, reported, time]
+    runs = store.path.parent / "runs"
+    as_run = np.array([value - solution.at_trace.value, *ends, reported, _mdrun_seconds(runs, "*")])
+    sampled, exact = site["dG_dbc_kcal_mol"], site["dG_dbc_integrated_kcal_mol"]
+    shift, variance = (exact["value"] - sampled["value"]) / _RT, (sampled["error"] / _RT) ** 2
+    return [as_run, as_run - [shift, 0, 0, variance, _mdrun_seconds(runs, "restraint-*")]]
 
 
 def _arm(outcomes: np.ndarray) -> Arm:
@@ -124,6 +139,19 @@ def _described(arm: Arm) -> str:
     )
 
 
+def _compared(name: str, paper: Arm, target: Arm) -> Iterator[str]:
+    yield f"{name}, the paper's protocol: {_described(paper)}"
+    yield f"{name}, to a precision: {_described(target)}"
+    cheaper = paper.seconds / target.seconds
+    gain = cheaper * paper.variance / target.variance
+    low, high = gain / f_distribution.ppf([0.975, 0.025], paper.freedom, target.freedom)
+    yield (
+        f"{name}: a gain of {gain:.1f} (95 % interval {low:.1f} to {high:.1f}) in {REPEATS} "
+        f"repeats; the target is 3. By the reported errors it would be "
+        f"{cheaper * paper.reported_variance / target.reported_variance:.1f}"
+    )
+
+
 def measure(kept: Path) -> Iterator[str]:
     for name, study in ((name, _studies(kept)[name]) for name in STUDIES):
         jobs = [
@@ -131,15 +159,6 @@ def measure(kept: Path) -> Iterator[str]:
             for seed in range(1, REPEATS + 1)
             for arm, keys in (("paper", _paper(study)), ("target", study.target))
         ]
-        outcomes = np.array([_outcome(store) for store in list(stores_of(jobs))])
-        paper, target = _arm(outcomes[::2]), _arm(outcomes[1::2])
-        yield f"{name}, the paper's protocol: {_described(paper)}"
-        yield f"{name}, to a precision: {_described(target)}"
-        cheaper = paper.seconds / target.seconds
-        gain = cheaper * paper.variance / target.variance
-        low, high = gain / f_distribution.ppf([0.975, 0.025], paper.freedom, target.freedom)
-        yield (
-            f"{name}: a gain of {gain:.1f} (95 % interval {low:.1f} to {high:.1f}) in {REPEATS} "
-            f"repeats; the target is 3. By the reported errors it would be "
-            f"{cheaper * paper.reported_variance / target.reported_variance:.1f}"
-        )
+        both = np.array([_outcomes(store) for store in list(stores_of(jobs))]).swapaxes(0, 1)
+        for how, outcomes in zip(("as run", "without the restraint leg"), both, strict=True):
+            yield from _compared(f"{name} {how}", _arm(outcomes[::2]), _arm(outcomes[1::2]))
