@@ -1,11 +1,13 @@
 """Ratios of times, from turns that alternate so that a drifting machine affects both alike."""
 
 import multiprocessing
+import re
 import resource
 import statistics
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
 from typing import Any
 
 
@@ -13,6 +15,12 @@ def seconds(action: Callable[[], object]) -> float:
     started = time.perf_counter()
     action()
     return time.perf_counter() - started
+
+
+def logged_seconds(logs: Iterable[Path]) -> float:
+    """By mdrun's own clock, which leaves out its start."""
+    texts = (path.read_text(errors="replace") for path in logs)
+    return sum(float(found) for text in texts for found in re.findall(r"Time: +\S+ +(\S+)", text))
 
 
 def ratio(top: Callable[[], float], bottom: Callable[[], float], turns: int) -> str:

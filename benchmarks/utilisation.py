@@ -1,13 +1,12 @@
 """The share of the cores' time that is spent inside mdrun."""
 
-import re
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
 from helpers import run_command
 from kappax.workflow.clusters.local import usable_cores
-from timing import seconds
+from timing import logged_seconds, seconds
 from windows import DATA
 
 
@@ -17,7 +16,6 @@ def measure(kept: Path) -> Iterator[str]:
     with tempfile.TemporaryDirectory(dir=kept) as out:
         arguments = ("run", DATA / "martini3-mor/campaign.toml", "--out", out, *keys)
         wall = seconds(lambda: run_command(*arguments).check_returncode())
-        logs = (path.read_text(errors="replace") for path in Path(out).rglob("md.log"))
-        inside = sum(float(time) for log in logs for time in re.findall(r"Time: +\S+ +(\S+)", log))
+        inside = logged_seconds(Path(out).rglob("md.log"))
     share = inside / wall / usable_cores()
     yield f"{share:.1%} of {usable_cores()} cores for {wall / 60:.0f} min; the target is 95 %"

@@ -1,7 +1,6 @@
 """Real windows as kappax prepares them, to time mdrun on."""
 
 import os
-import re
 import shutil
 import subprocess
 import tempfile
@@ -10,6 +9,7 @@ from pathlib import Path
 import kappax
 from helpers import ROOT
 from kappax.engine.installation import cached_engine
+from timing import logged_seconds
 
 DATA = ROOT.parent / "shared/data"
 _ENDS = {"replicas": 1, "sampling.lambdas": [0, 1]}
@@ -37,7 +37,6 @@ def all_atom(kept: Path) -> Path:
 def mdrun_seconds(
     window: Path, steps: int, *flags: str, gmx: str | None = None, threads: int = 1
 ) -> float:
-    """By mdrun's own clock, which leaves out its start."""
     engine = cached_engine()
     environment = os.environ | {
         "PLUMED_KERNEL": engine.plumed_kernel,
@@ -57,4 +56,4 @@ def mdrun_seconds(
             capture_output=True,
             check=True,
         )
-        return float(re.findall(r"Time: +\S+ +(\S+)", Path(folder, "md.log").read_text())[-1])
+        return logged_seconds([Path(folder, "md.log")])

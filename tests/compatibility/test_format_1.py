@@ -61,8 +61,8 @@ def test_every_result_is_still_there(folder):
 
 
 def test_its_campaign_asks_for_the_engine_that_it_had(engine, demo_campaign, folder, monkeypatch):
-    def interrupt(gromacs, plumed, jobs, progress, prefer_package):
-        raise KeyboardInterrupt("package" if prefer_package else "compiled")
+    def interrupt(gromacs, plumed, jobs, progress, packaged):
+        raise KeyboardInterrupt("package" if packaged is not False else "compiled")
 
     packaged = replace(engine, plumed_version="2.9.2")
     monkeypatch.setattr(install, "install", interrupt)

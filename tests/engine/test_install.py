@@ -110,11 +110,18 @@ def test_an_unusable_plumed_package_is_passed_over_with_the_reason(
     assert not list((tmp_path / "engines").iterdir())
 
 
+def test_samples_of_a_package_that_cannot_be_had_are_not_run_again(tmp_path, monkeypatch):
+    monkeypatch.setenv("KAPPAX_CACHE", str(tmp_path))
+    put_micromamba(tmp_path, monkeypatch, None)
+    with pytest.raises(EngineError, match=r"need PLUMED 2\.9\.2.*not on the PATH.*another --out"):
+        engine_for(None, {packaged_plumed.VERSION}, 1, ignore_progress)
+
+
 def test_the_package_is_preferred_until_plumed_has_been_compiled(tmp_path, monkeypatch):
     monkeypatch.setenv("KAPPAX_CACHE", str(tmp_path))
     monkeypatch.setattr(build_tools, "missing_packages", list)
     monkeypatch.setattr(sources, "fetch", lambda source, folder: folder)
-    monkeypatch.setattr(packaged_plumed, "obtain", lambda parent: parent / "package")
+    monkeypatch.setattr(packaged_plumed, "obtain", lambda parent, required: parent / "package")
 
     def interrupt(builder, stage):
         raise KeyboardInterrupt(stage.name)
@@ -133,7 +140,7 @@ def test_the_package_is_preferred_until_plumed_has_been_compiled(tmp_path, monke
 @pytest.mark.parametrize(
     ("gmx", "version", "used", "expected"),
     [
-        (None, None, set(), "package"),
+        (None, None, set(), "either"),
         (None, None, {"2.11.0-dev"}, "compiled"),
         ("cached", "2.9.2", set(), "found"),
         ("cached", "2.9.2", {"2.8.0"}, "found"),
@@ -152,9 +159,8 @@ def test_a_run_goes_on_with_the_plumed_of_its_samples(
 
     monkeypatch.setenv("KAPPAX_CACHE", str(tmp_path))
     monkeypatch.setattr("kappax.engine.install.cached_engine", lambda: engine("cached"))
-    monkeypatch.setattr(
-        "kappax.engine.install.install", lambda *given: "package" if given[-1] else "compiled"
-    )
+    kinds = {True: "package", False: "compiled", None: "either"}
+    monkeypatch.setattr("kappax.engine.install.install", lambda *given: kinds[given[-1]])
     found = gmx and engine(gmx)
     chosen = engine_for(found, used, 1, ignore_progress)
     assert chosen == (found if expected == "found" else expected)

@@ -6,7 +6,7 @@ from typing import Any
 
 from kappax.engine import sources
 from kappax.engine.discovery import find_engine
-from kappax.engine.install import has_compiled_plumed, install
+from kappax.engine.install import install
 from kappax.engine.installation import Engine
 from kappax.engine.probe import probe
 from kappax.errors import EngineError
@@ -43,8 +43,8 @@ def install_engine(
     plumed = sources.relocated(sources.PLUMED, plumed_source, plumed_sha256)
     if if_needed and (engine := find_engine()):
         return _summary(engine)
-    prefer_package = not (plumed_source or compile_plumed or has_compiled_plumed())
-    return _summary(install(gromacs, plumed, jobs or usable_cores(), progress, prefer_package))
+    packaged = False if plumed_source or compile_plumed else None
+    return _summary(install(gromacs, plumed, jobs or usable_cores(), progress, packaged))
 
 
 def check_engine(

@@ -53,9 +53,12 @@ def _prefix(gromacs_sha256: str, plumed_sha256: str) -> Path:
     return cache_folder() / "engines" / f"{machine_tag()}-{key}"
 
 
-def has_compiled_plumed() -> bool:
-    """If so it stays the default, since campaigns would start afresh with another version."""
-    return _prefix(sources.GROMACS.sha256, sources.PLUMED.sha256).exists()
+def _package(packaged: bool | None) -> Path | None:
+    # Once compiled it stays the default, since campaigns would start afresh with another version.
+    compiled = _prefix(sources.GROMACS.sha256, sources.PLUMED.sha256)
+    if packaged is False or (packaged is None and compiled.exists()):
+        return None
+    return packaged_plumed.obtain(compiled.parent, required=bool(packaged))
 
 
 def install(
@@ -63,11 +66,11 @@ def install(
     plumed: sources.Source,
     jobs: int,
     progress: Progress,
-    prefer_package: bool = False,
+    packaged: bool | None = False,
 ) -> Engine:
     """Return the cached engine, building whatever is missing first.
 
-    With `prefer_package`, conda-forge's PLUMED takes the place of `plumed` if it can.
+    `packaged` says if conda-forge's PLUMED takes the place of `plumed`; with None, where it can.
     """
     cache = cache_folder()
     prefix = _prefix(gromacs.sha256, plumed.sha256)
@@ -77,7 +80,7 @@ def install(
             "Set KAPPAX_CACHE to a folder with a plain path."
         )
     with build_lock(cache / "build.lock") as lock:
-        if package := packaged_plumed.obtain(prefix.parent) if prefer_package else None:
+        if package := _package(packaged):
             prefix = _prefix(gromacs.sha256, packaged_plumed.SHA256)
         builder = Builder(prefix, lock, progress)
         recipe = Recipe(prefix, package or prefix / "plumed", jobs, builder.run)
@@ -107,5 +110,5 @@ def engine_for(found: Engine | None, used: set[str], jobs: int, progress: Progre
         return found
     if wanted:
         log.info("The stored samples need an engine with PLUMED %s.", " or ".join(sorted(wanted)))
-    package = packaged_plumed.VERSION in wanted if wanted else not has_compiled_plumed()
-    return install(sources.GROMACS, sources.PLUMED, jobs, progress, package)
+    packaged = packaged_plumed.VERSION in wanted if len(wanted) == 1 else None
+    return install(sources.GROMACS, sources.PLUMED, jobs, progress, packaged)

@@ -6,6 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+from kappax.errors import EngineError
 from kappax.files import read_json
 from kappax.progress import log
 
@@ -39,8 +40,11 @@ def _install(folder: Path) -> None:
     _run(sys.executable, "-c", _LOAD, folder / "lib/libplumedKernel.so")
 
 
-def obtain(parent: Path) -> Path | None:
-    """The package's prefix. If this machine cannot have it, None, and a warning says why."""
+def obtain(parent: Path, *, required: bool = False) -> Path | None:
+    """The package's prefix. If this machine cannot have it, None, and a warning says why.
+
+    It is `required` when there are samples to go on from, which another PLUMED would run again.
+    """
     folder = parent / PACKAGE
     finished = folder / ".finished"
     if not finished.exists():
@@ -48,8 +52,14 @@ def obtain(parent: Path) -> Path | None:
         try:
             _install(folder)
         except (OSError, subprocess.TimeoutExpired) as error:
-            log.warning("Compiling PLUMED, since conda-forge's cannot be used: %s", error)
             shutil.rmtree(folder, ignore_errors=True)
+            if required:
+                raise EngineError(
+                    f"The stored samples need PLUMED {VERSION}, but conda-forge's cannot be used: "
+                    f"{error}. Mend that, or name an engine with that PLUMED in KAPPAX_GMX and "
+                    "PLUMED_KERNEL. To start afresh, choose another --out, and reuse no samples."
+                ) from error
+            log.warning("Compiling PLUMED, since conda-forge's cannot be used: %s", error)
             return None
         finished.touch()
     return folder
