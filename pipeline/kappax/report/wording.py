@@ -80,9 +80,10 @@ def _half_occupancy(name: str, site: Json) -> str:
         limit = site["curve"][-1]["x"]
         return f"{name} is half occupied at x50 = {x50['value']:.2g} {_interval(x50, limit)}."
     top = site["highest_occupancy"]
+    possible = any(point["high"] >= 0.5 for point in site["curve"])
     return (
         f"{name} has no x50: its occupancy reaches {top['p_occ']:.2g} {_interval(top, 1)}, "
-        f"at x = {top['x']:.2g}."
+        f"at x = {top['x']:.2g}.{' The errors do not rule one out.' if possible else ''}"
     )
 
 
