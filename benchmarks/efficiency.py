@@ -2,7 +2,6 @@
 
 import math
 import os
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,9 +14,12 @@ from kappax.demo.campaign import write_demo
 from kappax.reduction.results import reduce_in_detail
 from kappax.store.samples import Store
 from kappax.units import KJ_PER_KCAL
+from kappax.workflow.workspace import RUNS
+from losses import losses
 from made_up import LAMBDAS
 from models import mixture
-from repeats import stores_of
+from repeats import stores_of, without_window
+from timing import logged_seconds
 
 REPEATS = int(os.environ.get("KAPPAX_BENCH_REPEATS", "10"))
 STUDIES = os.environ.get("KAPPAX_BENCH_STUDIES", "mixture demo").split()
@@ -34,9 +36,9 @@ _PAPER_WINDOW_PS = {
 class Study:
     campaign: Path
     common: dict[str, object]  # the site's definition and the surveys are the same for both
-    target: dict[str, object]
+    pilot: str
     interval_ps: float
-    scale: float  # of the paper's times; it gives a cost of the target's order
+    scale: float  # of the paper's times
 
 
 @dataclass(frozen=True)
@@ -50,27 +52,21 @@ class Arm:
     seconds: float
 
 
-def _without_window(campaign: Path) -> Path:
-    text = re.sub(r"\n(restraint_)?window = .*|\nlambda_step = .*", "", campaign.read_text())
-    (path := campaign.with_name("bench.toml")).write_text(text)
-    return path
-
-
 def _studies(kept: Path) -> dict[str, Study]:
     common = {"replicas": 1, "restraints.force_constant": "2000 kJ/mol/nm^2"}
     groove = {"sites.0.reference": "input", "sites.0.dbc_wall": "3 A", "sites.0.coarse_wall": "5 A"}
     return {
         "mixture": Study(
-            _without_window(mixture.write_campaign(kept / "mixture-inputs")),
+            without_window(mixture.write_campaign(kept / "mixture-inputs")),
             common,
-            {"sampling.target_error": "0.1 kcal/mol", "sampling.pilot": "20 ps"},
+            "20 ps",
             0.2,
             0.01,
         ),
         "demo": Study(
-            _without_window(write_demo(kept / "demo-inputs")),
+            without_window(write_demo(kept / "demo-inputs")),
             common | groove,
-            {"sampling.budget": "0.06 core-hours", "sampling.pilot": "80 ps"},
+            "80 ps",
             1,
             0.02,
         ),
@@ -90,14 +86,18 @@ def _paper(study: Study) -> dict[str, object]:
     return times | {"protocol": "paper", "sampling.lambdas": LAMBDAS.tolist()}
 
 
-def _mdrun_seconds(runs: Path, pattern: str) -> float:
-    """By mdrun's own clock.
+def _for_the_cost(study: Study, seconds: float) -> dict[str, object]:
+    """The target is out of reach, so that the budget ends the run."""
+    return {
+        "sampling.target_error": "0.01 kcal/mol",
+        "sampling.budget": f"{seconds / 3600:.4f} core-hours",
+        "sampling.pilot": study.pilot,
+    }
 
-    It leaves out each run's start, which would count against the paper's many windows at this
-    scale, and at a real one is negligible.
-    """
-    logs = (path.read_text(errors="replace") for path in runs.glob(f"{pattern}/**/md.log"))
-    return sum(float(found) for log in logs for found in re.findall(r"Time: +\S+ +(\S+)", log))
+
+def _mdrun_seconds(store: Store, pattern: str = "*") -> float:
+    """Each run's start would count against the paper's many windows, at this scale alone."""
+    return logged_seconds((store.path.parent / RUNS).glob(f"{pattern}/**/md.log"))
 
 
 def _outcomes(store: Store) -> list[np.ndarray]:
@@ -111,11 +111,10 @@ def _outcomes(store: Store) -> list[np.ndarray]:
     value, error = (math.log(10) * each for each in site["log10_kappa_trace"].values())
     ends, variances = solution.at(np.array(reduction.bulk.packing.fractions)[[0, -1]])
     reported = error**2 - solution.at_trace.error**2 + variances.mean()
-    runs = store.path.parent / "runs"
-    as_run = np.array([value - solution.at_trace.value, *ends, reported, _mdrun_seconds(runs, "*")])
+    as_run = np.array([value - solution.at_trace.value, *ends, reported, _mdrun_seconds(store)])
     sampled, exact = site["dG_dbc_kcal_mol"], site["dG_dbc_integrated_kcal_mol"]
     shift, variance = (exact["value"] - sampled["value"]) / _RT, (sampled["error"] / _RT) ** 2
-    return [as_run, as_run - [shift, 0, 0, variance, _mdrun_seconds(runs, "restraint-*")]]
+    return [as_run, as_run - [shift, 0, 0, variance, _mdrun_seconds(store, "restraint-*")]]
 
 
 def _arm(outcomes: np.ndarray) -> Arm:
@@ -152,13 +151,21 @@ def _compared(name: str, paper: Arm, target: Arm) -> Iterator[str]:
     )
 
 
+def _repeated(study: Study, keys: dict[str, object], prefix: Path) -> list[Store]:
+    jobs = [
+        (study.campaign, study.common | keys | {"seed": seed}, Path(f"{prefix}-{seed}"))
+        for seed in range(1, REPEATS + 1)
+    ]
+    return list(stores_of(jobs))
+
+
 def measure(kept: Path) -> Iterator[str]:
     for name, study in ((name, _studies(kept)[name]) for name in STUDIES):
-        jobs = [
-            (study.campaign, study.common | keys | {"seed": seed}, kept / f"{name}-{arm}-{seed}")
-            for seed in range(1, REPEATS + 1)
-            for arm, keys in (("paper", _paper(study)), ("target", study.target))
-        ]
-        both = np.array([_outcomes(store) for store in list(stores_of(jobs))]).swapaxes(0, 1)
-        for how, outcomes in zip(("as run", "without the restraint leg"), both, strict=True):
-            yield from _compared(f"{name} {how}", _arm(outcomes[::2]), _arm(outcomes[1::2]))
+        paper = _repeated(study, _paper(study), kept / f"{name}-paper")
+        keys = _for_the_cost(study, float(np.mean(list(map(_mdrun_seconds, paper)))))
+        target = _repeated(study, keys, kept / f"{name}-target")
+        arms = [np.array(list(map(_outcomes, stores))) for stores in (paper, target)]
+        for index, how in enumerate(("as run", "without the restraint leg")):
+            yield from _compared(f"{name} {how}", *(_arm(arm[:, index]) for arm in arms))
+        yield f"{name}, the paper's protocol: {losses(paper)}"
+        yield f"{name}, to a precision: {losses(target)}"

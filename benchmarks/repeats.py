@@ -1,6 +1,7 @@
 """Many small campaigns, one on each core, kept so that a benchmark can resume."""
 
 import multiprocessing
+import re
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
@@ -13,6 +14,12 @@ from kappax.workflow.driver import advance, holding
 from kappax.workflow.inputs import Inputs, load_inputs
 
 Job = tuple[Path, dict[str, object], Path]  # the campaign, its overrides, and the output folder
+
+
+def without_window(campaign: Path) -> Path:
+    text = re.sub(r"\n(restraint_)?window = .*|\nlambda_step = .*", "", campaign.read_text())
+    (path := campaign.with_name("bench.toml")).write_text(text)
+    return path
 
 
 def _run(job: Job) -> Path:

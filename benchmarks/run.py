@@ -7,7 +7,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
 NAMES = ("startup", "reduction", "scale", "restraints", "engine", "settings")
-NAMES += ("starts", "utilisation", "efficiency")  # whole campaigns
+NAMES += ("starts", "soft_cores", "utilisation", "efficiency")  # whole campaigns
 sys.path.append(str(ROOT / "tests"))  # for its made-up systems
 
 if __name__ == "__main__":

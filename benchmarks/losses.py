@@ -1,0 +1,58 @@
+"""Where repeats of a campaign lose cost × variance of ln κ, against the best use of their windows.
+
+Window i has a variance of s / n with n kept samples, and costs c for each. Cost × variance is
+least for n ∝ √(s / c), where it is (Σ √(s c))². No allocation along the same path can do better.
+"""
+
+import pandas as pd
+
+from kappax.reduction.legs import Findings
+from kappax.reduction.precision import dependences
+from kappax.reduction.results import reduce_in_detail
+from kappax.store.samples import Store
+from kappax.workflow.workspace import RUNS
+from timing import logged_seconds
+
+
+def _windows(store: Store) -> pd.DataFrame:
+    """Of the bulk and site legs. The variance is that of ln κ, as a mean over the bulk's ends."""
+    reduction = reduce_in_detail(store, None, Findings(thorough=False))
+    variances = {leg.label: float(leg.estimates.variances.sum()) for leg in reduction.legs}
+    ends = dependences(store.plan(), reduction.bulk, reduction.results["sites"], variances)
+    tables = []
+    for leg in (leg for leg in reduction.legs if leg.attributes["kind"] != "restraint"):
+        profile, logs = leg.profile, (store.path.parent / RUNS / leg.planned.id).rglob("md.log")
+        weight = sum(end.weights[leg.label] for end in ends) / len(ends)
+        table = pd.DataFrame({"window": profile.names, "samples": profile.samples})
+        tables.append(
+            table.assign(
+                leg=leg.label,
+                variance=weight * leg.estimates.variances,
+                kept=table.samples - profile.discarded,
+                seconds=table.samples * logged_seconds(logs) / table.samples.sum(),
+            )
+        )
+    return pd.concat(tables)
+
+
+def losses(stores: list[Store]) -> str:
+    """Sums over the repeats come first: a noisy variance would make the best look better."""
+    windows = pd.concat(map(_windows, stores))
+    windows["kept_seconds"] = windows.seconds * windows.kept / windows.samples
+    by_window = windows.groupby(["leg", "window"]).sum()
+    by_leg, total = by_window.groupby("leg").sum(), by_window.sum()
+    surveys = sum(
+        logged_seconds((store.path.parent / RUNS).glob("survey-*/**/md.log")) for store in stores
+    )
+    best_legs, best_windows = (
+        ((each.variance * each.kept_seconds) ** 0.5).sum() ** 2 for each in (by_leg, by_window)
+    )
+    factors = {
+        "surveys": 1 + surveys / total.seconds,
+        "discarding": total.seconds / total.kept_seconds,
+        "the time among legs": total.variance * total.kept_seconds / best_legs,
+        "that among windows": best_legs / best_windows,
+    }
+    return f"{1000 * total.seconds / total.samples:.2f} ms a sample; factors lost to " + ", ".join(
+        f"{name} {factor:.2f}" for name, factor in factors.items()
+    )
