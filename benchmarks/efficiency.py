@@ -18,7 +18,7 @@ from kappax.workflow.workspace import RUNS
 from losses import losses
 from made_up import LAMBDAS
 from models import mixture
-from repeats import stores_of, without_window
+from repeats import Job, stores_of, without_window
 from timing import logged_seconds
 
 REPEATS = int(os.environ.get("KAPPAX_BENCH_REPEATS", "10"))
@@ -151,19 +151,25 @@ def _compared(name: str, paper: Arm, target: Arm) -> Iterator[str]:
     )
 
 
-def _repeated(study: Study, keys: dict[str, object], prefix: Path) -> list[Store]:
-    jobs = [
-        (study.campaign, study.common | keys | {"seed": seed}, Path(f"{prefix}-{seed}"))
-        for seed in range(1, REPEATS + 1)
-    ]
-    return list(stores_of(jobs))
+def _repeats(study: Study, prefix: Path) -> tuple[list[Store], list[Store]]:
+    """The paper's first two set the budget. The rest alternate, since a machine's speed drifts."""
+
+    def jobs(arm: str, keys: dict[str, object]) -> list[Job]:
+        return [
+            (study.campaign, study.common | keys | {"seed": seed}, Path(f"{prefix}-{arm}-{seed}"))
+            for seed in range(1, REPEATS + 1)
+        ]
+
+    paper = jobs("paper", _paper(study))
+    seconds = float(np.mean(list(map(_mdrun_seconds, stores_of(paper[:2])))))
+    pairs = zip(paper, jobs("target", _for_the_cost(study, seconds)), strict=True)
+    stores = list(stores_of([job for pair in pairs for job in pair]))
+    return stores[::2], stores[1::2]
 
 
 def measure(kept: Path) -> Iterator[str]:
     for name, study in ((name, _studies(kept)[name]) for name in STUDIES):
-        paper = _repeated(study, _paper(study), kept / f"{name}-paper")
-        keys = _for_the_cost(study, float(np.mean(list(map(_mdrun_seconds, paper)))))
-        target = _repeated(study, keys, kept / f"{name}-target")
+        paper, target = _repeats(study, kept / name)
         arms = [np.array(list(map(_outcomes, stores))) for stores in (paper, target)]
         for index, how in enumerate(("as run", "without the restraint leg")):
             yield from _compared(f"{name} {how}", *(_arm(arm[:, index]) for arm in arms))
