@@ -14,12 +14,10 @@ from kappax.demo.campaign import write_demo
 from kappax.reduction.results import reduce_in_detail
 from kappax.store.samples import Store
 from kappax.units import KJ_PER_KCAL
-from kappax.workflow.workspace import RUNS
 from losses import losses
 from made_up import LAMBDAS
 from models import mixture
-from repeats import Job, stores_of, without_window
-from timing import logged_seconds
+from repeats import Job, seconds_in_mdrun, stores_of, without_window
 
 REPEATS = int(os.environ.get("KAPPAX_BENCH_REPEATS", "10"))
 STUDIES = os.environ.get("KAPPAX_BENCH_STUDIES", "mixture demo").split()
@@ -95,11 +93,6 @@ def _for_the_cost(study: Study, seconds: float) -> dict[str, object]:
     }
 
 
-def _mdrun_seconds(store: Store, pattern: str = "*") -> float:
-    """Each run's start would count against the paper's many windows, at this scale alone."""
-    return logged_seconds((store.path.parent / RUNS).glob(f"{pattern}/**/md.log"))
-
-
 def _outcomes(store: Store) -> list[np.ndarray]:
     """The site's term of ln κ, the bulk's at each end, the reported variance, and the seconds.
 
@@ -111,10 +104,10 @@ def _outcomes(store: Store) -> list[np.ndarray]:
     value, error = (math.log(10) * each for each in site["log10_kappa_trace"].values())
     ends, variances = solution.at(np.array(reduction.bulk.packing.fractions)[[0, -1]])
     reported = error**2 - solution.at_trace.error**2 + variances.mean()
-    as_run = np.array([value - solution.at_trace.value, *ends, reported, _mdrun_seconds(store)])
+    as_run = np.array([value - solution.at_trace.value, *ends, reported, seconds_in_mdrun(store)])
     sampled, exact = site["dG_dbc_kcal_mol"], site["dG_dbc_integrated_kcal_mol"]
     shift, variance = (exact["value"] - sampled["value"]) / _RT, (sampled["error"] / _RT) ** 2
-    return [as_run, as_run - [shift, 0, 0, variance, _mdrun_seconds(store, "restraint-*")]]
+    return [as_run, as_run - [shift, 0, 0, variance, seconds_in_mdrun(store, "restraint-*")]]
 
 
 def _arm(outcomes: np.ndarray) -> Arm:
@@ -161,7 +154,7 @@ def _repeats(study: Study, prefix: Path) -> tuple[list[Store], list[Store]]:
         ]
 
     paper = jobs("paper", _paper(study))
-    seconds = float(np.mean(list(map(_mdrun_seconds, stores_of(paper[:2])))))
+    seconds = float(np.mean(list(map(seconds_in_mdrun, stores_of(paper[:2])))))
     pairs = zip(paper, jobs("target", _for_the_cost(study, seconds)), strict=True)
     stores = list(stores_of([job for pair in pairs for job in pair]))
     return stores[::2], stores[1::2]

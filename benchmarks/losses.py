@@ -10,8 +10,7 @@ from kappax.reduction.legs import Findings
 from kappax.reduction.precision import dependences
 from kappax.reduction.results import reduce_in_detail
 from kappax.store.samples import Store
-from kappax.workflow.workspace import RUNS
-from timing import logged_seconds
+from repeats import seconds_in_mdrun
 
 
 def _windows(store: Store) -> pd.DataFrame:
@@ -21,7 +20,7 @@ def _windows(store: Store) -> pd.DataFrame:
     ends = dependences(store.plan(), reduction.bulk, reduction.results["sites"], variances)
     tables = []
     for leg in (leg for leg in reduction.legs if leg.attributes["kind"] != "restraint"):
-        profile, logs = leg.profile, (store.path.parent / RUNS / leg.planned.id).rglob("md.log")
+        profile, seconds = leg.profile, seconds_in_mdrun(store, leg.planned.id)
         weight = sum(end.weights[leg.label] for end in ends) / len(ends)
         table = pd.DataFrame({"window": profile.names, "samples": profile.samples})
         tables.append(
@@ -29,7 +28,7 @@ def _windows(store: Store) -> pd.DataFrame:
                 leg=leg.label,
                 variance=weight * leg.estimates.variances,
                 kept=table.samples - profile.discarded,
-                seconds=table.samples * logged_seconds(logs) / table.samples.sum(),
+                seconds=table.samples * seconds / table.samples.sum(),
             )
         )
     return pd.concat(tables)
@@ -41,9 +40,7 @@ def losses(stores: list[Store]) -> str:
     windows["kept_seconds"] = windows.seconds * windows.kept / windows.samples
     by_window = windows.groupby(["leg", "window"]).sum()
     by_leg, total = by_window.groupby("leg").sum(), by_window.sum()
-    surveys = sum(
-        logged_seconds((store.path.parent / RUNS).glob("survey-*/**/md.log")) for store in stores
-    )
+    surveys = sum(seconds_in_mdrun(store, "survey-*") for store in stores)
     best_legs, best_windows = (
         ((each.variance * each.kept_seconds) ** 0.5).sum() ** 2 for each in (by_leg, by_window)
     )

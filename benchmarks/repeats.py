@@ -12,6 +12,8 @@ from kappax.store.samples import Store
 from kappax.workflow.clusters.local import usable_cores
 from kappax.workflow.driver import advance, holding
 from kappax.workflow.inputs import Inputs, load_inputs
+from kappax.workflow.workspace import RUNS
+from timing import logged_seconds
 
 Job = tuple[Path, dict[str, object], Path]  # the campaign, its overrides, and the output folder
 
@@ -20,6 +22,11 @@ def without_window(campaign: Path) -> Path:
     text = re.sub(r"\n(restraint_)?window = .*|\nlambda_step = .*", "", campaign.read_text())
     (path := campaign.with_name("bench.toml")).write_text(text)
     return path
+
+
+def seconds_in_mdrun(store: Store, pattern: str = "*") -> float:
+    """Each run's start would count against the paper's many windows, at this scale alone."""
+    return logged_seconds((store.path.parent / RUNS).glob(f"{pattern}/**/md.log"))
 
 
 def _run(job: Job) -> Path:
