@@ -31,3 +31,9 @@ def test_the_interval_covers_the_occupancy_and_excludes_three_times_as_much(inte
         np.mean((low <= occupancy) & (occupancy <= high)) > 0.95 - 3 * (0.95 * 0.05 / TRIALS) ** 0.5
     )
     assert np.mean(high < 3 * occupancy) > 0.5
+
+
+def test_a_ligand_that_only_leaves_sets_no_lower_bound(interval):
+    assert interval([np.repeat([1.0, 20.0], 50)], WALL).startswith(
+        "0 arrivals and 1 departures: 0.00 to"
+    )
