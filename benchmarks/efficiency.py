@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from scipy.stats import f as f_distribution
 
+from gains import Arm, arm_of, gain_of
 from helpers import RT
 from kappax.demo.campaign import write_demo
 from kappax.reduction.results import reduce_in_detail
@@ -37,17 +37,6 @@ class Study:
     pilot: str
     interval_ps: float
     scale: float  # of the paper's times
-
-
-@dataclass(frozen=True)
-class Arm:
-    """ln κ is taken at both ends of the bulk systems' range, as a target is."""
-
-    ln_kappa: np.ndarray  # by repeat and end
-    variance: float  # the mean of the two ends'
-    freedom: float  # degrees of it, for that variance
-    reported_variance: float
-    seconds: float
 
 
 def _studies(kept: Path) -> dict[str, Study]:
@@ -110,18 +99,6 @@ def _outcomes(store: Store) -> list[np.ndarray]:
     return [as_run, as_run - [shift, 0, 0, variance, seconds_in_mdrun(store, "restraint-*")]]
 
 
-def _arm(outcomes: np.ndarray) -> Arm:
-    """The site and the bulk are independent, so their variances are found apart and added.
-
-    That gives more degrees of freedom (Satterthwaite 1946) than the scatter of their sum has.
-    """
-    terms, (reported, seconds) = outcomes[:, :3], outcomes[:, 3:].mean(axis=0)
-    covariance = np.cov(terms.T) * [[1, 0, 0], [0, 0.5, 0.5], [0, 0.5, 0.5]]
-    variance = float(covariance.trace())
-    freedom = (len(terms) - 1) * variance**2 / (covariance**2).sum()
-    return Arm(terms[:, :1] + terms[:, 1:], variance, freedom, reported, seconds)
-
-
 def _described(arm: Arm) -> str:
     errors = arm.ln_kappa.std(axis=0, ddof=1) / len(arm.ln_kappa) ** 0.5
     means = (f"{m:.2f} ± {e:.2f}" for m, e in zip(arm.ln_kappa.mean(axis=0), errors, strict=True))
@@ -135,8 +112,7 @@ def _compared(name: str, paper: Arm, target: Arm) -> Iterator[str]:
     yield f"{name}, the paper's protocol: {_described(paper)}"
     yield f"{name}, to a precision: {_described(target)}"
     cheaper = paper.seconds / target.seconds
-    gain = cheaper * paper.variance / target.variance
-    low, high = gain / f_distribution.ppf([0.975, 0.025], paper.freedom, target.freedom)
+    gain, low, high = gain_of(target, paper)
     yield (
         f"{name}: a gain of {gain:.1f} (95 % interval {low:.1f} to {high:.1f}) in {REPEATS} "
         f"repeats; the target is 3. By the reported errors it would be "
@@ -165,6 +141,6 @@ def measure(kept: Path) -> Iterator[str]:
         paper, target = _repeats(study, kept / name)
         arms = [np.array(list(map(_outcomes, stores))) for stores in (paper, target)]
         for index, how in enumerate(("as run", "without the restraint leg")):
-            yield from _compared(f"{name} {how}", *(_arm(arm[:, index]) for arm in arms))
+            yield from _compared(f"{name} {how}", *(arm_of(arm[:, index]) for arm in arms))
         yield f"{name}, the paper's protocol: {losses(paper)}"
         yield f"{name}, to a precision: {losses(target)}"

@@ -34,22 +34,26 @@ def _windows(store: Store) -> pd.DataFrame:
     return pd.concat(tables)
 
 
-def losses(stores: list[Store]) -> str:
+def factors_lost(windows: pd.DataFrame) -> dict[str, float]:
     """Sums over the repeats come first: a noisy variance would make the best look better."""
-    windows = pd.concat(map(_windows, stores))
-    windows["kept_seconds"] = windows.seconds * windows.kept / windows.samples
+    windows = windows.assign(kept_seconds=windows.seconds * windows.kept / windows.samples)
     by_window = windows.groupby(["leg", "window"]).sum()
     by_leg, total = by_window.groupby("leg").sum(), by_window.sum()
-    surveys = sum(seconds_in_mdrun(store, "survey-*") for store in stores)
     best_legs, best_windows = (
         ((each.variance * each.kept_seconds) ** 0.5).sum() ** 2 for each in (by_leg, by_window)
     )
-    factors = {
-        "surveys": 1 + surveys / total.seconds,
+    return {
         "discarding": total.seconds / total.kept_seconds,
         "the time among legs": total.variance * total.kept_seconds / best_legs,
         "that among windows": best_legs / best_windows,
     }
+
+
+def losses(stores: list[Store]) -> str:
+    windows = pd.concat(map(_windows, stores))
+    total = windows[["seconds", "samples"]].sum()
+    surveys = sum(seconds_in_mdrun(store, "survey-*") for store in stores)
+    factors = {"surveys": 1 + surveys / total.seconds} | factors_lost(windows)
     return f"{1000 * total.seconds / total.samples:.2f} ms a sample; factors lost to " + ", ".join(
         f"{name} {factor:.2f}" for name, factor in factors.items()
     )

@@ -8,10 +8,12 @@ import numpy as np
 from kappax.demo.campaign import write_demo
 from kappax.reduction.legs import Findings
 from kappax.reduction.results import reduce_in_detail
-from repeats import stores_of, without_window
+from kappax.store.samples import Store
+from repeats import Job, stores_of, without_window
 
+PRESET = "beutler-0.5"
 _CORES = {
-    "beutler-0.5": "",  # the preset's
+    PRESET: "",
     "beutler-1": "sc-alpha = 1",
     "beutler-0.25": "sc-alpha = 0.25",
     "gapsys-0.85": "sc-function = gapsys\nsc-gapsys-scale-linpoint-lj = 0.85",
@@ -29,18 +31,27 @@ _KEYS = {
 }
 
 
-def measure(kept: Path) -> Iterator[str]:
+def jobs(kept: Path) -> dict[str, Job]:
     """Each is run to a precision, so that it gets the windows that suit it."""
-    campaign, jobs = without_window(write_demo(kept / "demo-inputs")), []
+    campaign = without_window(write_demo(kept / "demo-inputs"))
     for name, options in _CORES.items():
         campaign.with_name(f"{name}.mdp").write_text(options + "\n")
-        jobs.append((campaign, _KEYS | {"mdp": f"{name}.mdp"}, kept / f"core-{name}"))
-    for name, store in zip(_CORES, stores_of(jobs), strict=True):
-        (leg,) = reduce_in_detail(store, None, Findings(thorough=False)).legs
-        profile, energy = leg.profile, leg.estimates.mbar
-        shortest = np.sqrt(leg.estimates.variances * profile.samples).sum() ** 2
-        shortest *= profile.picoseconds / sum(profile.samples) / 1000
-        yield (
-            f"{name}: ΔG = {energy.value:.2f} ± {energy.error:.2f} RT in {len(profile.names)} "
-            f"windows and {profile.picoseconds / 1000:.0f} ns; at best {shortest:.2f} ns for 1 RT"
-        )
+    return {
+        name: (campaign, _KEYS | {"mdp": f"{name}.mdp"}, kept / f"core-{name}") for name in _CORES
+    }
+
+
+def described(store: Store) -> str:
+    (leg,) = reduce_in_detail(store, None, Findings(thorough=False)).legs
+    profile, energy = leg.profile, leg.estimates.mbar
+    shortest = np.sqrt(leg.estimates.variances * profile.samples).sum() ** 2
+    shortest *= profile.picoseconds / sum(profile.samples) / 1000
+    return (
+        f"ΔG = {energy.value:.2f} ± {energy.error:.2f} RT in {len(profile.names)} windows and "
+        f"{profile.picoseconds / 1000:.0f} ns; at best {shortest:.2f} ns for 1 RT"
+    )
+
+
+def measure(kept: Path) -> Iterator[str]:
+    for name, store in zip(_CORES, stores_of(list(jobs(kept).values())), strict=True):
+        yield f"{name}: {described(store)}"

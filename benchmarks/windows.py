@@ -9,9 +9,12 @@ from pathlib import Path
 import kappax
 from helpers import ROOT
 from kappax.engine.installation import cached_engine
+from kappax.workflow.runs import RunInputs, compile_run
 from timing import logged_seconds
 
 DATA = ROOT.parent / "shared/data"
+# The preset's, which samples a tenth as often as the all-atom window here.
+ALL_ATOM_INTERVAL = {"nstdhdl": "100", "nstcalcenergy": "100"}
 _ENDS = {"replicas": 1, "sampling.lambdas": [0, 1]}
 
 
@@ -32,6 +35,25 @@ def all_atom(kept: Path) -> Path:
     keys = _ENDS | {"sampling.charge_lambdas": [0, 1]}
     kappax.run_campaign(ROOT / "tests/validation/charmm36.toml", kept / "charmm", overrides=keys)
     return next(kept.glob("charmm/runs/bulk-r1-*/coul1.000_vdw0.0000/0-30"))
+
+
+def topology_of(window: Path) -> Path:
+    atoms = (window / "confout.gro").read_text().splitlines()[1]
+    return next(
+        path.with_name("topol.top")
+        for path in window.parents[3].glob("systems/*/conf.gro")
+        if path.read_text().splitlines()[1].strip() == atoms.strip()
+    )
+
+
+def recompiled(
+    window: Path, changes: dict[str, str], folder: Path, topology: Path | None = None
+) -> Path:
+    lines = (window / "run.mdp").read_text().splitlines()
+    options = dict(line.split(" = ", 1) for line in lines) | {"init-step": "0"} | changes
+    inputs = RunInputs(options, topology or topology_of(window), window / "confout.gro")
+    compile_run(cached_engine(), folder, inputs)
+    return folder
 
 
 def mdrun_seconds(
