@@ -1,11 +1,15 @@
+import os
 import shutil
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
+import psutil
 import pytest
 
 import kappax
-from helpers import edit
+from helpers import descendants, edit, wait_until
 from kappax.engine import probe, runner
 from kappax.engine.outputs import read_dhdl
 
@@ -51,6 +55,26 @@ def test_both_drivers_run_the_same_simulation(engine, tmp_path):
     second = tiny_run(replace(engine, gmxapi=None), tmp_path / "c d")
     np.testing.assert_array_equal(*(np.loadtxt(f / runner.COLVAR) for f in (first, second)))
     assert {path.name for path in first.iterdir()} >= {path.name for path in second.iterdir()}
+
+
+def opened_once_it_is_read(pipe):
+    with suppress(OSError):
+        return os.open(pipe, os.O_WRONLY | os.O_NONBLOCK)
+
+
+def test_grompp_keeps_the_priority_of_its_worker(engine, tmp_path):
+    """Its topology includes a pipe, on which it waits while it is looked at."""
+    folder = shutil.copytree(probe._INPUTS, tmp_path / "run")
+    (folder / "topol.top").write_text('#include "pipe.itp"\n')
+    os.mkfifo(folder / "pipe.itp")
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(runner.grompp, engine, folder, folder / "topol.top", folder / "conf.gro")
+        pipe = wait_until(lambda: opened_once_it_is_read(folder / "pipe.itp"), 60)
+        (grompp,) = descendants(psutil.Process(), "grompp")
+        niceness = grompp.nice()
+        grompp.kill()
+        os.close(pipe)
+    assert niceness == psutil.Process().nice()
 
 
 @pytest.mark.parametrize("with_gmxapi", [True, False])

@@ -15,6 +15,8 @@ LOG, FINAL_STRUCTURE, CHECKPOINT = "md.log", "confout.gro", "state.cpt"
 TRAJECTORY, DHDL, COLVAR = "traj.xtc", "dhdl.xvg", "COLVAR"
 GPU_VARIABLE = "CUDA_VISIBLE_DEVICES"
 
+# A tool would lower its own priority, and then hardly run beside other work on the machine.
+_TOOL_FLAGS = ("-quiet", "-nice", "0")
 _REASONS = (
     re.compile(r"^(?:ERROR|WARNING) \d+ \[.*?(?=\n\n)", re.M | re.S),
     re.compile(r"^Program: .*?\n\n(.*?)\n\nFor more information", re.M | re.S),
@@ -113,7 +115,7 @@ def grompp(
         "-t": checkpoint,
         "-n": folder / INDEX if (folder / INDEX).exists() else None,
     }
-    command = [engine.gmx, "-quiet", "grompp", "-f", MDP, "-o", TPR]
+    command = [engine.gmx, "grompp", *_TOOL_FLAGS, "-f", MDP, "-o", TPR]
     for flag, path in files.items():
         if path:
             command += [flag, os.path.relpath(path, folder)]
@@ -128,7 +130,7 @@ def grompp(
 def unpack_checkpoint(engine: Engine, checkpoint: Path) -> Path:
     """Write its frame as a .trr file beside it."""
     frame = checkpoint.with_suffix(".trr")
-    command = [engine.gmx, "-quiet", "trjconv", "-f", checkpoint.name, "-o", frame.name]
+    command = [engine.gmx, "trjconv", *_TOOL_FLAGS, "-f", checkpoint.name, "-o", frame.name]
     _run_child(engine, "trjconv", {"command": command}, checkpoint.parent)
     return frame
 
