@@ -43,8 +43,6 @@ systems = [{structure = "bilayer.gro", topology = "bilayer.top"}]
 
 [sampling]
 equilibration = "100 ps"
-survey = "2 ns"
-window = "600 ps"
 segment = "2 ns"
 interval = "0.2 ps"
 lambda_step = 0.05

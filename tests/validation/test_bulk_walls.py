@@ -14,6 +14,9 @@ WALLS = {
     "high slab": ("9 A", "1.5 A", "180 deg"),
 }
 QUICK = {"sampling.survey": "300 ps", "sampling.window": "100 ps"}
+# For an error of 0.12 in a gap, which leaves it four errors' room. Two of the walls hold only 4 %
+# of the copies, so their f needs the long survey.
+LONG = {"sampling.survey": "20 ns", "sampling.window": "1.2 ns"}
 
 
 def test_the_activity_is_the_same_under_all_walls(folder, long):
@@ -22,7 +25,7 @@ def test_the_activity_is_the_same_under_all_walls(folder, long):
         walls = dict(
             zip(("bulk.z_centre", "bulk.z_wall", "bulk.tilt_wall"), WALLS[name], strict=True)
         )
-        overrides = walls | ({} if long else QUICK)
+        overrides = walls | (LONG if long else QUICK)
         results = kappax.run_campaign(campaign, folder / "bilayer", overrides=overrides)
         (point,) = results["bulk"]["points"]
         found[name] = point["y"]
