@@ -14,8 +14,7 @@ WALLS = {
     "high slab": ("9 A", "1.5 A", "180 deg"),
 }
 QUICK = {"sampling.survey": "300 ps", "sampling.window": "100 ps"}
-# For an error of 0.12 in a gap, which leaves it four errors' room. Two of the walls hold only 4 %
-# of the copies, so their f needs the long survey.
+# Two of the walls hold under 5 % of the copies, so their f needs a long survey.
 LONG = {"sampling.survey": "20 ns", "sampling.window": "1.2 ns"}
 
 
