@@ -11,7 +11,8 @@ from models import mixture
 from models.counting import counted_ln_odds
 
 NO_EXCLUSION = {"sites.0.near_radius": "0.001 A", "sites.0.shell_radius": "0.001 A"}
-REPEATS = 10
+# The scatter of ten would be uncertain by a quarter, which is too much for a factor of 1.5.
+REPEATS = 30
 
 
 def run(folder, overrides):
