@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 
 from kappax.systems.symmetry import is_heavy
-from kappax.systems.topology import Topology, read_topology
+from kappax.systems.topology import TAGGED, Topology, read_topology
 from timing import ratio
 from windows import ALL_ATOM_INTERVAL, all_atom, mdrun_seconds, recompiled, topology_of
 
@@ -26,8 +26,16 @@ def _masses(topology: Topology, molecule: str) -> list[float]:
     return after
 
 
+def _read_prepared(text: str) -> Topology:
+    """The reader refuses the name that kappax gives to the tagged copy."""
+    with tempfile.TemporaryDirectory() as scratch:
+        (path := Path(scratch, "topol.top")).write_text(text.replace(TAGGED, f"{TAGGED}_COPY"))
+        return read_topology(path, {})
+
+
 def repartitioned(path: Path) -> str:
-    topology, lines = read_topology(path, {}), path.read_text().splitlines()
+    text = path.read_text()
+    topology, lines = _read_prepared(text), text.splitlines()
     for name, molecule in topology.types.items():
         for line, mass in zip(molecule.lines("atoms"), _masses(topology, name), strict=True):
             lines[line.number - 1] = " ".join([*line.fields[:7], f"{mass:.4f}"])

@@ -9,7 +9,7 @@ from scipy.optimize import minimize
 
 from gains import arm_of, gain_of
 from hydrogen_masses import repartitioned
-from kappax.systems.topology import read_topology
+from kappax.systems.topology import TAGGED, read_topology
 from losses import factors_lost
 
 METHANOL = """\
@@ -67,6 +67,6 @@ def test_the_losses_multiply_to_what_a_search_for_the_best_lengths_saves():
 
 
 def test_heavy_hydrogens_take_their_mass_from_their_own_neighbours(tmp_path):
-    (path := tmp_path / "topol.top").write_text(METHANOL)
-    path.write_text(repartitioned(path))
+    (path := tmp_path / "topol.top").write_text(METHANOL.replace("MOH", TAGGED))
+    path.write_text(repartitioned(path).replace(TAGGED, "MOH"))
     assert [atom.mass for atom in read_topology(path, {}).atoms("MOH")] == [6, 3, 3, 3, 14, 3]
