@@ -12,8 +12,8 @@ from scipy.stats import chi2
 
 from kappax.engine import runner
 from kappax.engine.installation import cached_engine
-from kappax.workflow.clusters.local import usable_cores
-from kappax.workflow.workspace import RUNS
+from kappax.planning.workspace import RUNS
+from kappax.scheduling.clusters.local import usable_cores
 from repeats import stores_of
 from soft_cores import PRESET, described, jobs
 from windows import recompiled

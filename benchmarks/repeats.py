@@ -7,12 +7,12 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from unittest.mock import patch
 
+from kappax.planning.inputs import Inputs, load_inputs
+from kappax.planning.workspace import RUNS
 from kappax.progress import ignore_progress
+from kappax.scheduling.clusters.local import usable_cores
+from kappax.scheduling.driver import advance, holding
 from kappax.store.samples import Store
-from kappax.workflow.clusters.local import usable_cores
-from kappax.workflow.driver import advance, holding
-from kappax.workflow.inputs import Inputs, load_inputs
-from kappax.workflow.workspace import RUNS
 from timing import logged_seconds
 
 Job = tuple[Path, dict[str, object], Path]  # the campaign, its overrides, and the output folder

@@ -12,11 +12,11 @@ from kappax.campaign.settings import OwnEngine
 from kappax.engine.installation import cached_engine, machine_tag
 from kappax.progress import ignore_progress
 from kappax.reduction.results import reduce_store
+from kappax.scheduling.clusters.local import local_pool
+from kappax.scheduling.dispatch import execute
+from kappax.scheduling.worker import Orders
+from kappax.simulation.tasks import Task
 from kappax.store.samples import Store
-from kappax.workflow.clusters.local import local_pool
-from kappax.workflow.dispatch import execute
-from kappax.workflow.tasks import Task
-from kappax.workflow.worker import Orders
 from timing import in_fresh_process, seconds
 
 SAMPLES = 100

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from helpers import run_command
-from kappax.workflow.clusters.local import usable_cores
+from kappax.scheduling.clusters.local import usable_cores
 from timing import logged_seconds, seconds
 from windows import DATA
 

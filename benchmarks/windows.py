@@ -9,7 +9,7 @@ from pathlib import Path
 import kappax
 from helpers import ROOT
 from kappax.engine.installation import cached_engine
-from kappax.workflow.runs import RunInputs, compile_run
+from kappax.simulation.runs import RunInputs, compile_run
 from timing import logged_seconds
 
 DATA = ROOT.parent / "shared/data"

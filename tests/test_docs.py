@@ -1,4 +1,4 @@
-"""The docs against the code. Their Python examples run in workflow/test_campaign.py."""
+"""The docs against the code. Their Python examples run in runs/test_campaign.py."""
 
 import re
 import runpy

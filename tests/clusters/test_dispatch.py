@@ -14,11 +14,11 @@ from kappax.campaign.cluster import Cluster
 from kappax.campaign.settings import OwnEngine
 from kappax.engine.installation import machine_tag
 from kappax.progress import ignore_progress
-from kappax.workflow.clusters.local import local_pool
-from kappax.workflow.dispatch import execute
-from kappax.workflow.place import here
-from kappax.workflow.tasks import Task
-from kappax.workflow.worker import Orders
+from kappax.scheduling.clusters.local import local_pool
+from kappax.scheduling.dispatch import execute
+from kappax.scheduling.worker import Orders
+from kappax.simulation.resources import current_resources
+from kappax.simulation.tasks import Task
 
 
 @pytest.fixture(scope="module")
@@ -107,7 +107,7 @@ def test_a_client_without_the_certificate_is_shut_out(pool, stranger):
 
 def test_each_run_has_its_own_gpu_and_no_core_is_shared(run, tmp_path, monkeypatch):
     def hold(number):
-        allotment, started = here().allotment, time.monotonic()
+        allotment, started = current_resources().allotment, time.monotonic()
         time.sleep(0.4)
         line = f"{started} {time.monotonic()} {allotment.gpu} {allotment.threads}"
         (tmp_path / f"{number}.held").write_text(line)

@@ -3,7 +3,7 @@ import pytest
 import kappax
 from kappax.campaign.cluster import Cluster
 from kappax.campaign.loading import cluster_overrides, load_campaign
-from kappax.workflow.clusters.queued import job_script
+from kappax.scheduling.clusters.queued import job_script
 
 JOB = {"cores": 8, "jobs": 2, "walltime": "25.5 h", "memory": "16 GiB", "gpus": 2}
 JOB |= {"queue": "long", "account": "chem-1", "prologue": ["module load gromacs"]}

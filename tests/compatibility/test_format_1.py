@@ -8,12 +8,12 @@ from pathlib import Path
 import pytest
 
 import kappax
-from kappax.engine import install
+from kappax.installer import install
+from kappax.planning.inputs import load_inputs
+from kappax.planning.plan import plan_campaign
+from kappax.planning.workspace import Workspace
+from kappax.simulation.tasks import missing_tasks
 from kappax.store.samples import Store
-from kappax.workflow.inputs import load_inputs
-from kappax.workflow.planning import plan_campaign
-from kappax.workflow.tasks import missing_tasks
-from kappax.workflow.workspace import Workspace
 
 CAMPAIGN = {
     "bulk.systems": [{"structure": "bulk_06.gro", "topology": "bulk_06.top"}],

@@ -12,10 +12,10 @@ from http.server import HTTPServer, SimpleHTTPRequestHandler
 import pytest
 
 from kappax import EngineError, InputError, install_engine
-from kappax.engine import build_tools, packaged_plumed, sources
-from kappax.engine.install import engine_for, install
 from kappax.engine.installation import Engine, cached_engine
-from kappax.engine.stages import Builder, Stage, build_lock
+from kappax.installer import build_tools, packaged_plumed, sources
+from kappax.installer.install import engine_for, install
+from kappax.installer.stages import Builder, Stage, build_lock
 from kappax.progress import ignore_progress
 
 
@@ -158,9 +158,9 @@ def test_a_run_goes_on_with_the_plumed_of_its_samples(
         return Engine(gmx, None, None, "2022.5", "", True, "", version)
 
     monkeypatch.setenv("KAPPAX_CACHE", str(tmp_path))
-    monkeypatch.setattr("kappax.engine.install.cached_engine", lambda: engine("cached"))
+    monkeypatch.setattr("kappax.installer.install.cached_engine", lambda: engine("cached"))
     kinds = {True: "package", False: "compiled", None: "either"}
-    monkeypatch.setattr("kappax.engine.install.install", lambda *given: kinds[given[-1]])
+    monkeypatch.setattr("kappax.installer.install.install", lambda *given: kinds[given[-1]])
     found = gmx and engine(gmx)
     chosen = engine_for(found, used, 1, ignore_progress)
     assert chosen == (found if expected == "found" else expected)

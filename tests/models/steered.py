@@ -3,10 +3,10 @@
 import numpy as np
 
 from helpers import RT
+from kappax.planning.steering import Steering
 from kappax.reduction.results import reduce_store
 from kappax.store.plan import Goal
 from kappax.store.samples import Series
-from kappax.workflow.steering import Steering
 from models import synthetic
 
 PILOT = 100

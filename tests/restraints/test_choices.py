@@ -9,11 +9,11 @@ from scipy.stats import norm
 
 from helpers import RT
 from kappax import KappaxError
+from kappax.planning.inputs import load_inputs
 from kappax.restraints.bulk import choose_bulk_walls, draw_bulk_start, take_census
 from kappax.restraints.exclusion import Tiers, assign_tiers, intruders
 from kappax.restraints.site import bound_frames, choose_site_walls, draw_site_start
 from kappax.systems.geometry import Frames
-from kappax.workflow.inputs import load_inputs
 
 COUNT = 200
 

@@ -13,16 +13,16 @@ from kappax.demo import beads
 from kappax.engine import runner
 from kappax.engine.mdp import decoupling
 from kappax.engine.outputs import read_colvar, read_dhdl
+from kappax.planning.inputs import load_inputs
 from kappax.restraints.bulk import BulkWalls
 from kappax.restraints.dbc import Pose
 from kappax.restraints.exclusion import Tiers
 from kappax.restraints.plumed import hybrid36
 from kappax.restraints.site_request import fit_paths
+from kappax.simulation.runs import RunInputs, compile_run
 from kappax.systems.geometry import Frames
 from kappax.systems.structure import Structure
 from kappax.systems.topology import TAGGED
-from kappax.workflow.inputs import load_inputs
-from kappax.workflow.runs import RunInputs, compile_run
 
 STRIDE = 100
 

@@ -10,10 +10,10 @@ from helpers import edit
 from kappax import InputError
 from kappax.engine import runner
 from kappax.engine.outputs import read_colvar
+from kappax.planning.inputs import load_inputs
 from kappax.restraints.exclusion import Tiers
+from kappax.simulation.runs import RunInputs, compile_run
 from kappax.systems.structure import Structure
-from kappax.workflow.inputs import load_inputs
-from kappax.workflow.runs import RunInputs, compile_run
 from models import mixture
 from models.files import write_system
 

@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from kappax.building.destination import Destination
-from kappax.building.drafting import draft
 from kappax.building.request import Membrane, host_shares
 from kappax.campaign.quantities import parse_molarity, parse_temperature
+from kappax.drafting.draft import draft
 from kappax.engine.installation import cached_engine, include_folders
 from kappax.errors import InputError, KappaxError
 from kappax.files import write_atomically

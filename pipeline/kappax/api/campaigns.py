@@ -12,19 +12,19 @@ from kappax.campaign.loading import cluster_overrides
 from kappax.campaign.quantities import parse_time
 from kappax.campaign.sampling import is_multiple
 from kappax.demo.campaign import write_demo
-from kappax.engine.install import engine_for
 from kappax.engine.probe import proven
 from kappax.errors import InputError, SimulationError
+from kappax.installer.install import engine_for
+from kappax.planning.inputs import Inputs, load_inputs
 from kappax.progress import Progress, ignore_progress, log
 from kappax.report.history import archive
 from kappax.report.wording import plain_summary
+from kappax.scheduling.clusters.local import usable_cores
+from kappax.scheduling.driver import LOG_FILE, advance, holding
+from kappax.simulation.cleaning import free_scratch
+from kappax.simulation.preflight import compile_system, estimate_cost
 from kappax.store.samples import STORE_NAME, Store
 from kappax.units import KJ_PER_KCAL
-from kappax.workflow.cleaning import free_scratch
-from kappax.workflow.clusters.local import usable_cores
-from kappax.workflow.driver import LOG_FILE, advance, holding
-from kappax.workflow.inputs import Inputs, load_inputs
-from kappax.workflow.preflight import compile_system, estimate_cost
 
 PathLike = str | os.PathLike[str]
 _FAILURES_SHOWN = 3
@@ -70,7 +70,7 @@ def check_campaign(
             "and the other figures are those of the preset's fixed windows."
         )
     if inputs.campaign.cluster.kind in QUEUES:
-        from kappax.workflow.clusters.queued import job_script
+        from kappax.scheduling.clusters.queued import job_script
 
         found["job_script"] = job_script(inputs.campaign.cluster)
     return found

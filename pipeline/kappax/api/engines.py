@@ -4,14 +4,14 @@ import os
 from pathlib import Path
 from typing import Any
 
-from kappax.engine import sources
 from kappax.engine.discovery import find_engine
-from kappax.engine.install import install
 from kappax.engine.installation import Engine
 from kappax.engine.probe import probe
 from kappax.errors import EngineError
+from kappax.installer import sources
+from kappax.installer.install import install
 from kappax.progress import Progress, ignore_progress
-from kappax.workflow.clusters.local import usable_cores
+from kappax.scheduling.clusters.local import usable_cores
 
 
 def _summary(engine: Engine) -> dict[str, Any]:

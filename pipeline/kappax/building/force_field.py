@@ -9,10 +9,10 @@ from dataclasses import dataclass
 from difflib import get_close_matches
 from pathlib import Path
 
-from kappax.engine import sources
 from kappax.engine.installation import cache_folder
 from kappax.errors import EngineError, InputError
 from kappax.files import SYSTEM_LIMIT, read_text
+from kappax.installer import sources
 from kappax.systems.preprocessor import Preprocessor
 from kappax.systems.topology import MoleculeType, Section, sections_of
 

@@ -8,7 +8,6 @@ from pathlib import Path
 
 import numpy as np
 
-from kappax.building import campaign_file
 from kappax.building.crystal import read_crystal
 from kappax.building.destination import BILAYERS, Destination
 from kappax.building.force_field import ForceField, read_force_field, released_martini
@@ -20,6 +19,7 @@ from kappax.building.receptor import RECEPTOR, coarse_grained
 from kappax.building.request import Membrane
 from kappax.building.selection import Complex, select_complex
 from kappax.building.side_chains import with_whole_side_chains
+from kappax.campaign import writing
 from kappax.campaign.mapping import BeadMapping, load_mapping
 from kappax.errors import InputError
 from kappax.files import content_key
@@ -89,15 +89,15 @@ def _counted(leaflet: dict[str, int]) -> str:
 
 
 def _bulk_text(layouts: dict[str, Layout], lipids: list[str], temperature: str) -> str:
-    text = campaign_file.head(temperature, "martini3", lipids[0], "Written by 'kappax build'.")
-    text += campaign_file.table(
+    text = writing.head(temperature, "martini3", lipids[0], "Written by 'kappax build'.")
+    text += writing.table(
         "[sampling]",
         ["The systems are as packed, so they need longer to settle than the default allows."],
         equilibration="5 ns",
     )
-    text += campaign_file.table("[bulk]", geometry="bilayer", lipids=lipids)
+    text += writing.table("[bulk]", geometry="bilayer", lipids=lipids)
     for name, layout in layouts.items():
-        text += campaign_file.table(
+        text += writing.table(
             "[[bulk.systems]]",
             [f"Each leaflet: {_counted(layout.leaflets[0])}."],
             structure=f"{BILAYERS}/{name}.gro",
@@ -156,7 +156,7 @@ def build(
 
     upper, lower = map(_counted, layout.leaflets)
     notes = [*selected.notes, *notes, f"Around it, above: {upper}; below: {lower}."]
-    site_text = campaign_file.table(
+    site_text = writing.table(
         "[[sites]]",
         [f"From {Path(crystal.source).name} (SHA-256 {crystal.sha256[:12]}).", *notes],
         name=destination.name,

@@ -1,1 +1,1 @@
-"""Find, install and run GROMACS. The only package that starts processes."""
+"""Find and run GROMACS, and read what it writes."""

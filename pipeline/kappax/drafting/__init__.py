@@ -1,0 +1,1 @@
+"""Draft a campaign file for systems that the user has prepared."""

@@ -1,0 +1,1 @@
+"""Put an engine into the cache."""

@@ -1,0 +1,41 @@
+"""What is doubtful about inputs that can be run all the same."""
+
+from kappax.restraints.bulk import BulkRequest
+from kappax.systems.bilayer import uncounted_residents
+from kappax.systems.solution import Solution
+from kappax.systems.system import System
+from kappax.systems.topology import Topology
+
+_COULOMB_14_SCALES = {"amber": 0.8333, "charmm36": 1.0}
+
+
+def bulk_warnings(name: str, system: System, request: BulkRequest | Solution) -> list[str]:
+    if isinstance(request, BulkRequest):
+        return [
+            f"{name}: {resident} sits in the bilayer but is not in bulk.lipids, so it does not "
+            "count towards the mole fraction. Add it there if it is a lipid."
+            for resident in uncounted_residents(system, request.bilayer)
+        ]
+    if system.ligand.net_charge and len(system.copies) > 1:
+        return [
+            f"{name} holds several copies of a charged ligand. Its point includes any change in "
+            "the counter-ion's activity, which biases h⁰. Keep the ionic strength the same in "
+            "all systems."
+        ]
+    return []
+
+
+def force_field_warnings(preset: str, topology: Topology) -> list[str]:
+    """The scale of the 1-4 Coulomb terms tells the all-atom families apart."""
+    lines = [line for s in topology.parameters if s.name == "defaults" for line in s.lines]
+    try:
+        found = float(lines[0].fields[4])
+    except (IndexError, ValueError):
+        found = 1.0
+    if abs(found - _COULOMB_14_SCALES.get(preset, found)) < 1e-3:
+        return []
+    return [
+        f"{topology.path} has fudgeQQ = {found:g}, so its force field is not of the family that "
+        f'the cut-offs of preset = "{preset}" are for. Choose its preset, or give its settings '
+        "in your own mdp."
+    ]

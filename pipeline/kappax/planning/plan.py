@@ -1,0 +1,131 @@
+"""From checked inputs to the legs of a campaign, and its plan."""
+
+from kappax.campaign.sampling import Sampling
+from kappax.planning.choices import BulkChoice, SiteChoice
+from kappax.planning.inputs import BulkInput, Inputs, SiteInput, TaggedSystem
+from kappax.planning.legs.base import Leg
+from kappax.planning.legs.bulk import BulkLeg
+from kappax.planning.legs.gas import GasLeg
+from kappax.planning.legs.restraint import RestraintLeg
+from kappax.planning.legs.site import SiteLeg
+from kappax.planning.legs.solution import SolutionLeg
+from kappax.planning.survey import Survey
+from kappax.planning.workspace import Workspace
+from kappax.restraints.site_request import SiteRequest
+from kappax.store.plan import (
+    GAS_LABEL,
+    Goal,
+    Plan,
+    PlannedBulk,
+    PlannedLeg,
+    PlannedSite,
+    bulk_label,
+    restraint_label,
+    site_label,
+)
+from kappax.systems.solution import Solution
+from kappax.systems.system import LONE_TOPOLOGY
+
+
+def _surveys(
+    inputs: Inputs, space: Workspace, label: str, tagged: TaggedSystem, held: SiteRequest | None
+) -> list[Survey]:
+    campaign, atoms, key = inputs.campaign, len(tagged.system.heavy), tagged.key
+    return [
+        Survey(space, label, key, atoms, campaign.seed, replica, held)
+        for replica in range(1, campaign.replicas + 1)
+    ]
+
+
+def _planned(legs: list[Leg]) -> list[PlannedLeg]:
+    return [
+        PlannedLeg(
+            id=leg.id,
+            replica=leg.survey.replica,
+            windows={window.name: leg.first_samples for window in leg.windows},
+            discard=leg.discarded,
+        )
+        for leg in legs
+    ]
+
+
+def _site_legs(inputs: Inputs, space: Workspace, entry: SiteInput) -> tuple[list[Leg], PlannedSite]:
+    surveys = [
+        _surveys(inputs, space, site_label(tagged.name), tagged, request)
+        for tagged, request in entry.poses
+    ]
+    choices = tuple(SiteChoice(s[0], pose[1]) for s, pose in zip(surveys, entry.poses, strict=True))
+    legs: list[Leg] = []
+    planned = []
+    for i, (tagged, _) in enumerate(entry.poses):
+        name, common = tagged.name, (tagged.system.ligand, tagged.system.source_hashes())
+        pose, others = (choices[i], entry.site), (choices[:i], choices[i + 1 :])
+        bound: list[Leg] = [
+            SiteLeg(site_label(name), s, *common, tagged.ion_wall, *pose, *others)
+            for s in surveys[i]
+        ]
+        lone: list[Leg] = [
+            RestraintLeg(restraint_label(name), s, *common, None, *pose) for s in surveys[i]
+        ]
+        legs += bound + lone
+        planned.append(
+            PlannedSite(name=name, site_legs=_planned(bound), restraint_legs=_planned(lone))
+        )
+    whole = {"name": entry.site.name, "further_poses": planned[1:]}
+    return legs, planned[0].model_copy(update=whole)
+
+
+def _bulk_legs(inputs: Inputs, space: Workspace, entry: BulkInput) -> list[Leg]:
+    tagged, request = entry
+    label = bulk_label(tagged.name)
+    surveys = _surveys(inputs, space, label, tagged, None)
+    common = tagged.system.ligand, tagged.system.source_hashes(), tagged.ion_wall
+    if isinstance(request, Solution):
+        return [SolutionLeg(label, s, *common, request) for s in surveys]
+    choice = BulkChoice(surveys[0], request)
+    return [BulkLeg(label, s, *common, choice) for s in surveys]
+
+
+def _gas_legs(inputs: Inputs, space: Workspace) -> list[Leg]:
+    if not inputs.needs_gas_leg:
+        return []
+    tagged = inputs.bulk[0][0]
+    system, text = tagged.system, tagged.files[LONE_TOPOLOGY]
+    return [
+        GasLeg(GAS_LABEL, s, system.ligand, system.source_hashes(), None, system.copies[0], text)
+        for s in _surveys(inputs, space, bulk_label(tagged.name), tagged, None)
+    ]
+
+
+def _goal(sampling: Sampling, legs: list[Leg]) -> Goal | None:
+    if sampling.target_error is None:
+        return None
+    return Goal(
+        error_kj_mol=sampling.target_error,
+        budget_core_hours=sampling.budget,
+        fixed_samples={leg.label: leg.samples * len(leg.windows) for leg in legs},
+    )
+
+
+def plan_campaign(inputs: Inputs, space: Workspace) -> tuple[list[Leg], Plan]:
+    campaign, gas = inputs.campaign, _gas_legs(inputs, space)
+    sites = [_site_legs(inputs, space, entry) for entry in inputs.sites]
+    bulk = [(entry[0].name, _bulk_legs(inputs, space, entry)) for entry in inputs.bulk]
+    groups = [*(group for group, _ in sites), *(group for _, group in bulk), gas]
+    legs = [leg for group in groups for leg in group]
+    return legs, Plan(
+        temperature_K=campaign.temperature,
+        ligand=campaign.ligand.molecule,
+        ligand_is_charged=bool(inputs.ligand.net_charge),
+        geometry=campaign.bulk.geometry,
+        solvent=list(campaign.bulk.solvent) if campaign.bulk.solvent else None,
+        max_fraction=inputs.max_fraction,
+        lipids_per_receptor=campaign.bulk.lipids_per_receptor,
+        receptor_molarity=campaign.bulk.receptor_concentration,
+        bulk=[PlannedBulk(name=name, legs=_planned(group)) for name, group in bulk],
+        sites=[planned for _, planned in sites],
+        gas_legs=_planned(gas),
+        goal=_goal(campaign.sampling, legs),
+        warnings=inputs.warnings,
+        settings=campaign.model_dump(mode="json", exclude={"cluster"}),
+    )

@@ -1,0 +1,1 @@
+"""Where simulations run. The only package that knows Dask."""

@@ -1,0 +1,66 @@
+"""Take over legs that another campaign has run. A leg's id says that it is the same work."""
+
+import shutil
+import uuid
+from pathlib import Path
+
+from kappax.files import flush
+from kappax.planning.legs.base import Leg
+from kappax.progress import log
+from kappax.store.run_folders import TO_GO_ON, is_finished
+from kappax.store.samples import STAGING_NAME, Store
+
+
+def _copy(source: Path, target: Path, staging: Path, only: tuple[str, ...] = ()) -> None:
+    if target.exists() or not source.exists():
+        return
+    staged = staging / uuid.uuid4().hex
+    shutil.copytree(source, staged, ignore=lambda _, names: set(names) - set(only or names))
+    flush(staged)
+    target.parent.mkdir(parents=True, exist_ok=True)
+    staged.rename(target)
+
+
+def _fits(leg: Leg, own: Store, other: Store) -> bool:
+    """Two runs of one survey differ, and so may the walls that were chosen from them."""
+    if own.has_leg(leg.id) and own.leg(leg.id).get("walls") != other.leg(leg.id).get("walls"):
+        return False
+    chosen = [choice.id for choice in leg.choices if own.has_choice(choice.id)]
+    return all(own.choice(key) == other.choice(key) for key in chosen)
+
+
+def _take(leg: Leg, other: Store) -> int:
+    """Returns the number of windows. With each comes what it takes to extend it."""
+    own, here, there = leg.space.store, leg.space.folder, other.path.parent
+    staging = here / STAGING_NAME
+    for choice in leg.choices:
+        if not own.has_choice(choice.id):
+            own.add_choice(choice.id, other.choice(choice.id))
+    if is_finished(there / (frames := leg.survey.frames_folder)):
+        _copy(there / frames, here / frames, staging)
+    if not own.has_leg(leg.id):
+        own.add_leg(leg.id, other.leg(leg.id), other.survey(leg.id).arrays)
+    names = other.window_lengths(leg.id).keys() - own.window_lengths(leg.id).keys()
+    for name in names:
+        window = other.window(leg.id, name)
+        last = Path(window.attributes["segments"][-1]["folder"])
+        if not last.is_absolute() and ".." not in last.parts:
+            _copy(there / last, here / last, staging, TO_GO_ON)
+        own.add_window(leg.id, name, window)
+    return len(names)
+
+
+def reuse(legs: list[Leg], others: list[Store]) -> None:
+    for other in others:
+        shared = [leg for leg in legs if other.has_leg(leg.id)]
+        if not shared:
+            log.warning(
+                "%s has none of this campaign's legs. To share them, the systems, temperature, "
+                "seed, engine, mdp, walls, equilibration, survey and interval must be the same.",
+                other.path,
+            )
+        for leg in shared:
+            if not _fits(leg, leg.space.store, other):
+                log.warning("%s of %s has other walls, and is not reused.", leg.id, other.path)
+            elif count := _take(leg, other):
+                log.info("Took %d windows of %s from %s.", count, leg.label, other.path)

@@ -1,0 +1,132 @@
+"""The runs that make up a survey, each short enough to lose, and the joining of their frames."""
+
+import shutil
+from dataclasses import dataclass
+from functools import partial
+
+from kappax.engine import runner
+from kappax.engine.mdp_rules import Options
+from kappax.engine.outputs import require_no_overlap
+from kappax.planning.schedule import missing_segments
+from kappax.planning.survey import Survey
+from kappax.planning.workspace import SYSTEMS
+from kappax.restraints.exclusion import Tiers
+from kappax.restraints.plumed import Files
+from kappax.simulation.runs import RunInputs, alone_in, run_once
+from kappax.store.run_folders import is_finished, mark_finished
+from kappax.systems.structure import join_trajectories
+from kappax.systems.system import MINIMISATION_TOPOLOGY, STRUCTURE, TOPOLOGY
+
+_FRAMES = 200
+_HOLDING_WALL_NM = 0.1
+
+
+@dataclass(frozen=True)
+class Stage:
+    survey: Survey
+    kind: str
+    before: str | None  # the folder that it goes on from
+    start: int = 0  # steps
+    end: int = 0
+
+    @property
+    def folder(self) -> str:
+        stretch = f".{self.start}-{self.end}" if self.end else ""
+        return f"{self.survey.folder}/{self.kind}{stretch}"
+
+    @property
+    def cost(self) -> float:
+        return self.survey.atoms * (self.end - self.start)
+
+    @property
+    def needs(self) -> tuple[str, ...]:
+        return (f"{SYSTEMS}/{self.survey.system}", *([self.before] if self.before else []))
+
+    def run(self) -> None:
+        root = self.survey.workspace.folder
+        if self.kind == "settle":
+            require_no_overlap(root / f"{self.before}" / runner.LOG)
+        with alone_in(root / self.survey.folder):
+            run_once(root, self.folder, self._inputs)
+
+    def _holding_files(self) -> Files:
+        held, space = self.survey.held, self.survey.workspace
+        if held is None or self.kind == "survey":
+            return {}
+        return space.plumed.site(
+            held.input_pose,
+            held.copies,
+            held.tagged,
+            wall=_HOLDING_WALL_NM,
+            force_constant=held.force_constant,
+            stride=space.stride,
+            tiers=Tiers(),
+        )
+
+    def _options(self, seed: int) -> Options:
+        protocol, sampling = self.survey.workspace.protocol, self.survey.workspace.sampling
+        if self.kind == "settle":
+            return protocol.dynamics("settle") | protocol.seeded(seed, continued=False)
+        spacing = max(1, protocol.steps(sampling.survey) // _FRAMES) if self.kind == "survey" else 0
+        return (
+            protocol.dynamics()
+            | protocol.seeded(seed, continued=True)
+            | {"init-step": str(self.start), "nsteps": str(self.end - self.start)}
+            | {"nstxout-compressed": str(spacing)}
+        )
+
+    def _inputs(self, seed: int) -> RunInputs:
+        space = self.survey.workspace
+        file = partial(space.system_file, self.survey.system)
+        if self.before is None:
+            options = space.protocol.minimisation()
+            return RunInputs(options, file(MINIMISATION_TOPOLOGY), file(STRUCTURE))
+        before = space.folder / self.before
+        return RunInputs(
+            self._options(seed),
+            file(TOPOLOGY),
+            before / runner.FINAL_STRUCTURE,
+            files=self._holding_files(),
+            checkpoint=None if self.kind == "settle" else before / runner.CHECKPOINT,
+            restraint_reference=file(STRUCTURE),
+        )
+
+
+def _stretches(survey: Survey, kind: str, duration: float) -> list[tuple[int, int]]:
+    """Those that are finished, whatever the segment's length was then, and after them the rest."""
+    space = survey.workspace
+    folder, done, reached = space.folder / survey.folder, [], 0
+    if kind == "equilibrate" and is_finished(folder / kind):  # in one piece, from format 1
+        return [(0, 0)]
+    while ends := [
+        int(end)
+        for path in folder.glob(f"{kind}.{reached}-*")
+        if (end := path.name.partition("-")[2]).isdecimal() and is_finished(path)
+    ]:
+        done.append((reached, max(ends)))
+        reached = max(ends)
+    steps = space.protocol.steps
+    return done + missing_segments(reached, steps(duration), steps(space.sampling.segment))
+
+
+def stages_of(survey: Survey) -> list[Stage]:
+    sampling = survey.workspace.sampling
+    stages = [Stage(survey, "minimise", None)]
+    stages.append(Stage(survey, "settle", stages[-1].folder))
+    for kind, duration in (("equilibrate", sampling.equilibration), ("survey", sampling.survey)):
+        for start, end in _stretches(survey, kind, duration):
+            stages.append(Stage(survey, kind, stages[-1].folder, start, end))
+    return stages
+
+
+def join_frames(survey: Survey, parts: list[str]) -> None:
+    root = survey.workspace.folder
+    with alone_in(root / survey.folder):
+        if survey.is_done():
+            return
+        folder = root / survey.frames_folder
+        shutil.rmtree(folder, ignore_errors=True)
+        folder.mkdir()
+        paths = [root / part / runner.TRAJECTORY for part in parts]
+        join_trajectories(paths, folder / runner.TRAJECTORY)
+        mark_finished(folder, {"parts": parts})

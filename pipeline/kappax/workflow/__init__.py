@@ -1,1 +1,0 @@
-"""The task graph and resuming. The only package that knows Dask."""
