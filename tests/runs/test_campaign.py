@@ -140,7 +140,7 @@ def test_another_engine_is_announced_before_it_repeats_the_work(
     def interrupt(*arguments):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(driver, "_pool", interrupt)
+    monkeypatch.setattr(driver, "run_tasks", interrupt)
     shutil.copytree(finished[0] / "samples.zarr", tmp_path / "samples.zarr")
     for used, keys in ((engine, {"seed": 99}), (replace(engine, plumed_version="2.0"), {})):
         assert "will run again" not in caplog.text

@@ -20,7 +20,9 @@ from kappax.progress import Progress, ignore_progress, log
 from kappax.report.history import archive
 from kappax.report.wording import plain_summary
 from kappax.scheduling.clusters.local import usable_cores
-from kappax.scheduling.driver import LOG_FILE, advance, holding
+from kappax.scheduling.driver import advance
+from kappax.scheduling.folder_lock import holding
+from kappax.scheduling.log_file import LOG_FILE
 from kappax.simulation.cleaning import free_scratch
 from kappax.simulation.preflight import compile_system, estimate_cost
 from kappax.store.samples import STORE_NAME, Store
