@@ -11,7 +11,8 @@ from MDAnalysis.lib.distances import minimize_vectors
 
 import kappax
 from helpers import edit, run_command, shared_data
-from kappax.building.force_field import released_martini
+from kappax.building.martini_files import fetched
+from kappax.building.martini_releases import BEAD_TABLES
 from kappax.campaign.toml import read_toml
 from kappax.demo.lipids import cholesterol
 
@@ -46,6 +47,18 @@ def test_gromacs_accepts_a_build_and_its_name_stays_text(engine, built):
     assert [system["name"] for system in found["systems"]][1:] == ["bilayers/bulk_09.gro", NAME]
     assert not found["warnings"]
     assert [path.name for path in (built / "sites").iterdir()] == ["b-x"]
+
+
+def test_the_source_of_the_lipids_is_recorded_and_older_ones_do_not_join(
+    structure, built, tmp_path
+):
+    for name in ("campaign.toml", "bilayers/recipe.json"):
+        assert "models of 2025" in (built / name).read_text()
+    older = shutil.copytree(fetched(BEAD_TABLES[1]), tmp_path / "older")
+    for path in shared_data("martini3-lipids").glob("*_v1.itp"):
+        shutil.copyfile(path, older / path.name)
+    with pytest.raises(kappax.InputError, match="must not mix them"):
+        kappax.build_campaign(structure, built, **MIXTURE, force_field=older)
 
 
 @pytest.mark.parametrize(
@@ -86,6 +99,7 @@ def test_the_ligand_keeps_its_place_beside_the_receptor_and_in_the_membrane(stru
     [
         ({"name": NAME}, "has a site named"),
         ({"temperature": "310 K"}, "is not the '300 K'"),
+        ({"host": "POPC,CHOL"}, "--host names CHOL, which is the ligand"),
         ({"host": "POPC:0"}, "share above 0"),
         ({"fractions": [10, 30]}, "from 0 to 0.7"),
         ({"fractions": [0, 0.01]}, "the same count"),
@@ -111,7 +125,9 @@ def test_another_force_field_or_an_unknown_lipid_is_refused(structure, built, tm
 
 @pytest.mark.slow
 def test_a_ligand_of_the_users_own_is_packed_in_its_mapped_shape(engine, structure, tmp_path):
-    own = shutil.copytree(released_martini(), tmp_path / "own")
+    own = shutil.copytree(fetched(BEAD_TABLES[1]), tmp_path / "own")
+    for path in shared_data("martini3-lipids").glob("*_v1.itp"):
+        shutil.copyfile(path, own / path.name)
     edit(next(own.glob("*sterols*")), "CHOL     1", "MINE 1")
     beads = "ROH=C2 C3 C4 O1,R1=C5 C6 C7,R2=C1 C10,R3=C14 C15 C16,R4=C9 C11 C12,R5=C19,R6=C18"
     rows = [entry.replace("=", '="') + '"' for entry in f"{beads},C1=C17 C20 C22,C2=C24".split(",")]

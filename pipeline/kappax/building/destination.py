@@ -70,6 +70,12 @@ class Destination:
             return
         built = read_json(self.folder / BILAYERS / _RECIPE)
         for key, value in recipe.items():
+            if key == "force_field" and built.get(key) != value:
+                raise InputError(
+                    f"The bilayers in {self.folder} were built with other bead types or lipid "
+                    "models, and a campaign must not mix them. Give --force-field as in the first "
+                    "build, or choose another --out."
+                )
             if built.get(key) != value:
                 raise InputError(
                     f"The bilayers in {self.folder} were built with {key} = {built.get(key)}, not "

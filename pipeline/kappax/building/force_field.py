@@ -1,45 +1,19 @@
 """A folder of Martini 3 files, and the small part of it that one system needs."""
 
 import re
-import tempfile
-import zipfile
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 from difflib import get_close_matches
 from pathlib import Path
 
-from kappax.engine.installation import cache_folder
-from kappax.errors import EngineError, InputError
+from kappax.errors import InputError
 from kappax.files import SYSTEM_LIMIT, read_text
-from kappax.installer import sources
 from kappax.systems.preprocessor import Preprocessor
 from kappax.systems.topology import MoleculeType, Section, sections_of
 
 _ION_NAMES = {"NA": ("NA", "NA+"), "CL": ("CL", "CL-")}
 _TYPES_PER_LINE = {"defaults": 0, "atomtypes": 1, "angletypes": 3, "dihedraltypes": 4}
-
-
-def released_martini() -> Path:
-    """Martini 3.0.0 with its lipids and the cholesterol of 2023, fetched once."""
-    folder = cache_folder() / f"martini3-{sources.MARTINI.sha256[:12]}"
-    if folder.is_dir():
-        return folder
-    try:
-        archive = sources.fetch(sources.MARTINI, cache_folder() / "sources")
-    except EngineError as error:
-        problems = str(error).rpartition("\n")[0]
-        raise EngineError(f"{problems}\nGive your own Martini 3 files in --force-field.") from None
-    with (
-        tempfile.TemporaryDirectory(dir=folder.parent) as scratch,
-        zipfile.ZipFile(archive) as zip_,
-    ):
-        (staged := Path(scratch, "files")).mkdir()
-        for name in (name for name in zip_.namelist() if name.endswith(".itp")):
-            (staged / Path(name).name).write_bytes(zip_.read(name))
-        if not folder.is_dir():
-            staged.rename(folder)
-    return folder
 
 
 def molecule_types(sections: Iterable[Section]) -> list[MoleculeType]:
@@ -62,19 +36,23 @@ def charge_of(molecule: MoleculeType) -> float:
 
 @dataclass(frozen=True)
 class ForceField:
-    folder: Path
+    place: str  # where it is from, for messages
     parameters: list[Section]
     definitions: dict[str, list[tuple[MoleculeType, MoleculeType]]]  # rigid, and for minimisation
+
+    def absence(self, name: str) -> str:
+        known = [known for known, pairs in self.definitions.items() if pairs]
+        # Among hundreds of four-letter names, transposed letters are the likeliest slip.
+        close = [other for other in known if sorted(other.upper()) == sorted(name.upper())]
+        close = close or get_close_matches(name.upper(), known)
+        return f"No .itp file in {self.place} defines the molecule {name}. " + (
+            f"Did you mean {', '.join(close)}?" if close else "Add it to --force-field."
+        )
 
     def _both_forms(self, name: str) -> tuple[MoleculeType, MoleculeType]:
         found = [pair for alias in _ION_NAMES.get(name, [name]) for pair in self.definitions[alias]]
         if not found:
-            known = [known for known, pairs in self.definitions.items() if pairs]
-            close = get_close_matches(name.upper(), known)
-            raise InputError(
-                f"No .itp file in {self.folder} defines the molecule {name}. "
-                + (f"Did you mean {', '.join(close)}?" if close else "Add it to --force-field.")
-            )
+            raise InputError(self.absence(name))
         if len({rigid.text(name) for rigid, _ in found}) > 1:
             files = " and ".join(str(rigid.sections[0].lines[0].path) for rigid, _ in found)
             raise InputError(f"{name} is defined differently in {files}. Keep one in the folder.")
@@ -97,7 +75,7 @@ class ForceField:
         defined = {x.fields[0] for s in self.parameters if s.name == "atomtypes" for x in s.lines}
         if absent := sorted(used - defined):
             raise InputError(
-                f"{self.folder} has no bead type {', '.join(absent)}. "
+                f"{self.place} has no bead type {', '.join(absent)}. "
                 "Put the whole Martini 3 table, martini_v3.0.0.itp, into --force-field."
             )
         unused, texts = defined - used, []
@@ -108,9 +86,12 @@ class ForceField:
         return "".join(texts)
 
 
-def _classified(folder: Path) -> tuple[Path, list[Path]]:
+def itp_files(folder: Path) -> list[Path]:
+    return sorted(path for path in folder.glob("*") if path.suffix.lower() == ".itp")
+
+
+def _classified(paths: list[Path], place: str) -> tuple[Path, list[Path]]:
     """The table, and the other files with those that only define macros first."""
-    paths = sorted(path for path in folder.glob("*") if path.suffix.lower() == ".itp")
     texts = {path: read_text(path, comment=";", limit=SYSTEM_LIMIT) for path in paths}
 
     def has(section: str, path: Path) -> bool:
@@ -119,7 +100,7 @@ def _classified(folder: Path) -> tuple[Path, list[Path]]:
     tables = [path for path in paths if has("defaults", path)]
     if len(tables) != 1:
         raise InputError(
-            f"--force-field {folder}: {len(tables)} of its .itp files have [ defaults ]. Give a "
+            f"--force-field {place}: {len(tables)} of its .itp files have [ defaults ]. Give a "
             "folder with one Martini 3 table, and the files of the lipids, water and ions."
         )
     others = [path for path in paths if path not in tables]
@@ -127,9 +108,13 @@ def _classified(folder: Path) -> tuple[Path, list[Path]]:
 
 
 def read_force_field(folder: Path) -> ForceField:
-    table, others = _classified(folder)
+    return read_files(itp_files(folder), str(folder))
+
+
+def read_files(paths: list[Path], place: str) -> ForceField:
+    table, others = _classified(paths, place)
     rigid, flexible = Preprocessor({}, []), Preprocessor({"FLEXIBLE": ""}, [])
-    force_field = ForceField(folder, [], defaultdict(list))
+    force_field = ForceField(place, [], defaultdict(list))
     for path in (table, *others):
         sections = sections_of(rigid.lines(path))
         names = [*(section.name for section in sections), "moleculetype"]

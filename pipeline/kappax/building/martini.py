@@ -10,9 +10,10 @@ import numpy as np
 
 from kappax.building.crystal import read_crystal
 from kappax.building.destination import BILAYERS, Destination
-from kappax.building.force_field import ForceField, read_force_field, released_martini
+from kappax.building.force_field import ForceField, read_force_field
 from kappax.building.layout import Layout, bilayer_layout, site_layout
 from kappax.building.ligand import known_mapping, mapped_ligand
+from kappax.building.martini_releases import released_martini, with_earlier_lipids
 from kappax.building.orientation import oriented
 from kappax.building.packing import SOLVENT, Packed, Piece, gro_text, pack
 from kappax.building.receptor import RECEPTOR, coarse_grained
@@ -27,6 +28,7 @@ from kappax.progress import Progress
 from kappax.units import ANGSTROM_PER_NM
 
 _DEEPEST_LIGAND_NM = 2.5
+_MOLECULES = "molecules.itp"
 _CREDIT = (
     "; Cut down from the force field that the build was given.\n"
     "; Martini 3: Souza et al., Nature Methods 18, 382 (2021).\n"
@@ -72,7 +74,7 @@ def _files(
     parameters = force_field.parameters_text([*map(force_field.molecule, small), *receptors])
     files = {
         "martini3.itp": _CREDIT + parameters,
-        "molecules.itp": _CREDIT + force_field.molecules_text(small),
+        _MOLECULES: _CREDIT + force_field.molecules_text(small),
     }
     if receptors:
         files["receptor.itp"] = receptors[0].text(RECEPTOR)
@@ -107,12 +109,25 @@ def _bulk_text(layouts: dict[str, Layout], lipids: list[str], temperature: str) 
 
 
 def _lipids(ligand: str, membrane: Membrane) -> list[str]:
-    if ligand in membrane.hosts or not re.fullmatch(r"\w+", ligand, re.A):
+    if ligand.upper() in map(str.upper, membrane.hosts):
         raise InputError(
-            f"The ligand {ligand!r} needs a name of letters and digits, and cannot be in --host: "
-            "its share comes from --fractions."
+            f"--host names {ligand}, which is the ligand. Name only the other lipids there, and "
+            "give the ligand's share in --fractions and --site-fraction."
         )
+    if not re.fullmatch(r"\w+", ligand, re.A):
+        raise InputError(f"--mapping: molecule = {ligand!r} must be a name of letters and digits.")
     return [ligand, *membrane.hosts]
+
+
+def _force_field(
+    own: Path | None, lipids: list[str], destination: Destination
+) -> tuple[ForceField, list[str]]:
+    """With notes of where it is from."""
+    if own:
+        return read_force_field(own), [f"The force field is that of the folder {own}."]
+    if destination.is_new:
+        return released_martini(lipids)
+    return with_earlier_lipids(destination.folder / BILAYERS / _MOLECULES)
 
 
 def build(
@@ -130,13 +145,14 @@ def build(
     selected = oriented(with_whole_side_chains(selected, crystal), crystal, as_given=order.oriented)
 
     progress("Reading the force field", 0.1)
-    force_field = read_force_field(force_field_folder or released_martini())
     lipids = _lipids(mapping.molecule, membrane)
-    ligands, notes = _ligand_pieces(selected, mapping, force_field)
-    model = content_key(_files({}, force_field, lipids))
-    recipe = asdict(membrane) | {"ligand": lipids[0], "force_field": model}
+    recipe = asdict(membrane) | {"ligand": lipids[0]}
     del recipe["site_fraction"]
     destination.require_same_bilayers(recipe)
+    force_field, sources = _force_field(force_field_folder, lipids, destination)
+    recipe["force_field"] = content_key(_files({}, force_field, lipids))
+    destination.require_same_bilayers(recipe)
+    ligands, notes = _ligand_pieces(selected, mapping, force_field)
     bilayers = {
         f"bulk_{copies:02d}": bilayer_layout(force_field, membrane, lipids[0], copies)
         for copies in (membrane.ligand_counts if destination.is_new else [])
@@ -155,7 +171,7 @@ def build(
         packed = pack(systems, force_field, lipids[1:], ligands[0], membrane.salt, Path(scratch))
 
     upper, lower = map(_counted, layout.leaflets)
-    notes = [*selected.notes, *notes, f"Around it, above: {upper}; below: {lower}."]
+    notes = [*selected.notes, *notes, f"Around it, above: {upper}; below: {lower}.", *sources]
     site_text = writing.table(
         "[[sites]]",
         [f"From {Path(crystal.source).name} (SHA-256 {crystal.sha256[:12]}).", *notes],
@@ -167,6 +183,7 @@ def build(
     site_files = _files({"site": packed.pop("site")}, force_field, lipids)
     if destination.is_new:
         bulk_text = _bulk_text(bilayers, lipids, destination.temperature)
+        recipe["sources"] = sources
         destination.start(_files(packed, force_field, lipids), recipe, bulk_text)
     destination.add_site(site_files, site_text)
     return notes

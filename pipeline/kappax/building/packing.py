@@ -130,7 +130,7 @@ def pack(
     succeeded, output = run_tool([sys.executable, "-P", coby_child.__file__], scratch)
     if unknown := re.search(r"^UNKNOWN (\S+)", output, re.M):
         raise InputError(
-            f"--host: COBY has no shape for {unknown[1]} with the beads that {force_field.folder} "
+            f"--host: COBY has no shape for {unknown[1]} with the beads that {force_field.place} "
             "gives it. Choose another lipid, or build by hand and use 'kappax init'."
         )
     if not succeeded:
