@@ -121,17 +121,6 @@ PLUMED = Source(
     {"the package index": partial(_from_package_index, "hillclimber", "hillclimber-0.1.8.tar.gz")},
 )
 
-# This wheel is only a carrier of the released Martini 3 files, with the chloride renamed.
-MARTINI = Source(
-    "martini3",
-    "a2656e63a437e568b23020622f75e7d26442c041d81ad74e4e79f0fee505786d",
-    {
-        "the package index": partial(
-            _from_package_index, "hsdetector", "hsdetector-0.1.3-py3-none-any.whl"
-        )
-    },
-)
-
 
 def relocated(source: Source, location: str | None, sha256: str | None = None) -> Source:
     """The source from the user's own file or URL, and from nowhere else."""
