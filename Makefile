@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: setup demo test validate bench lint
+.PHONY: setup demo test test-engines validate bench lint
 
 setup: .venv/installed
 	$(BIN)/kappax engine install --if-needed
@@ -11,6 +11,16 @@ demo: setup
 
 test: setup
 	$(BIN)/pytest -n 2 --dist loadfile
+
+# Each engine has a cache of its own, so that yours keeps its default.
+ENGINE_TESTS := tests/engine tests/restraints/test_plumed_energies.py tests/runs/test_campaign.py \
+  tests/compatibility
+test-engines: .venv/installed
+	set -e; for version in 2025.4 2022.5; do \
+	  export KAPPAX_CACHE="$${XDG_CACHE_HOME:-$$HOME/.cache}/kappax-$$version"; \
+	  $(BIN)/kappax engine install --gromacs $$version; \
+	  $(BIN)/pytest -n 2 --dist loadfile $(ENGINE_TESTS); \
+	done
 
 validate: setup
 	$(BIN)/python -m pip install --quiet --editable '.[validate]'

@@ -1,14 +1,15 @@
-"""Our GROMACS against Debian's on the same input, and threads against separate runs."""
+"""The default engine against the source build, and threads against separate runs."""
 
-import shutil
+import tempfile
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
-from kappax.engine.installation import cached_engine
+from kappax.installer import source_build, sources
+from kappax.progress import ignore_progress
 from timing import ratio
-from windows import all_atom, martini, mdrun_seconds
+from windows import ALL_ATOM_INTERVAL, all_atom, martini, mdrun_seconds, recompiled
 
 
 def _two_at_once(run: Callable[[], float]) -> float:
@@ -18,17 +19,18 @@ def _two_at_once(run: Callable[[], float]) -> float:
 
 
 def measure(kept: Path) -> Iterator[str]:
-    debian = shutil.which("gmx", path="/usr/bin")
-    yield f"ours is built for {cached_engine().simd}"
-    for name, window, steps, target in (
-        ("Martini", martini(kept, "bulk"), 2000, 1.5),
-        ("CHARMM36", all_atom(kept), 60, 1.7),
+    compiled = source_build.build_from_source(sources.GROMACS, None, 2, ignore_progress)
+    for name, window, steps in (
+        ("Martini", martini(kept, "bulk"), 3000),
+        ("CHARMM36", all_atom(kept), 100),
     ):
-        ours = partial(mdrun_seconds, window, steps)
-        if debian:
-            found = ratio(partial(ours, gmx=debian), ours, 5)
-            yield f"{name}: Debian's time over ours {found}; the target is {target}"
-        else:
-            yield f"{name}: not compared, since Debian's package gromacs is not installed"
-        threaded = ratio(partial(ours, threads=2), partial(_two_at_once, ours), 3)
-        yield f"{name}: a run on two threads, over one of two runs at once, {threaded}"
+        # The all-atom window is a brief one, which samples ten times as often as the preset.
+        changes = ALL_ATOM_INTERVAL if name == "CHARMM36" else {}
+        with tempfile.TemporaryDirectory() as scratch:
+            new = recompiled(window, changes, Path(scratch, "new"))
+            old = recompiled(window, changes, Path(scratch, "old"), engine=compiled)
+            default = partial(mdrun_seconds, new, steps, "-plumed", "plumed.dat")
+            source = partial(mdrun_seconds, old, steps, "-plumed", "plumed.dat", engine=compiled)
+            yield f"{name}: the default's speed over the source build's {ratio(source, default, 5)}"
+            threaded = ratio(partial(default, threads=2), partial(_two_at_once, default), 3)
+            yield f"{name}: a run on two threads, over one of two runs at once, {threaded}"

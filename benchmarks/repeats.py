@@ -7,6 +7,7 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from unittest.mock import patch
 
+from kappax.installer.choosing import EngineChoice
 from kappax.planning.inputs import Inputs, load_inputs
 from kappax.planning.workspace import RUNS
 from kappax.progress import ignore_progress
@@ -35,7 +36,9 @@ def _run(job: Job) -> Path:
     campaign, keys, out = job
     inputs = load_inputs(campaign, keys | {"cluster.cores": 1})
     with holding(out), patch.object(Inputs, "needs_gas_leg", False):
-        assert not advance(inputs, inputs.engine, out, ignore_progress)
+        assert not advance(
+            inputs, EngineChoice(inputs.engine, None, 1, ignore_progress), out, ignore_progress
+        )
     return out
 
 

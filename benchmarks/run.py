@@ -6,8 +6,8 @@ from importlib import import_module
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
-NAMES = ("startup", "reduction", "scale", "restraints", "engine", "settings", "hydrogen_masses")
-NAMES += ("starts", "soft_cores", "moving_lambda", "utilisation", "efficiency")  # whole campaigns
+NAMES = ("startup", "reduction", "scale", "restraints", "engine", "installation")
+NAMES += ("utilisation", "efficiency")  # whole campaigns
 sys.path.append(str(ROOT / "tests"))  # for its made-up systems
 
 if __name__ == "__main__":

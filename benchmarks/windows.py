@@ -8,7 +8,7 @@ from pathlib import Path
 
 import kappax
 from helpers import ROOT
-from kappax.engine.installation import cached_engine
+from kappax.engine.installation import Engine, cached_engine
 from kappax.simulation.runs import RunInputs, compile_run
 from timing import logged_seconds
 
@@ -47,24 +47,31 @@ def topology_of(window: Path) -> Path:
 
 
 def recompiled(
-    window: Path, changes: dict[str, str], folder: Path, topology: Path | None = None
+    window: Path,
+    changes: dict[str, str],
+    folder: Path,
+    topology: Path | None = None,
+    engine: Engine | None = None,
 ) -> Path:
     lines = (window / "run.mdp").read_text().splitlines()
     options = dict(line.split(" = ", 1) for line in lines) | {"init-step": "0"} | changes
-    inputs = RunInputs(options, topology or topology_of(window), window / "confout.gro")
-    compile_run(cached_engine(), folder, inputs)
+    files = {
+        p.name: p.read_text() for pattern in ("plumed.dat", "*.pdb") for p in window.glob(pattern)
+    }
+    inputs = RunInputs(options, topology or topology_of(window), window / "confout.gro", files)
+    compile_run(engine or cached_engine(), folder, inputs)
     return folder
 
 
 def mdrun_seconds(
-    window: Path, steps: int, *flags: str, gmx: str | None = None, threads: int = 1
+    window: Path, steps: int, *flags: str, engine: Engine | None = None, threads: int = 1
 ) -> float:
-    engine = cached_engine()
+    engine = engine or cached_engine()
     environment = os.environ | {
         "PLUMED_KERNEL": engine.plumed_kernel,
         "OMP_NUM_THREADS": str(threads),
     }
-    command = [gmx or engine.gmx, "mdrun", "-s", "run.tpr", "-nsteps", str(steps), "-noconfout"]
+    command = [engine.gmx, "mdrun", "-s", "run.tpr", "-nsteps", str(steps), "-noconfout"]
     with tempfile.TemporaryDirectory() as folder:
         for path in (
             path for pattern in ("run.tpr", "plumed.dat", "*.pdb") for path in window.glob(pattern)

@@ -2,6 +2,7 @@ import re
 import socket
 import subprocess
 import sys
+import tarfile
 import time
 from contextlib import suppress
 from pathlib import Path
@@ -84,3 +85,19 @@ def descendants(process, marker=""):
 def free_port():
     with socket.create_server(("127.0.0.1", 0)) as server:
         return server.getsockname()[1]
+
+
+def unpack(archive, folder):
+    with tarfile.open(archive) as opened:
+        for member in opened:
+            if member.isfile():
+                (folder / member.name).parent.mkdir(parents=True, exist_ok=True)
+                (folder / member.name).write_bytes(opened.extractfile(member).read())
+    return folder
+
+
+def leaves(content, path=()):
+    if isinstance(content, dict | list):
+        items = content.items() if isinstance(content, dict) else enumerate(content)
+        return {k: v for key, each in items for k, v in leaves(each, (*path, key)).items()}
+    return {path: content}

@@ -8,31 +8,7 @@ import pytest
 from scipy.optimize import minimize
 
 from gains import arm_of, gain_of
-from hydrogen_masses import repartitioned
-from kappax.systems.topology import TAGGED, read_topology
 from losses import factors_lost
-
-METHANOL = """\
-[ atomtypes ]
-X 1.0 0 A 0 0
-[ moleculetype ]
-MOH 3
-[ atoms ]
-1 X 1 MOH C 1 0 12
-2 X 1 MOH H1 1 0 1
-3 X 1 MOH H2 1 0 1
-4 X 1 MOH H3 1 0 1
-5 X 1 MOH O 1 0 16
-6 X 1 MOH HO 1 0 1
-[ bonds ]
-1 2
-3 1
-1 4
-1 5
-5 6
-[ molecules ]
-MOH 1
-"""
 
 
 def repeats(rng, site, bulk, seconds):
@@ -64,9 +40,3 @@ def test_the_losses_multiply_to_what_a_search_for_the_best_lengths_saves():
         (spread / kept).sum() * (price @ samples) / best
     )
     assert factors["discarding"] == pytest.approx(1200 / 1080)
-
-
-def test_heavy_hydrogens_take_their_mass_from_their_own_neighbours(tmp_path):
-    (path := tmp_path / "topol.top").write_text(METHANOL.replace("MOH", TAGGED))
-    path.write_text(repartitioned(path).replace(TAGGED, "MOH"))
-    assert [atom.mass for atom in read_topology(path, {}).atoms("MOH")] == [6, 3, 3, 3, 14, 3]

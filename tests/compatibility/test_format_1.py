@@ -1,17 +1,15 @@
 """A store that the release of format 1 wrote, from a shortened demo, with its results."""
 
 import json
-import tarfile
-from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
 import kappax
-from kappax.installer import install
+from helpers import leaves, unpack
+from kappax.installer import source_build
 from kappax.planning.inputs import load_inputs
 from kappax.planning.plan import plan_campaign
-from kappax.planning.workspace import Workspace
 from kappax.simulation.tasks import missing_tasks
 from kappax.store.samples import Store
 
@@ -28,19 +26,7 @@ CAMPAIGN = {
 
 @pytest.fixture
 def folder(tmp_path):
-    with tarfile.open(Path(__file__).with_name("format-1.tar.xz")) as archive:
-        for member in archive:
-            if member.isfile():
-                (tmp_path / member.name).parent.mkdir(parents=True, exist_ok=True)
-                (tmp_path / member.name).write_bytes(archive.extractfile(member).read())
-    return tmp_path
-
-
-def leaves(content, path=()):
-    if isinstance(content, dict | list):
-        items = content.items() if isinstance(content, dict) else enumerate(content)
-        return {k: v for key, each in items for k, v in leaves(each, (*path, key)).items()}
-    return {path: content}
+    return unpack(Path(__file__).with_name("format-1.tar.xz"), tmp_path)
 
 
 def test_every_result_is_still_there(folder):
@@ -61,24 +47,18 @@ def test_every_result_is_still_there(folder):
 
 
 def test_its_campaign_asks_for_the_engine_that_it_had(engine, demo_campaign, folder, monkeypatch):
-    def interrupt(gromacs, plumed, jobs, progress, packaged):
-        raise KeyboardInterrupt("package" if packaged is not False else "compiled")
+    def interrupt(gromacs, plumed, jobs, progress):
+        raise KeyboardInterrupt("compiled" if plumed else "package")
 
-    packaged = replace(engine, plumed_version="2.9.2")
-    monkeypatch.setattr(install, "install", interrupt)
-    monkeypatch.setattr(install, "cached_engine", lambda: packaged)
-    monkeypatch.setattr("kappax.engine.discovery.cached_engine", lambda: packaged)
+    monkeypatch.setattr(source_build, "build_from_source", interrupt)
     monkeypatch.delenv("KAPPAX_GMX", raising=False)
     with pytest.raises(KeyboardInterrupt, match="compiled"):
         kappax.run_campaign(demo_campaign, folder, overrides=CAMPAIGN)
 
 
-def test_its_campaign_lacks_only_the_gas_leg(engine, demo_campaign, folder):
-    engine = replace(
-        engine, gromacs_version="2022.5-plumed_2.11.0_dev", plumed_version="2.11.0-dev"
-    )
+def test_its_campaign_lacks_only_the_gas_leg(demo_campaign, folder):
     inputs = load_inputs(demo_campaign, CAMPAIGN)
-    space = Workspace(folder, engine, inputs.protocol, inputs.plumed, inputs.campaign.sampling)
+    space = inputs.workspace(folder, Store.open(folder).engine_versions())
     legs, plan = plan_campaign(inputs, space)
     windows = {task.id.split("-")[0] for task in missing_tasks(legs, plan) if not task.prepares}
     assert windows == {"gas"}

@@ -2,19 +2,23 @@
 
 import hashlib
 import io
+import json
 import subprocess
 import tarfile
 import threading
 from concurrent.futures import ThreadPoolExecutor, TimeoutError
+from dataclasses import replace
 from functools import partial
 from http.server import HTTPServer, SimpleHTTPRequestHandler
+from pathlib import Path
 
 import pytest
 
 from kappax import EngineError, InputError, install_engine
-from kappax.engine.installation import Engine, cached_engine
-from kappax.installer import build_tools, packaged_plumed, sources
-from kappax.installer.install import engine_for, install
+from kappax.engine.installation import SOURCE_BUILD, Engine, Versions, cached_engine
+from kappax.engine.probe import probe
+from kappax.installer import binding, build_tools, choosing, packaged, sources
+from kappax.installer.source_build import build_from_source
 from kappax.installer.stages import Builder, Stage, build_lock
 from kappax.progress import ignore_progress
 
@@ -39,7 +43,7 @@ def test_a_source_comes_from_the_first_origin_with_the_right_checksum(server, tm
         each = (sources.relocated(sources.GROMACS, f"{url}/{name}") for name in names)
         return sources.Source("gromacs", sha256, {k: v for s in each for k, v in s.origins.items()})
 
-    with pytest.raises(EngineError, match=r"(?s)404.*sha256.*--gromacs-source"):
+    with pytest.raises(EngineError, match=r"(?s)404.*sha256.*put a copy at"):
         sources.fetch(source("absent", "tampered"), tmp_path / "cache")
     assert not list((tmp_path / "cache").iterdir())
     found = sources.fetch(source("absent", "tampered", "good"), tmp_path / "cache")
@@ -73,97 +77,95 @@ def test_a_failed_build_is_not_taken_for_an_engine(tmp_path, monkeypatch):
         for source in (sources.GROMACS, sources.PLUMED)
     )
     with pytest.raises(EngineError, match=r"(?s)no compiler.*build\.log"):
-        install(gromacs, plumed, 1, ignore_progress)
+        build_from_source(gromacs, plumed, 1, ignore_progress)
+    assert cached_engine(SOURCE_BUILD) is None
+
+
+def test_an_install_that_cannot_reach_conda_forge_says_what_to_do(server, tmp_path, monkeypatch):
+    monkeypatch.setenv("KAPPAX_CACHE", str(tmp_path / "cache"))
+    monkeypatch.setenv("KAPPAX_CONDA_FORGE", f"{server[0]}/absent")
+    with pytest.raises(EngineError, match=r"(?s)gromacs and plumed.*error: .*same command.*login"):
+        install_engine()
     assert cached_engine() is None
 
 
-def put_micromamba(folder, monkeypatch, script):
-    """A stand-in, alone on the PATH. Its fourth argument is the prefix."""
-    monkeypatch.setenv("PATH", str(folder))
-    monkeypatch.setattr(packaged_plumed.platform, "machine", lambda: "x86_64")
-    if script:
-        (folder / "micromamba").write_text(f"#!/bin/sh\nPATH=/usr/bin:/bin\n{script}\n")
-        (folder / "micromamba").chmod(0o755)
+def test_a_package_with_another_checksum_is_refused(server, tmp_path, monkeypatch):
+    url, served = server
+    listed = {
+        f"{package.name}.conda": {"name": package.name, "version": package.version, "depends": []}
+        | {"build": package.build, "build_number": 1, "sha256": "0" * 64, "subdir": "linux-64"}
+        for package in (packaged.GROMACS["2026.3"], packaged._PLUMED)
+    }
+    for subdir, packages in (("linux-64", listed), ("noarch", {})):
+        (served / "mirror" / subdir).mkdir(parents=True)
+        named = {f"{p['name']}-{p['version']}-{p['build']}.conda": p for p in packages.values()}
+        index = {"info": {"subdir": subdir}, "packages": {}, "packages.conda": named}
+        (served / "mirror" / subdir / "repodata.json").write_text(json.dumps(index))
+    monkeypatch.setenv("KAPPAX_CACHE", str(tmp_path / "cache"))
+    monkeypatch.setenv("KAPPAX_CONDA_FORGE", f"{url}/mirror")
+    with pytest.raises(EngineError, match=r"the sha256 of .* is 0000"):
+        install_engine()
 
 
-def recording(sha256):
-    record = f"$4/conda-meta/{packaged_plumed.PACKAGE}.json"
-    return f"""mkdir -p $4/conda-meta; echo '{{"sha256": "{sha256}"}}' > {record}"""
-
-
-@pytest.mark.parametrize(
-    ("script", "reason"),
-    [
-        (None, "micromamba is not on the PATH"),
-        ("mkdir $4; echo no network; exit 1", "no network"),
-        (recording("0" * 64), "its sha256 is 000"),
-        (recording(packaged_plumed.SHA256), "libplumedKernel.so"),
-    ],
-)
-def test_an_unusable_plumed_package_is_passed_over_with_the_reason(
-    script, reason, tmp_path, monkeypatch, caplog
-):
-    put_micromamba(tmp_path, monkeypatch, script)
-    (tmp_path / "engines").mkdir()
-    assert packaged_plumed.obtain(tmp_path / "engines") is None
-    assert reason in caplog.text
-    assert not list((tmp_path / "engines").iterdir())
-
-
-def test_samples_of_a_package_that_cannot_be_had_are_not_run_again(tmp_path, monkeypatch):
-    monkeypatch.setenv("KAPPAX_CACHE", str(tmp_path))
-    put_micromamba(tmp_path, monkeypatch, None)
-    with pytest.raises(EngineError, match=r"need PLUMED 2\.9\.2.*not on the PATH.*another --out"):
-        engine_for(None, {packaged_plumed.VERSION}, 1, ignore_progress)
-
-
-def test_the_package_is_preferred_until_plumed_has_been_compiled(tmp_path, monkeypatch):
-    monkeypatch.setenv("KAPPAX_CACHE", str(tmp_path))
-    monkeypatch.setattr(build_tools, "missing_packages", list)
-    monkeypatch.setattr(sources, "fetch", lambda source, folder: folder)
-    monkeypatch.setattr(packaged_plumed, "obtain", lambda parent, required: parent / "package")
-
-    def interrupt(builder, stage):
-        raise KeyboardInterrupt(stage.name)
-
-    def first_stage(**options):
-        with pytest.raises(KeyboardInterrupt) as stopped:
-            install_engine(**options)
-        return str(stopped.value)
-
-    monkeypatch.setattr(Builder, "_build", interrupt)
-    assert first_stage() == "GROMACS"
-    assert first_stage(compile_plumed=True) == "PLUMED"
-    assert first_stage() == "PLUMED"
+@pytest.mark.slow
+def test_a_machine_without_a_compiler_gets_one(engine, tmp_path, monkeypatch):
+    monkeypatch.setattr(binding.shutil, "which", lambda name: None)
+    prefix, gmx, target = Path(engine.data_prefix), Path(engine.gmx), tmp_path / "binding"
+    with build_lock(tmp_path / "lock") as lock:
+        run = Builder(tmp_path, lock, ignore_progress).run
+        binding.build_binding(prefix, gmx, prefix / f"lib.{engine.simd}", target, run)
+    assert "compiler-" in (tmp_path / "build.log").read_text()
+    assert probe(replace(engine, gmxapi=str(target))).lacks == ()
 
 
 @pytest.mark.parametrize(
-    ("gmx", "version", "used", "expected"),
+    ("options", "reason"),
     [
-        (None, None, set(), "either"),
-        (None, None, {"2.11.0-dev"}, "compiled"),
-        ("cached", "2.9.2", set(), "found"),
-        ("cached", "2.9.2", {"2.8.0"}, "found"),
-        ("cached", "2.9.2", {"2.11.0-dev"}, "compiled"),
-        ("cached", "2.11.0-dev", {"2.9.2"}, "package"),
-        ("cached", "2.11.0-dev", {"2.9.2", "2.11.0-dev"}, "found"),
-        ("cached", "2.10.0", {"2.9.2"}, "found"),
-        ("own", "2.9.2", {"2.11.0-dev"}, "found"),
+        ({"gromacs": "2024"}, "installs 2026.3, 2025.4, 2022.5"),
+        ({"gromacs": "2025.4", "gpu": True}, "2026.3 only"),
+        ({"gromacs": "2026.3", "compile_plumed": True}, "ready built"),
     ],
 )
-def test_a_run_goes_on_with_the_plumed_of_its_samples(
-    gmx, version, used, expected, tmp_path, monkeypatch
+def test_options_that_name_no_engine_are_refused(options, reason):
+    with pytest.raises(InputError, match=reason):
+        install_engine(**options)
+
+
+NEW, OLDER = Versions("2026.3-conda_forge", "2.9.2"), Versions("2025.4-conda_forge", "2.9.2")
+PATCHED = Versions("2022.5-plumed_2.9.2", "2.9.2")
+COMPILED = Versions("2022.5-plumed_2.11.0_dev", "2.11.0-dev")
+
+
+@pytest.mark.parametrize(
+    ("found", "used", "expected"),
+    [
+        (None, None, "2026.3"),
+        (None, PATCHED, "source"),
+        ("cached", None, "cached"),
+        ("cached", NEW, "cached"),
+        ("cached", OLDER, "2025.4"),
+        ("cached", PATCHED, "source"),
+        ("cached", COMPILED, "source with PLUMED"),
+        ("cached", Versions("2024.4", "2.10.0"), "cached, with a warning"),
+        ("own", PATCHED, "own, with a warning"),
+    ],
+)
+def test_a_run_goes_on_with_the_engine_of_its_samples(
+    found, used, expected, tmp_path, monkeypatch, caplog
 ):
     def engine(gmx):
-        return Engine(gmx, None, None, "2022.5", "", True, "", version)
+        return Engine(gmx, None, None, NEW.gromacs, "", True, "", NEW.plumed)
+
+    def build(gromacs, plumed, jobs, progress):
+        return engine("source with PLUMED" if plumed else "source")
 
     monkeypatch.setenv("KAPPAX_CACHE", str(tmp_path))
-    monkeypatch.setattr("kappax.installer.install.cached_engine", lambda: engine("cached"))
-    kinds = {True: "package", False: "compiled", None: "either"}
-    monkeypatch.setattr("kappax.installer.install.install", lambda *given: kinds[given[-1]])
-    found = gmx and engine(gmx)
-    chosen = engine_for(found, used, 1, ignore_progress)
-    assert chosen == (found if expected == "found" else expected)
+    monkeypatch.setattr(choosing, "cached_engine", lambda: engine("cached"))
+    monkeypatch.setattr(choosing.source_build, "build_from_source", build)
+    monkeypatch.setattr(packaged, "install_packaged", lambda version, progress: engine(version))
+    chosen = choosing.EngineChoice(found and engine(found), used, 1, ignore_progress).engine
+    assert chosen.gmx + ", with a warning" * ("will run again" in caplog.text) == expected
+    assert bool(list(tmp_path.rglob("*.json"))) == (expected == "2026.3")
 
 
 def test_a_build_resumes_and_starts_afresh_only_if_it_must(tmp_path):
@@ -221,4 +223,4 @@ def test_without_root_the_command_for_missing_tools_is_named(monkeypatch, tmp_pa
 def test_a_cache_path_that_would_break_make_is_refused(monkeypatch, tmp_path):
     monkeypatch.setenv("KAPPAX_CACHE", str(tmp_path / "my cache"))
     with pytest.raises(InputError, match="KAPPAX_CACHE"):
-        install(sources.GROMACS, sources.PLUMED, 1, ignore_progress)
+        build_from_source(sources.GROMACS, sources.PLUMED, 1, ignore_progress)

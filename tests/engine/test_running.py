@@ -23,7 +23,7 @@ def tiny_run(engine, folder, *changes):
     for name, old, new in changes:
         edit(folder / name, old, new)
     runner.grompp(engine, folder, folder / "topol.top", folder / "conf.gro")
-    runner.mdrun(engine, folder)
+    assert runner.mdrun(engine, folder) == "cpu"
     return folder
 
 
@@ -55,6 +55,20 @@ def test_both_drivers_run_the_same_simulation(engine, tmp_path):
     second = tiny_run(replace(engine, gmxapi=None), tmp_path / "c d")
     np.testing.assert_array_equal(*(np.loadtxt(f / runner.COLVAR) for f in (first, second)))
     assert {path.name for path in first.iterdir()} >= {path.name for path in second.iterdir()}
+
+
+@pytest.mark.parametrize("with_gmxapi", [True, False])
+def test_a_run_that_cannot_use_its_gpu_stops_before_its_first_step(engine, tmp_path, with_gmxapi):
+    engine = engine if with_gmxapi else replace(engine, gmxapi=None)
+    folder = shutil.copytree(probe._INPUTS, tmp_path / "run")
+    runner.grompp(engine, folder, folder / "topol.top", folder / "conf.gro")
+    with pytest.raises(kappax.EngineError, match=r"(?s)given GPU 99.*install --gpu.*GPU"):
+        runner.mdrun(engine, folder, runner.Allotment(gpu="99"))
+    assert not (folder / runner.DHDL).exists()
+
+
+def test_the_kernels_of_a_gpu_are_told_from_those_of_a_processor():
+    assert runner.nonbonded_device("\nUsing GPU 8x4 nonbonded short-range kernels\n") == "gpu"
 
 
 def opened_once_it_is_read(pipe):

@@ -150,6 +150,53 @@ def test_dbc_and_walls_of_a_complex_tumbling_across_the_boundary(
     np.testing.assert_allclose(pose.dbc(frames, copies[0]), dbcs[:, 0], atol=2e-5)
 
 
+def colvars_input(pose, ligand):
+    def listed(positions):
+        return " ".join("({}, {}, {})".format(*position) for position in positions)
+
+    return f"""
+colvarsTrajFrequency {STRIDE}
+colvar {{
+    name dbc
+    rmsd {{
+        refPositions {listed(pose.dbc_positions_nm)}
+        atoms {{
+            atomNumbers {" ".join(str(atom + 1) for atom in ligand[pose.dbc_atoms])}
+            centerToReference yes
+            rotateToReference yes
+            refPositions {listed(pose.fit_positions_nm)}
+            fittingGroup {{
+                atomNumbers {" ".join(str(atom + 1) for atom in pose.fit_atoms)}
+            }}
+        }}
+    }}
+}}
+"""
+
+
+def test_the_dbc_is_that_of_colvars(engine, inputs, complex_in_vacuum, tmp_path):
+    """Both watch the same run, of a complex that tumbles astride a corner of the box."""
+    if engine.release < (2024, 0):
+        pytest.skip("GROMACS includes Colvars from 2024 on")
+    top, gro, pose, copies = complex_in_vacuum
+    files = inputs.plumed.site(
+        pose, copies, 0, wall=0.3, force_constant=2000, stride=STRIDE, tiers=Tiers()
+    )
+    files["dbc.colvars"] = colvars_input(pose, copies[0])
+    options = dynamics(inputs, 20000, **{"tau-t": "50", "comm-mode": "none"})
+    options |= {"colvars-active": "yes", "colvars-configfile": "dbc.colvars"}
+    folder = simulate(engine, tmp_path / "run", options, top, gro, files)
+    plumed = read_colvar(folder / runner.COLVAR, np.arange(201) * 2.0)["dbc"]
+    (trajectory,) = folder.glob("*.colvars.traj")
+    steps, colvars = np.loadtxt(trajectory).T
+    raws = np.array([raw[[*pose.fit_atoms, *copies[0]]] for raw, *_ in read_frames(engine, folder)])
+    crossings = (np.abs(np.diff(raws, axis=0)).max(axis=(1, 2)) > 5).sum()
+    print(f"{crossings} crossings; largest gap {10 * np.abs(colvars - plumed).max():.1e} Å")
+    assert steps.tolist() == list(range(0, 20001, STRIDE))
+    assert crossings > 5 and np.ptp(plumed) > 0.1
+    np.testing.assert_allclose(colvars, plumed, atol=1e-4, rtol=0)
+
+
 @pytest.fixture(scope="module")
 def bilayer(engine, inputs, tmp_path_factory):
     return minimised(engine, tmp_path_factory.mktemp("bilayer") / "min", inputs, inputs.bulk[1][0])

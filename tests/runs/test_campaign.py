@@ -3,7 +3,6 @@
 import json
 import re
 import shutil
-from dataclasses import replace
 
 import MDAnalysis as mda
 import numpy as np
@@ -15,8 +14,6 @@ import kappax
 from helpers import RT, python_examples
 from kappax.planning.inputs import load_inputs
 from kappax.planning.plan import plan_campaign
-from kappax.planning.workspace import Workspace
-from kappax.scheduling import driver
 from kappax.simulation.tasks import missing_tasks
 from kappax.store.samples import Store
 
@@ -67,7 +64,7 @@ def test_a_campaign_stores_exactly_its_samples_with_their_provenance(engine, fin
         assert set(ARRAYS[kind].split()) <= set(window.data_vars)
         assert any(name.endswith("CHOL.itp") for name in window.parent.attrs["input_sha256"])
         (segment,) = window.attrs["segments"]
-        assert segment["driver"] == engine.driver
+        assert (segment["driver"], segment["nonbonded"]) == (engine.driver, "cpu")
         assert segment["versions"]["gromacs"] == engine.gromacs_version
         run = folder / segment["folder"]
         assert f"ld-seed = {segment['seed']}\n" in (run / "run.mdp").read_text()
@@ -134,21 +131,6 @@ def test_running_again_simulates_nothing(demo_campaign, finished):
     assert runs(folder) == before
 
 
-def test_another_engine_is_announced_before_it_repeats_the_work(
-    engine, demo_campaign, finished, tmp_path, monkeypatch, caplog
-):
-    def interrupt(*arguments):
-        raise KeyboardInterrupt
-
-    monkeypatch.setattr(driver, "run_tasks", interrupt)
-    shutil.copytree(finished[0] / "samples.zarr", tmp_path / "samples.zarr")
-    for used, keys in ((engine, {"seed": 99}), (replace(engine, plumed_version="2.0"), {})):
-        assert "will run again" not in caplog.text
-        with pytest.raises(KeyboardInterrupt):
-            driver.advance(load_inputs(demo_campaign, SHORT | keys), used, tmp_path, print)
-    assert f"with PLUMED {engine.plumed_version}, but this engine has" in caplog.text
-
-
 def test_the_store_alone_gives_the_same_results(finished, tmp_path):
     folder, results = finished
     shutil.copytree(folder / "samples.zarr", tmp_path / "samples.zarr")
@@ -187,7 +169,7 @@ def test_the_store_alone_gives_the_same_results(finished, tmp_path):
 )
 def test_a_change_asks_only_for_its_own_new_work(engine, demo_campaign, finished, change, expected):
     inputs = load_inputs(demo_campaign, SHORT | change)
-    space = Workspace(finished[0], engine, inputs.protocol, inputs.plumed, inputs.campaign.sampling)
+    space = inputs.workspace(finished[0], engine.version_pair)
     names = {task.id.split("/")[0] for task in missing_tasks(*plan_campaign(inputs, space))}
     assert {name.rpartition("-")[0] for name in names} == expected
     assert not any((finished[0] / "samples.zarr/legs" / name).exists() for name in names)

@@ -1,7 +1,7 @@
 """Check and run campaigns."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -12,9 +12,8 @@ from kappax.campaign.loading import cluster_overrides
 from kappax.campaign.quantities import parse_time
 from kappax.campaign.sampling import is_multiple
 from kappax.demo.campaign import write_demo
-from kappax.engine.probe import proven
 from kappax.errors import InputError, SimulationError
-from kappax.installer.install import engine_for
+from kappax.installer.choosing import EngineChoice
 from kappax.planning.inputs import Inputs, load_inputs
 from kappax.progress import Progress, ignore_progress, log
 from kappax.report.history import archive
@@ -24,7 +23,7 @@ from kappax.scheduling.driver import advance
 from kappax.scheduling.folder_lock import holding
 from kappax.scheduling.log_file import LOG_FILE
 from kappax.simulation.cleaning import free_scratch
-from kappax.simulation.preflight import compile_system, estimate_cost
+from kappax.simulation.preflight import compile_every_stage, estimate_cost
 from kappax.store.samples import STORE_NAME, Store
 from kappax.units import KJ_PER_KCAL
 
@@ -51,12 +50,11 @@ def check_campaign(
     inputs = load_inputs(Path(campaign), _with_cluster(overrides, cluster))
     warnings = list(inputs.warnings)
     if inputs.engine:
-        for tagged in inputs.systems:
-            compile_system(inputs, tagged, inputs.engine)
+        compile_every_stage(inputs, inputs.engine)
     else:
         warnings.append(
             "There is no engine yet, so GROMACS has not seen the systems. "
-            "'kappax engine install' builds one, and so does 'kappax run'."
+            "'kappax engine install' fetches one, and so does 'kappax run'."
         )
     systems = [
         {"name": each.name, "atoms": len(each.system.heavy), "copies": len(each.system.copies)}
@@ -95,8 +93,10 @@ def _extended_window(inputs: Inputs, folder: Path, extension: float) -> str:
     return f"{window:.12g} ps"
 
 
-def _stored_plumed(folders: Iterable[Path]) -> set[str]:
-    return {plumed for folder in folders for _, plumed in Store.open(folder).engine_versions()}
+def _earlier_store(folder: Path, inputs: Inputs) -> Store | None:
+    """The store that this run goes on from: its own, or else the first that it reuses."""
+    folders = [folder] if (folder / STORE_NAME).exists() else inputs.campaign.reuse
+    return Store.open(folders[0]) if folders else None
 
 
 def run_campaign(
@@ -120,14 +120,16 @@ def run_campaign(
     inputs = load_inputs(Path(campaign), keys)
     with holding(folder):
         extension = _due_extension(inputs, folder, extend) if extend else 0
-        if extend and not inputs.campaign.sampling.target_error:
-            window = _extended_window(inputs, folder, extension)
-            inputs = load_inputs(Path(campaign), keys | {"sampling.window": window})
-        jobs = min(cores or usable_cores(), usable_cores())
-        own = [folder] if (folder / STORE_NAME).exists() else []
-        used = _stored_plumed(own) or _stored_plumed(inputs.campaign.reuse)
-        engine = proven(engine_for(inputs.engine, used, jobs, progress))
-        failures = advance(inputs, engine, folder, progress, extension)
+        jobs, earlier = min(cores or usable_cores(), usable_cores()), _earlier_store(folder, inputs)
+        used = earlier.engine_versions() if earlier else None
+        choice = EngineChoice(inputs.engine, used, jobs, progress)
+        engine = choice.engine if inputs.includes_engine_files else inputs.engine
+        lengthens = extend and not inputs.campaign.sampling.target_error
+        if lengthens:
+            keys |= {"sampling.window": _extended_window(inputs, folder, extension)}
+        if lengthens or engine != inputs.engine:
+            inputs = load_inputs(Path(campaign), keys, engine)
+        failures = advance(inputs, choice, folder, progress, extension)
         results = report(folder, redraw=False)
         archive(results, folder)
         log.debug("%s", plain_summary(results))

@@ -18,7 +18,7 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-engine = typer.Typer(help="GROMACS with PLUMED: build it, or try your own.", no_args_is_help=True)
+engine = typer.Typer(help="GROMACS with PLUMED: install it, or try your own.", no_args_is_help=True)
 app.add_typer(building.app)
 app.add_typer(analyses.app)
 app.add_typer(engine, name="engine")
@@ -165,22 +165,29 @@ def clean(folder: Folder, as_json: AsJson = False) -> None:
 
 @engine.command("install")
 def engine_install(
+    gromacs: Annotated[
+        str | None,
+        typer.Option(metavar="VERSION", help="2026.3 by default; 2025.4; or 2022.5, compiled."),
+    ] = None,
+    gpu: Annotated[bool, typer.Option("--gpu", help="Take the CUDA build: 2.4 GB.")] = False,
     gromacs_source: Annotated[
         str | None, typer.Option(help="A file or URL of gromacs-2022.5.tar.gz.")
     ] = None,
     plumed_source: Annotated[str | None, typer.Option(help="A file or URL of PLUMED.")] = None,
     plumed_sha256: Annotated[str | None, typer.Option(help="That archive's checksum.")] = None,
     compile_plumed: Annotated[
-        bool, typer.Option("--compile-plumed", help="Do not take PLUMED from conda-forge.")
+        bool, typer.Option("--compile-plumed", help="For 2022.5: compile PLUMED too.")
     ] = False,
     jobs: Annotated[int | None, typer.Option(min=1, help="Compilers to run at once.")] = None,
     if_needed: Annotated[
-        bool, typer.Option("--if-needed", help="Build nothing if a run would find an engine.")
+        bool, typer.Option("--if-needed", help="Do nothing if a run would find an engine.")
     ] = False,
 ) -> None:
-    """Build GROMACS, PLUMED and gmxapi into your cache. It resumes if interrupted."""
+    """Put GROMACS, PLUMED and gmxapi into your cache. It resumes if interrupted."""
     with display.showing_progress() as progress:
         built = kappax.install_engine(
+            gromacs=gromacs,
+            gpu=gpu,
             gromacs_source=gromacs_source,
             plumed_source=plumed_source,
             plumed_sha256=plumed_sha256,

@@ -74,6 +74,8 @@ def _carry_out(job: dict[str, Any], parent: int) -> None:
 def main() -> None:
     _die_with(int(sys.argv[1]), b"kappax-launcher")
     launcher = os.getpid()
+    if library := sys.argv[2]:  # or NumPy would bring in the system's, which is too old
+        ctypes.CDLL(library)
     for job in map(json.loads, sys.stdin):
         if "gmxapi" in job:
             # Not gmxapi itself, which may start MPI, and reads the environment as it loads.

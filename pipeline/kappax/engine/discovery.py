@@ -33,6 +33,7 @@ def describe(gmx: Path, plumed_kernel: Path | None, gmxapi: Path | None) -> Engi
         simd=facts.get("SIMD instructions", "unknown"),
         thread_mpi=facts.get("MPI library") == "thread_mpi",
         data_prefix=facts.get("Data prefix", str(gmx.parent.parent)),
+        gpu_support=facts.get("GPU support", "disabled"),
     )
 
 

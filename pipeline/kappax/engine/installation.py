@@ -2,9 +2,11 @@
 
 import os
 import platform
+import re
 import sys
 from dataclasses import asdict, dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 from platformdirs import user_cache_path
 
@@ -13,6 +15,21 @@ from kappax.files import read_json, write_json
 # A build runs only on processors with its vector instructions, and a home folder may be shared.
 _VECTOR_FLAGS = ("avx512f", "avx2", "avx", "sse4_1", "sve", "asimd", "vsx")
 PYTHON_TAG = f"cp{sys.version_info.major}{sys.version_info.minor}"
+DEFAULT, SOURCE_BUILD = "-default", ""  # the endings of the cache's two records
+
+
+class Versions(NamedTuple):
+    gromacs: str
+    plumed: str
+
+    def __str__(self) -> str:
+        return f"GROMACS {self.gromacs} with PLUMED {self.plumed}"
+
+
+def release_of(gromacs_version: str) -> tuple[int, int]:
+    """The year and the patch: (2026, 3) for "2026.3-conda_forge"."""
+    found = re.match(r"(\d+)(?:\.(\d+))?", gromacs_version)
+    return (int(found[1]), int(found[2] or 0)) if found else (0, 0)
 
 
 @dataclass(frozen=True)
@@ -27,6 +44,7 @@ class Engine:
     thread_mpi: bool
     data_prefix: str
     plumed_version: str | None = None  # known once the engine has passed its check
+    gpu_support: str = "disabled"  # as gmx -version words it
 
     @property
     def driver(self) -> str:
@@ -36,6 +54,20 @@ class Engine:
     def versions(self) -> dict[str, str | None]:
         """What must not change within one thermodynamic cycle."""
         return {"gromacs": self.gromacs_version, "plumed": self.plumed_version}
+
+    @property
+    def version_pair(self) -> Versions:
+        return Versions(self.gromacs_version, self.plumed_version or "unknown")
+
+    @property
+    def release(self) -> tuple[int, int]:
+        return release_of(self.gromacs_version)
+
+    @property
+    def cpp_library(self) -> Path | None:
+        """conda-forge's GROMACS brings one that is newer than the system's, and needs it."""
+        library = Path(self.data_prefix, "lib", "libstdc++.so.6")
+        return library if self.gmxapi and library.exists() else None
 
     @property
     def force_field_folder(self) -> Path:
@@ -61,18 +93,18 @@ def machine_tag() -> str:
     return f"{platform.machine()}-{vector}-{libc}"
 
 
-def _record_path() -> Path:
-    return cache_folder() / "engines" / f"{machine_tag()}-{PYTHON_TAG}.json"
+def _record_path(record: str) -> Path:
+    return cache_folder() / "engines" / f"{machine_tag()}-{PYTHON_TAG}{record}.json"
 
 
-def record_finished(engine: Engine) -> None:
-    """The last step of a build: only an engine named here is ever used."""
-    write_json(_record_path(), asdict(engine))
+def record_finished(engine: Engine, record: str = DEFAULT) -> None:
+    """The last step of an installation: an engine is used only once it has passed its check."""
+    write_json(_record_path(record), asdict(engine))
 
 
-def cached_engine() -> Engine | None:
-    if not _record_path().exists():
+def cached_engine(record: str = DEFAULT) -> Engine | None:
+    if not _record_path(record).exists():
         return None
-    engine = Engine(**read_json(_record_path()))
+    engine = Engine(**read_json(_record_path(record)))
     parts = (engine.gmx, engine.plumed_kernel, engine.gmxapi)
     return engine if all(part and Path(part).exists() for part in parts) else None

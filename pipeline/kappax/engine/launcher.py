@@ -16,12 +16,14 @@ _CHILD = Path(__file__).with_name("child.py")
 
 class _Launcher(threading.local):
     process: subprocess.Popen[bytes] | None = None
+    library: Path | None = None
 
-    def started(self) -> subprocess.Popen[bytes]:
-        if self.process is None or self.process.poll() is not None:
+    def started(self, library: Path | None) -> subprocess.Popen[bytes]:
+        if self.process is None or self.process.poll() is not None or library != self.library:
             self.stop()
+            self.library = library
             self.process = subprocess.Popen(
-                [sys.executable, "-P", "-u", str(_CHILD), str(os.getpid())],
+                [sys.executable, "-P", "-u", str(_CHILD), str(os.getpid()), str(library or "")],
                 env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},  # threads do not survive a fork
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
@@ -40,9 +42,14 @@ class _Launcher(threading.local):
 _launcher = _Launcher()
 
 
-def launch(job: Mapping[str, object], is_cancelled: Callable[[], bool]) -> int | None:
-    """The job's exit status, or None if it was cancelled. In either case it has been ended."""
-    process, answer = _launcher.started(), b""
+def launch(
+    job: Mapping[str, object], library: Path | None, is_cancelled: Callable[[], bool]
+) -> int | None:
+    """The job's exit status, or None if it was cancelled. In either case it has been ended.
+
+    `library` is loaded before any other.
+    """
+    process, answer = _launcher.started(library), b""
     assert process.stdin and process.stdout
     try:
         with suppress(BrokenPipeError), selectors.DefaultSelector() as selector:

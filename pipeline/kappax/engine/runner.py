@@ -8,7 +8,7 @@ from pathlib import Path
 
 from kappax.engine.installation import Engine
 from kappax.engine.launcher import launch
-from kappax.errors import KappaxError, SimulationError
+from kappax.errors import EngineError, KappaxError, SimulationError
 
 MDP, PLUMED_INPUT, INDEX, TPR = "run.mdp", "plumed.dat", "index.ndx", "run.tpr"
 LOG, FINAL_STRUCTURE, CHECKPOINT = "md.log", "confout.gro", "state.cpt"
@@ -20,7 +20,7 @@ _TOOL_FLAGS = ("-quiet", "-nice", "0")
 _REASONS = (
     re.compile(r"^(?:ERROR|WARNING) \d+ \[.*?(?=\n\n)", re.M | re.S),
     re.compile(r"^Program: .*?\n\n(.*?)\n\nFor more information", re.M | re.S),
-    re.compile(r"^ +what\(\): (.{1,600}?)(?:\n\n|\Z)", re.M | re.S),  # an exception under gmxapi
+    re.compile(r"^ +what\(\): (.{1,600})", re.M | re.S),  # an exception under gmxapi
 )
 
 
@@ -67,10 +67,9 @@ def _run_child(
     if allotment.is_cancelled():
         raise KappaxError(f"{program} was not started, since its task was cancelled.")
     (output := folder / f"{program}.out").touch()
-    place = {"folder": str(folder.absolute()), "output": output.name}
-    status = launch(
-        job | place | {"environment": _environment(engine, allotment)}, allotment.is_cancelled
-    )
+    place: dict[str, object] = {"folder": str(folder.absolute()), "output": output.name}
+    place |= {"environment": _environment(engine, allotment)}
+    status = launch(job | place, engine.cpp_library, allotment.is_cancelled)
     if status is None:
         raise KappaxError(f"{program} was stopped, since its task was cancelled.")
     if status != 0:
@@ -141,8 +140,29 @@ def _is_whole(structure: Path) -> bool:
     return len(lines) > 2 and lines[1].strip() == str(len(lines) - 4).encode()
 
 
-def mdrun(engine: Engine, folder: Path, allotment: Allotment = _ONE_CORE) -> None:
-    """Run the folder's tpr to its end, under the folder's PLUMED input if there is one."""
+def _log_text(folder: Path) -> str:
+    return (folder / LOG).read_text(errors="replace") if (folder / LOG).exists() else ""
+
+
+def nonbonded_device(log: str) -> str | None:
+    """Either "gpu" or "cpu", from the kernels that mdrun's log names."""
+    found = re.search(r"^Using (\S+) .*nonbonded short-range kernels", log, re.M)
+    return found and ("gpu" if "GPU" in found[1] else "cpu")
+
+
+def _unused_gpu(engine: Engine, gpu: str, reason: object) -> EngineError:
+    return EngineError(
+        f"This run was given GPU {gpu}, but GROMACS {engine.gromacs_version} (GPU support: "
+        f"{engine.gpu_support}) does not use it. Check the driver with nvidia-smi and run 'kappax "
+        f"engine install --gpu', or remove cluster.gpus. {reason}"
+    )
+
+
+def mdrun(engine: Engine, folder: Path, allotment: Allotment = _ONE_CORE) -> str | None:
+    """Run the folder's tpr to its end, under the folder's PLUMED input if there is one.
+
+    Returns where the non-bonded forces were computed.
+    """
     files = {"-g": LOG, "-c": FINAL_STRUCTURE, "-x": TRAJECTORY, "-dhdl": DHDL}
     if (folder / PLUMED_INPUT).exists():
         files["-plumed"] = PLUMED_INPUT
@@ -150,14 +170,24 @@ def mdrun(engine: Engine, folder: Path, allotment: Allotment = _ONE_CORE) -> Non
     options = {"-ntomp": str(allotment.threads), "-pin": "off", "-update": "cpu"}
     if engine.thread_mpi:
         options["-ntmpi"] = "1"
+    if allotment.gpu:  # or mdrun would fall back on the processor without a word
+        options["-nb"] = "gpu"
     job: dict[str, object]
     if engine.gmxapi:
         job = {"gmxapi": engine.gmxapi, "tpr": TPR, "files": files, "options": options}
     else:
         flags = [word for option in (files | options).items() for word in option]
         job = {"command": [engine.gmx, "-quiet", "mdrun", "-s", TPR, *flags]}
-    _run_child(engine, "mdrun", job, folder, allotment)
-    log = (folder / LOG).read_text(errors="replace") if (folder / LOG).exists() else ""
+    try:
+        _run_child(engine, "mdrun", job, folder, allotment)
+    except SimulationError as error:
+        if allotment.gpu and nonbonded_device(_log_text(folder)) is None and "GPU" in str(error):
+            raise _unused_gpu(engine, allotment.gpu, error) from None
+        raise
+    device = nonbonded_device(log := _log_text(folder))
+    if allotment.gpu and device == "cpu":
+        raise _unused_gpu(engine, allotment.gpu, f"Log: {folder / LOG}")
     # After a signal mdrun stops early, writes its usual output, and may report success.
     if re.search(r"Received the .* signal", log) or not _is_whole(folder / FINAL_STRUCTURE):
         raise _failure("mdrun", folder, "it stopped before its last step")
+    return device

@@ -2,13 +2,13 @@
 
 import shutil
 import sys
-import tarfile
-from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
 from kappax.engine.installation import PYTHON_TAG
 from kappax.errors import EngineError
+from kappax.installer.sources import unpack
+from kappax.installer.stages import Run
 
 REVISION = 2  # raise it when a change below changes what is built
 
@@ -33,25 +33,6 @@ _GROMACS_OPTIONS = (
     "GMX_EXTERNAL_BLAS=OFF",
     "GMX_EXTERNAL_LAPACK=OFF",
 )
-
-Run = Callable[[list[str], Path, dict[str, str]], None]
-"""Runs a command in a folder with extra environment variables, or raises."""
-
-
-def unpack(archive: Path, landmark: str, target: Path) -> None:
-    """Unpack the source tree that holds `landmark`, however deep the archive keeps it."""
-    scratch = target.with_suffix(".unpacking")
-    for stale in (scratch, target):
-        shutil.rmtree(stale, ignore_errors=True)
-    with tarfile.open(archive) as tar:
-        # Debian 12's own Python has no extraction filters; the archive's checksum is known.
-        tar.extraction_filter = getattr(tarfile, "tar_filter", None)
-        tar.extractall(scratch)
-    found = sorted(scratch.rglob(landmark))
-    if not found:
-        raise EngineError(f"{archive} holds no {landmark}: it is not the expected source.")
-    found[0].parents[len(Path(landmark).parts) - 1].rename(target)
-    shutil.rmtree(scratch, ignore_errors=True)
 
 
 def mend_restricted_bending(source: Path) -> None:

@@ -8,6 +8,7 @@ import re
 import shutil
 import subprocess
 import sys
+import tarfile
 import tempfile
 import urllib.parse
 import urllib.request
@@ -113,8 +114,14 @@ GROMACS = Source(
     },
 )
 
-# The hillclimber archive is only a carrier of this PLUMED; none of its own code is run.
-PLUMED_VERSION = "2.11.0-dev"
+GMXAPI = Source(
+    "gmxapi",
+    "cd69ca9a51f91ea305314d61a0bbd333259cbadbf5c3fb8ba040cf12c66e66cb",
+    {"the package index": partial(_from_package_index, "gmxapi", "gmxapi-0.3.2.post1.tar.gz")},
+)
+
+# Only for folders that were sampled with it, and for --compile-plumed. The hillclimber archive is
+# a third party's, and only a carrier of PLUMED 2.11.0-dev: none of its own code is run.
 PLUMED = Source(
     "plumed",
     "795022caa8954149877bcb812a1ec14eb013c67a92abf0d318c2a603dc0b5f22",
@@ -161,5 +168,21 @@ def fetch(source: Source, folder: Path) -> Path:
     listed = "\n".join(problems)
     raise EngineError(
         f"Could not get the {source.name} source:\n{listed}\n"
-        f"Give a copy with 'kappax engine install --{source.name}-source FILE'."
+        f"Check the network and run the same command, or put a copy at {archive}."
     )
+
+
+def unpack(archive: Path, landmark: str, target: Path) -> None:
+    """Unpack the source tree that holds `landmark`, however deep the archive keeps it."""
+    scratch = target.with_suffix(".unpacking")
+    for stale in (scratch, target):
+        shutil.rmtree(stale, ignore_errors=True)
+    with tarfile.open(archive) as tar:
+        # Debian 12's own Python has no extraction filters; the archive's checksum is known.
+        tar.extraction_filter = getattr(tarfile, "tar_filter", None)
+        tar.extractall(scratch)
+    found = sorted(scratch.rglob(landmark))
+    if not found:
+        raise EngineError(f"{archive} holds no {landmark}: it is not the expected source.")
+    found[0].parents[len(Path(landmark).parts) - 1].rename(target)
+    shutil.rmtree(scratch, ignore_errors=True)

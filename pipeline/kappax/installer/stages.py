@@ -15,6 +15,9 @@ from kappax.progress import Progress, log
 # A shell set up for another GROMACS or PLUMED, or an outer make, must not steer this build.
 _FOREIGN_VARIABLES = re.compile(r"GMX|GROMACS|PLUMED|MAKEFLAGS|MFLAGS|MAKELEVEL|DESTDIR")
 
+Run = Callable[[list[str], Path, dict[str, str]], None]
+"""Runs a command in a folder with extra environment variables, or raises."""
+
 
 @dataclass(frozen=True)
 class Stage:
@@ -42,7 +45,10 @@ def build_lock(path: Path) -> Iterator[int]:
 
 
 class Builder:
-    def __init__(self, prefix: Path, lock: int, progress: Progress) -> None:
+    def __init__(
+        self, prefix: Path, lock: int, progress: Progress, variables: dict[str, str] | None = None
+    ) -> None:
+        self._variables = variables or {}
         self._prefix = prefix
         self._lock = lock
         self._progress = progress
@@ -56,7 +62,7 @@ class Builder:
             subprocess.Popen(
                 command,
                 cwd=folder,
-                env=inherited | variables,
+                env=self._variables | inherited | variables,
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.PIPE,
                 stderr=subprocess.STDOUT,
@@ -71,7 +77,7 @@ class Builder:
                 record.write(line)
                 self._on_output(line)
                 if re.search(r"\berror\b|No space left", line, re.I):
-                    errors.append(f"  {line.strip()[:200]}\n")
+                    errors.append(f"  {line.strip()[:400]}\n")
         if process.returncode != 0:
             raise EngineError(
                 f"Building the engine failed in '{' '.join(command[:3])}':\n{''.join(errors[-5:])}"
@@ -83,13 +89,15 @@ class Builder:
         todo = [s for s in stages if not (self._mark(s, "done").exists() and s.product.exists())]
         total, before = sum(stage.minutes for stage in todo), 0.0
         for stage in todo:
-            log.info("Building %s", stage.name)
+            log.info("Installing %s", stage.name)
             self._watch(stage, before / total, stage.minutes / total)
             self._build(stage)
             before += stage.minutes
 
     def _mark(self, stage: Stage, state: str) -> Path:
-        return self._prefix / f".{stage.name}.{state}"
+        """gmxapi is built once for each Python, and its folder says for which."""
+        name = stage.product.name if stage.name == "gmxapi" else stage.name
+        return self._prefix / f".{name}.{state}"
 
     def _build(self, stage: Stage) -> None:
         configured = self._mark(stage, "configured")
@@ -126,7 +134,7 @@ class Builder:
                 finished = min(1.0, compiled / stage.source_files)
             else:
                 return
-            self._progress(f"Building {stage.name}", start + share * finished)
+            self._progress(f"Installing {stage.name}", start + share * finished)
 
         self._on_output = on_output
-        self._progress(f"Building {stage.name}", start)
+        self._progress(f"Installing {stage.name}", start)

@@ -13,11 +13,12 @@ from kappax.campaign.loading import load_campaign
 from kappax.campaign.sampling import is_multiple
 from kappax.campaign.settings import BulkSystem, Campaign, Site
 from kappax.engine.discovery import find_engine
-from kappax.engine.installation import Engine, cached_engine, include_folders
+from kappax.engine.installation import Engine, Versions, cached_engine, include_folders
 from kappax.engine.mdp import Protocol, macros
 from kappax.errors import InputError
 from kappax.files import content_key
 from kappax.planning.input_warnings import bulk_warnings, force_field_warnings
+from kappax.planning.workspace import Workspace
 from kappax.restraints.bulk import BulkRequest, bulk_request
 from kappax.restraints.ions import IonWall, ion_wall
 from kappax.restraints.plumed import PlumedWriter
@@ -73,6 +74,16 @@ class Inputs:
     @property
     def systems(self) -> list[TaggedSystem]:
         return [entry[0] for entry in self.bulk] + [pose[0] for s in self.sites for pose in s.poses]
+
+    @property
+    def includes_engine_files(self) -> bool:
+        """A force field that comes with GROMACS may differ between its versions."""
+        files = (path for tagged in self.systems for path in tagged.system.topology.files)
+        engine = self.engine
+        return engine is not None and any(engine.force_field_folder in f.parents for f in files)
+
+    def workspace(self, folder: Path, versions: Versions) -> Workspace:
+        return Workspace(folder, versions, self.protocol, self.plumed, self.campaign.sampling)
 
     @property
     def ligand(self) -> Ligand:
@@ -203,10 +214,12 @@ def _cross_check(inputs: Inputs) -> None:
             )
     for folder in campaign.reuse:
         Store.open(folder)
-    if campaign.cluster.gpus and inputs.engine in (None, cached_engine()):
+    support = inputs.engine.gpu_support if inputs.engine else "disabled"
+    is_plain_package = inputs.engine == cached_engine() and support != "CUDA"
+    if campaign.cluster.gpus and (support == "disabled" or is_plain_package):
         raise InputError(
-            f"cluster.gpus = {campaign.cluster.gpus}, but the engine that kappax builds uses no "
-            "GPU. Name a GROMACS that does in engine.gmx."
+            f"cluster.gpus = {campaign.cluster.gpus}, but the engine is not built for a GPU. Run "
+            "'kappax engine install --gpu', or name a GROMACS that uses yours in engine.gmx."
         )
     if not is_multiple(campaign.sampling.interval, step := inputs.protocol.time_step):
         raise InputError(
@@ -215,11 +228,14 @@ def _cross_check(inputs: Inputs) -> None:
         )
 
 
-def load_inputs(path: Path, overrides: Mapping[str, object]) -> Inputs:
+def load_inputs(
+    path: Path, overrides: Mapping[str, object], engine: Engine | None = None
+) -> Inputs:
+    """With no `engine`, the one that the campaign names, or else the default."""
     campaign, templates = load_campaign(path, overrides)
     protocol = Protocol.load(templates, campaign.temperature, campaign.bulk.geometry, campaign.mdp)
     plumed = PlumedWriter.load(templates)
-    engine = find_engine(campaign.engine.gmx, campaign.engine.plumed_kernel)
+    engine = engine or find_engine(campaign.engine.gmx, campaign.engine.plumed_kernel)
     try:
         inputs = _load_systems(campaign, protocol, plumed, engine, path.parent)
         _cross_check(inputs)

@@ -29,7 +29,7 @@ class Survey:
         key = content_key(
             self.system,
             self.seed,
-            space.engine.versions,
+            space.versions._asdict(),
             space.protocol.minimisation(),
             space.protocol.dynamics(),
             space.protocol.layers["settle"],

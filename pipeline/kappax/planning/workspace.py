@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from kappax.campaign.sampling import Sampling
-from kappax.engine.installation import Engine
+from kappax.engine.installation import Versions
 from kappax.engine.mdp import Protocol
 from kappax.restraints.plumed import PlumedWriter
 from kappax.store.samples import STORE_NAME, Store
@@ -34,7 +34,7 @@ def working_in(scratch: Path) -> Iterator[None]:
 @dataclass(frozen=True)
 class Workspace:
     home: Path
-    engine: Engine  # the driver's, whose versions name the work
+    versions: Versions  # of the engine, which are part of the name of all work
     protocol: Protocol
     plumed: PlumedWriter
     sampling: Sampling

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from threadpoolctl import threadpool_limits
 
+from kappax.engine.faults import StoredRun, fault_warnings
 from kappax.reduction.bulk import reduce_bulk
 from kappax.reduction.curves import FittedBulk
 from kappax.reduction.legs import Findings, ReducedLeg, drift_warnings
@@ -45,6 +46,17 @@ def _cost(legs: list[ReducedLeg]) -> Json:
     }
 
 
+def _engine_warnings(legs: list[ReducedLeg]) -> list[str]:
+    return fault_warnings(
+        [
+            StoredRun(run["versions"]["gromacs"], leg.attributes["kind"], leg.attributes["mdp"])
+            for leg in legs
+            for run in leg.profile.runs
+            if run["versions"] and "mdp" in leg.attributes
+        ]
+    )
+
+
 @dataclass(frozen=True)
 class Reduction:
     results: Json
@@ -71,7 +83,7 @@ def reduce_in_detail(
     with threadpool_limits(1):
         bulk = reduce_bulk(store, plan, findings)
         sites = {site.name: reduce_site(store, site, plan, bulk, findings) for site in plan.sites}
-    findings.warnings += drift_warnings(findings.legs)
+    findings.warnings += drift_warnings(findings.legs) + _engine_warnings(findings.legs)
     legs = sorted(findings.legs, key=lambda leg: leg.label == GAS_LABEL)  # the cycle's come first
     results = {
         "format": RESULTS_FORMAT,

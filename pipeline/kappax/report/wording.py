@@ -35,7 +35,7 @@ def plus_minus(estimate: Json | None) -> str:
     if estimate is None:
         return "unknown"
     if estimate["error"] is None:
-        return f"{estimate['value']:.2f} ± ?"
+        return f"{estimate['value']:.2f} (error unknown)"
     digits = 2 if estimate["error"] >= 0.01 else 3
     return f"{estimate['value']:.{digits}f} ± {estimate['error']:.{digits}f}"
 
@@ -119,7 +119,9 @@ def _site_rows(name: str, site: Json) -> list[Json]:
 
 def bulk_table(results: Json) -> Table:
     bulk = results["bulk"]
-    title = f"Bulk (kcal/mol): h⁰ = {plus_minus(bulk['h0_kcal_mol'])}"
+    h0 = bulk["h0_kcal_mol"]
+    is_assumed = h0 == {"value": 0, "error": None}
+    title = f"Bulk (kcal/mol): h⁰ {'is taken as 0' if is_assumed else f'= {plus_minus(h0)}'}"
     if bulk["log10_P0"]:
         title += f", log₁₀ P⁰ = {plus_minus(bulk['log10_P0'])}"
     return _table(title, _BULK_COLUMNS, [p | {"x": f"{p['x']:.3f}"} for p in bulk["points"]])

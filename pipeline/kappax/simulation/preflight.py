@@ -1,20 +1,33 @@
-"""Let grompp judge every system before any is simulated, and estimate the cost."""
+"""Let grompp judge every stage of every system before any is simulated, and estimate the cost."""
 
 import math
 import shutil
 import tempfile
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
 from kappax.engine.installation import Engine
-from kappax.engine.mdp import decoupling
+from kappax.engine.mdp_rules import Options
 from kappax.errors import InputError, SimulationError
+from kappax.files import plain_name
 from kappax.planning import schedule
 from kappax.planning.inputs import Inputs, TaggedSystem
+from kappax.planning.legs.base import Leg
+from kappax.planning.plan import plan_campaign
+from kappax.planning.survey import Survey
 from kappax.simulation.runs import RunInputs, compile_run
-from kappax.systems.system import IONIC_TOPOLOGY, STRUCTURE, TOPOLOGY
-from kappax.systems.topology import TAGGED
+from kappax.simulation.stages import stage_options
+from kappax.systems.system import (
+    LONE_TOPOLOGY,
+    MINIMISATION_TOPOLOGY,
+    STRUCTURE,
+    TOPOLOGY,
+)
 
+_LONE_STRUCTURE, _LONE_BOX_NM = "lone.gro", 10.0
 # Atoms times steps per hour on one AVX2 core at 2.4 GHz: Martini, and all-atom with PME.
 _SPEED, _SPEED_WITH_MESH = 7e9, 2e9
 _RUN_BYTES, _RUN_BYTES_PER_ATOM, _SURVEY_BYTES_PER_ATOM = 100_000, 125, 1700
@@ -29,25 +42,49 @@ class Cost:
     disk_GB: float
 
 
-def compile_system(inputs: Inputs, tagged: TaggedSystem, engine: Engine) -> None:
-    protocol, sampling = inputs.protocol, inputs.campaign.sampling
-    states = schedule.recorded_states(sampling, tagged.system.ligand)
-    options = (
-        protocol.dynamics("decouple")
-        | decoupling(TAGGED, states, states[0], protocol.steps(sampling.interval))
-        | protocol.seeded(1, continued=True)
-    )
+def _lone_structure(tagged: TaggedSystem) -> str:
+    system, members = tagged.system, tagged.system.copies[0]
+    positions = system.structure.frame.whole(members)[0]
+    centred = positions - positions.mean(axis=0) + _LONE_BOX_NM / 2
+    return system.structure.gro_text(centred, _LONE_BOX_NM * np.eye(3), members)
+
+
+def _stages(survey: Survey, legs: list[Leg]) -> Iterator[tuple[str, Options, str]]:
+    """Each kind of run on one system: what it is called, its mdp and its topology."""
+    yield "minimisation", stage_options(survey, "minimise", 1), MINIMISATION_TOPOLOGY
+    yield "settling", stage_options(survey, "settle", 1), TOPOLOGY
+    yield "survey", stage_options(survey, "survey", 1), TOPOLOGY
+    seeded = survey.workspace.protocol.seeded(1, continued=True)
+    for leg in legs:
+        yield f"{leg.kind} leg", leg.options(leg.windows[0]) | seeded, leg.topology
+
+
+def _compile_system(tagged: TaggedSystem, legs: list[Leg], engine: Engine) -> None:
     scratch = Path(tempfile.mkdtemp(prefix="kappax-check-"))
-    folder = scratch / "grompp"
-    topology = folder / (IONIC_TOPOLOGY if tagged.ion_wall else TOPOLOGY)
-    try:
-        compile_run(engine, folder, RunInputs(options, topology, folder / STRUCTURE, tagged.files))
-    except SimulationError as error:  # the folder stays, since the message names its files
-        raise InputError(
-            f"GROMACS refuses {tagged.system.structure.path} with {tagged.system.topology.path}. "
-            f"Its line numbers are those of {topology}.\n{error}"
-        ) from None
+    for name, text in (tagged.files | {_LONE_STRUCTURE: _lone_structure(tagged)}).items():
+        (scratch / name).write_text(text, encoding="utf-8")
+    for stage, options, topology in _stages(legs[0].survey, legs):
+        structure = _LONE_STRUCTURE if topology == LONE_TOPOLOGY else STRUCTURE
+        inputs = RunInputs(options, scratch / topology, scratch / structure)
+        try:
+            compile_run(engine, scratch / plain_name(stage), inputs)
+        except SimulationError as error:  # the folder stays, since the message names its files
+            raise InputError(
+                f"GROMACS refuses the {stage} of {tagged.system.structure.path} with "
+                f"{tagged.system.topology.path}. Its line numbers are those of "
+                f"{inputs.topology}.\n{error}"
+            ) from None
     shutil.rmtree(scratch)
+
+
+def compile_every_stage(inputs: Inputs, engine: Engine, legs: list[Leg] | None = None) -> None:
+    """For these legs, or for all that the campaign has."""
+    if legs is None:
+        legs = plan_campaign(inputs, inputs.workspace(Path(), engine.version_pair))[0]
+    for tagged in inputs.systems:
+        kinds = {leg.kind: leg for leg in legs if leg.survey.system == tagged.key}
+        if kinds:
+            _compile_system(tagged, list(kinds.values()), engine)
 
 
 def _bytes(inputs: Inputs, tagged: TaggedSystem, windows: int) -> float:

@@ -13,6 +13,7 @@ from typing import Any
 from filelock import FileLock
 
 from kappax.engine import runner
+from kappax.engine.couplings import with_couplings
 from kappax.engine.installation import Engine
 from kappax.engine.mdp import mdp_text
 from kappax.engine.mdp_rules import Options
@@ -40,7 +41,9 @@ class RunInputs:
 
 def compile_run(engine: Engine, folder: Path, inputs: RunInputs) -> None:
     folder.mkdir(parents=True)
-    for name, text in (inputs.files | {runner.MDP: mdp_text(inputs.options)}).items():
+    for name, text in (
+        inputs.files | {runner.MDP: mdp_text(with_couplings(inputs.options, engine))}
+    ).items():
         (folder / name).write_text(text, encoding="utf-8")
     runner.grompp(
         engine,
@@ -102,7 +105,7 @@ def run_once(root: Path, name: str, prepare: Callable[[int], RunInputs]) -> Prov
         inputs = prepare(seed)
         compile_run(engine, folder, inputs)
         started = time.monotonic()
-        runner.mdrun(engine, folder, resources.allotment)
+        device = runner.mdrun(engine, folder, resources.allotment)
     provenance = {
         "folder": name,
         "seed": seed,
@@ -110,6 +113,7 @@ def run_once(root: Path, name: str, prepare: Callable[[int], RunInputs]) -> Prov
         "earlier_attempts": earlier,
         "driver": engine.driver,
         "simd": engine.simd,
+        "nonbonded": device,
         "cores": resources.allotment.threads,
         "versions": engine.versions | {p: version(p) for p in ("kappax", "alchemlyb")},
         "finished": datetime.now(UTC).isoformat(timespec="seconds"),

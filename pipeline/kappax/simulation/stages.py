@@ -21,6 +21,17 @@ _FRAMES = 200
 _HOLDING_WALL_NM = 0.1
 
 
+def stage_options(survey: Survey, kind: str, seed: int) -> Options:
+    protocol, sampling = survey.workspace.protocol, survey.workspace.sampling
+    if kind == "minimise":
+        return protocol.minimisation()
+    if kind == "settle":
+        return protocol.dynamics("settle") | protocol.seeded(seed, continued=False)
+    spacing = max(1, protocol.steps(sampling.survey) // _FRAMES) if kind == "survey" else 0
+    output = {"nstxout-compressed": str(spacing)}
+    return protocol.dynamics() | protocol.seeded(seed, continued=True) | output
+
+
 @dataclass(frozen=True)
 class Stage:
     survey: Survey
@@ -63,27 +74,17 @@ class Stage:
             tiers=Tiers(),
         )
 
-    def _options(self, seed: int) -> Options:
-        protocol, sampling = self.survey.workspace.protocol, self.survey.workspace.sampling
-        if self.kind == "settle":
-            return protocol.dynamics("settle") | protocol.seeded(seed, continued=False)
-        spacing = max(1, protocol.steps(sampling.survey) // _FRAMES) if self.kind == "survey" else 0
-        return (
-            protocol.dynamics()
-            | protocol.seeded(seed, continued=True)
-            | {"init-step": str(self.start), "nsteps": str(self.end - self.start)}
-            | {"nstxout-compressed": str(spacing)}
-        )
-
     def _inputs(self, seed: int) -> RunInputs:
         space = self.survey.workspace
         file = partial(space.system_file, self.survey.system)
+        options = stage_options(self.survey, self.kind, seed)
+        if self.end:
+            options |= {"init-step": str(self.start), "nsteps": str(self.end - self.start)}
         if self.before is None:
-            options = space.protocol.minimisation()
             return RunInputs(options, file(MINIMISATION_TOPOLOGY), file(STRUCTURE))
         before = space.folder / self.before
         return RunInputs(
-            self._options(seed),
+            options,
             file(TOPOLOGY),
             before / runner.FINAL_STRUCTURE,
             files=self._holding_files(),

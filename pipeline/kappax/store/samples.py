@@ -6,18 +6,21 @@ import uuid
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
 import zarr
 
+from kappax.engine.installation import Versions
 from kappax.errors import InputError, KappaxError
-from kappax.files import flush
+from kappax.files import flush, read_json
 from kappax.store.plan import Plan
+from kappax.store.run_folders import FINISHED
 from kappax.units import Floats
 
-FORMAT = 2  # format 1 is a part of it, and is read as it is
+FORMAT = 3  # the earlier formats are parts of it, and are read as they are
 STORE_NAME, STAGING_NAME = "samples.zarr", ".staging"
 Attributes = dict[str, Any]
 Read = TypeVar("Read")
@@ -212,12 +215,15 @@ class Store:
         """The provenance of each run of a window."""
         return list(self.window_attributes(leg, window)["segments"])
 
-    def engine_versions(self) -> set[tuple[str, str]]:
-        """Of GROMACS and PLUMED. A leg has but one engine, so its first run tells."""
-        firsts = ((leg, next(iter(self.window_lengths(leg)), None)) for leg in self.leg_ids())
-        runs = (run for leg, name in firsts if name for run in self.segments(leg, name)[:1])
-        versions = (run.get("versions") for run in runs)
-        return {(each["gromacs"], each["plumed"]) for each in versions if each}
+    def engine_versions(self) -> Versions | None:
+        """Those of the plan's samples; failing that, of any samples or survey in the folder."""
+        legs = [*(leg.id for _, leg in self.plan().named_legs()), *self.leg_ids()]
+        runs = (
+            run for leg in legs for w in self.window_lengths(leg) for run in self.segments(leg, w)
+        )
+        surveys = map(read_json, self.path.parent.glob(f"runs/survey-*/minimise/{FINISHED}"))
+        found = next((run["versions"] for run in chain(runs, surveys) if "versions" in run), None)
+        return Versions(found["gromacs"], found["plumed"]) if found else None
 
     def add_window(self, leg: str, window: str, series: Series) -> None:
         self._publish(f"legs/{leg}/{window}_n{len(series)}", series.attributes, series.arrays)

@@ -27,7 +27,7 @@ class GasLeg(Leg):
     topology_text: str
 
     def _origins(self) -> list[object]:
-        return [self.topology_text, self.survey.seed, self.space.engine.versions]
+        return [self.topology_text, self.survey.seed, self.space.versions._asdict()]
 
     def _own_settings(self) -> object:
         return None
