@@ -64,5 +64,5 @@ def test_the_flag_takes_a_kind_an_address_or_a_file(demo_campaign, tmp_path):
 
 
 def test_gpus_are_refused_for_an_engine_that_has_none(engine, demo_campaign):
-    with pytest.raises(kappax.InputError, match="uses no GPU"):
+    with pytest.raises(kappax.InputError, match="not built for a GPU"):
         kappax.check_campaign(demo_campaign, overrides={"cluster.gpus": 1})

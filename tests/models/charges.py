@@ -9,6 +9,7 @@ SIDE, BOND_NM, BOND_K, CHARGE, SIGMA, EPSILON = 2.6, 0.3, 2000, 0.15, 0.3, 2.0
 
 MDP = """\
 dt = 0.02
+nstlist = 10
 dispcorr = no
 fourierspacing = 0.2
 pcoupl = no

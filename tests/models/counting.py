@@ -21,7 +21,7 @@ DYNAMICS = """
 integrator = sd
 dt = 0.02
 pcoupl = C-rescale
-nstpcouple = 10
+nstpcouple = 4
 nstxout-compressed = 100
 """
 
