@@ -25,7 +25,9 @@ _WIDEST_POSE_NM = 0.8
 def titrate(terms: PathLike) -> dict[str, Any]:
     """The curves from a terms file of free energies, in the form of results.json."""
     loaded = load_terms(Path(terms))
-    return reduce_terms(loaded, read_bulk_table(loaded.bulk.table))
+    warnings: list[str] = []
+    rows = read_bulk_table(loaded.bulk.table, loaded.temperature, warnings)
+    return reduce_terms(loaded, rows, warnings)
 
 
 def estimate_free_energy(files: Iterable[PathLike], *, all_samples: bool = False) -> dict[str, Any]:

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from kappax.campaign.quantities import Time
+from kappax.campaign.quantities import Memory, Walltime
 from kappax.campaign.toml import Settings
 
 QUEUES = ("slurm", "pbs", "lsf", "sge")
@@ -42,7 +42,6 @@ Count = Annotated[int, Field(ge=1, le=100_000, strict=True)]
 # These reach a job script unquoted.
 Word = Annotated[str, _matching(r"\w[\w.@:,+/-]*", "must be one word, with no shell characters")]
 ScriptLine = Annotated[str, _matching(r"[ -~]+", "must be one line of ASCII text")]
-Memory = Annotated[str, _matching(r"[1-9]\d* ?[MGT]i?B", 'write a size, such as "16 GB"')]
 Address = Annotated[str, _matching(r"(tls|tcp)://[\w.:\[\]-]+", 'write "tls://HOST:PORT"')]
 Url = Annotated[
     str,
@@ -70,10 +69,10 @@ class Cluster(Settings):
     """[A store between workers that share no folder](clusters.md#workers-that-share-no-folder)."""
     jobs: Count | None = None
     """Required for jobs: the most at once."""
-    walltime: Time | None = None
-    """Required for jobs, such as `"4 h"`."""
+    walltime: Walltime | None = None
+    """Required for jobs, such as `"4 h"` or `"04:00:00"`."""
     memory: Memory | None = None
-    """Required for jobs, such as `"32 GB"`."""
+    """Required for jobs, such as `"32 GB"` or `"32G"`."""
     queue: Word | None = None
     """One word."""
     account: Word | None = None

@@ -9,7 +9,7 @@ from typing import Any
 from kappax.campaign.cluster import KINDS, Cluster
 from kappax.campaign.settings import Campaign
 from kappax.campaign.templates import Templates
-from kappax.campaign.toml import Settings, Table, read_toml, validated
+from kappax.campaign.toml import Settings, Table, read_toml, respelt, validated
 from kappax.errors import InputError
 
 
@@ -86,7 +86,7 @@ def cluster_overrides(choice: str) -> dict[str, object]:
             f"--cluster {choice}: there is no such file. Give a TOML file with a [cluster] table, "
             f"a scheduler's address, or one of {', '.join(KINDS)}."
         )
-    table = read_toml(Path(choice))
+    table = respelt(_SiteFile, read_toml(Path(choice)))
     validated(_SiteFile, table, Path(choice))
     return {"cluster": table["cluster"]}
 
@@ -116,10 +116,12 @@ def _with_preset(table: Table, preset: Table, path: Path) -> Table:
 
 
 def load_campaign(path: Path, overrides: Mapping[str, object]) -> tuple[Campaign, Templates]:
-    table = read_toml(path)
+    table = respelt(Campaign, read_toml(path))
     for key, value in overrides.items():
         _assign(table, key, deepcopy(value))
+    table = respelt(Campaign, table)
     templates = _templates(table, path)
+    table["preset"] = templates.preset
     if table.get("protocol") == "paper":
         table = _with_paper_protocol(table)
     table = _with_preset(table, read_toml(templates.defaults()), path)

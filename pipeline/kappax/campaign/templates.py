@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+from kappax.campaign.toml import known_spelling
 from kappax.errors import InputError
 
 _PACKAGE = Path(__file__).parents[1]
@@ -21,6 +22,8 @@ class Templates:
 
     def __post_init__(self) -> None:
         presets = {path.name for root in self._roots for path in root.glob("mdp_templates/*/")}
+        if self.preset not in presets:
+            object.__setattr__(self, "preset", known_spelling(self.preset, sorted(presets)))
         if self.preset not in presets:
             raise InputError(
                 f"preset = {self.preset!r}: there is no such preset. "

@@ -8,13 +8,17 @@ from pydantic import Field, model_validator
 from kappax.campaign.quantities import (
     AngularStiffness,
     Area,
+    Fraction,
     Length,
     MeasuredEnergy,
+    Molarity,
     Stiffness,
     Temperature,
+    Volume,
 )
 from kappax.campaign.settings import (
     Cone,
+    Geometry,
     InputFile,
     LipidCount,
     Text,
@@ -23,19 +27,42 @@ from kappax.campaign.settings import (
 )
 from kappax.campaign.toml import Settings, read_toml, validated
 
+_OF_GEOMETRY = {
+    "bilayer": (
+        *("lipids_per_leaflet", "area", "z_wall", "tilt_wall", "f"),
+        *("force_constant", "tilt_force_constant", "lipids_per_receptor"),
+    ),
+    "solution": ("molecules", "volume", "receptor_concentration"),
+}
+
 
 class BulkTerms(Settings):
-    geometry: Literal["bilayer"]
+    """What describes the systems may also stand in the table, row by row."""
+
+    geometry: Geometry
     table: InputFile
-    lipids_per_leaflet: LipidCount
+    lipids_per_leaflet: LipidCount | None = None
     area: Area | None = None
-    z_wall: Length
-    tilt_wall: Cone
-    f: Annotated[float, Field(gt=0, le=1, strict=True)] | None = None
+    z_wall: Length | None = None
+    tilt_wall: Cone | None = None
+    f: Annotated[Fraction, Field(gt=0)] | None = None
     force_constant: Stiffness | None = None
     tilt_force_constant: AngularStiffness | None = None
-    max_fraction: UpperFraction = 0.5
+    molecules: LipidCount | None = None
+    volume: Volume | None = None
+    max_fraction: UpperFraction | None = None
     lipids_per_receptor: LipidCount | None = None
+    receptor_concentration: Molarity | None = None
+
+    @property
+    def foreign_keys(self) -> tuple[str, ...]:
+        return _OF_GEOMETRY["solution" if self.geometry == "bilayer" else "bilayer"]
+
+    @model_validator(mode="after")
+    def _keys_suit_geometry(self) -> Self:
+        if foreign := [key for key in self.foreign_keys if getattr(self, key)]:
+            raise ValueError(f"a {self.geometry} has no {', '.join(foreign)}. Remove that")
+        return self
 
 
 class SiteTerms(Settings):

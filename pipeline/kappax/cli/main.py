@@ -17,6 +17,7 @@ app = typer.Typer(
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
+    rich_markup_mode="markdown",  # Rich's own markup would swallow [cluster]
 )
 engine = typer.Typer(help="GROMACS with PLUMED: install it, or try your own.", no_args_is_help=True)
 app.add_typer(building.app)

@@ -2,22 +2,37 @@
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 from pathlib import Path
 
+from kappax.campaign.spelling import plain_text
 from kappax.campaign.templates import MDP_LAYERS
 from kappax.errors import InputError
 from kappax.files import read_text
 
 Options = dict[str, str]
 
+# These two match bare keys.
 _OWNED = re.compile(
-    r"ref-t|tc-grps|ld-seed|gen-.*|continuation|init-.*|tinit|free-energy|couple-(?!intramol).*"
-    r"|.*-lambdas|delta-lambda|calc-lambda-neighbors|nstdhdl|nstcalcenergy|nstxout-compressed"
-    r"|compressed-x-.*|dhdl-.*|separate-dhdl-file|include"
+    r"reft|tcgrps|ldseed|gen(vel|temp|seed)|continuation|init.*|tinit|freeenergy"
+    r"|couple(?!intramol).*|.*lambdas|deltalambda|calclambdaneighbors|nstdhdl|nstcalcenergy"
+    r"|nstxoutcompressed|compressedx.*|dhdl.*|separatedhdlfile|include"
 )
-_UNSUPPORTED = re.compile(r"mts.*|energygrps|pull|awh|annealing.*|freeze.*|simulated-tempering")
+_UNSUPPORTED = re.compile(r"mts.*|energygrps|pull|awh|annealing.*|freeze.*|simulatedtempering")
+# The keys that kappax looks at or sets, as it spells them.
+_NAMED = (
+    "ref-t gen-temp tc-grps tau-t comm-grps nsteps integrator tcoupl dt pbc define pcoupl "
+    "pcoupltype tau-p nstpcouple nstenergy sc-alpha couple-intramol coulombtype rcoulomb rvdw"
+)
+_RENAMED = {  # by GROMACS, which still reads the old names
+    "unconstrainedstart": "continuation",
+    "foreignlambda": "feplambdas",
+    "verletbufferdrift": "verletbuffertolerance",
+    "nstxtcout": "nstxoutcompressed",
+    "xtcgrps": "compressedxgrps",
+    "xtcprecision": "compressedxprecision",
+}
 _SWITCHED_OFF = ("", "no", "false")
 _ONLY_IN = {
     "nsteps": ("minimise", "settle"),
@@ -33,7 +48,14 @@ _HOMES = {
     "minimise": re.compile(r"emtol|emstep"),
 }
 _PRESSURE_COUPLING = {"bilayer": "semiisotropic", "solution": "isotropic"}
+_MOST_PROBLEMS = 50
 _NEEDS_SD = "would not keep a decoupled ligand at temperature. Use sd"
+
+
+def _bare(word: str) -> str:
+    """GROMACS ignores case, hyphens and underscores, in keys and in choices."""
+    bare = re.sub("[-_]", "", word.lower())
+    return _RENAMED.get(bare, bare)
 
 
 def _number(value: str) -> float:
@@ -44,9 +66,9 @@ def _number(value: str) -> float:
 
 
 def _problem_anywhere(key: str, value: str) -> str | None:
-    if _OWNED.fullmatch(key):
+    if _OWNED.fullmatch(_bare(key)):
         return "kappax sets this itself. Remove it."
-    if _UNSUPPORTED.fullmatch(key) and value.lower() not in _SWITCHED_OFF:
+    if _UNSUPPORTED.fullmatch(_bare(key)) and value.lower() not in _SWITCHED_OFF:
         return "this cannot be combined with decoupling under PLUMED walls. Remove it."
     return None
 
@@ -84,7 +106,7 @@ def _contradiction(temperature: float, geometry: str, key: str, value: str) -> s
             return "the integrator, sd, is the thermostat. Remove it."
         case "dt" if not 0 < _number(word) < 1:
             return "this is no time step. Give it in ps."
-        case "pcoupltype" if word.replace("-", "") != coupling:
+        case "pcoupltype" if _bare(word) != coupling:
             return f"a {geometry} needs {coupling}. Remove it."
         case "pbc" if word != "xyz":
             return "the box must be periodic in all directions. Remove it."
@@ -93,19 +115,34 @@ def _contradiction(temperature: float, geometry: str, key: str, value: str) -> s
     return _problem_anywhere(key, value)
 
 
-def _read(path: Path, problem_with: Callable[[str, str], str | None]) -> Options:
+def _slip(key: str, equals: str, value: str) -> str | None:
+    if not equals or not re.fullmatch(r"[\w-]+", key):
+        return "write 'option = value', or start a title or a comment with ';'."
+    if re.fullmatch(r"[-\d\s.e]*\d,\s*-?\d[-\d\s.,e]*", value[:200]):
+        return "write numbers with a decimal point, and with spaces between them."
+    return None
+
+
+def _read(
+    path: Path, problem_with: Callable[[str, str], str | None], known: Iterable[str] = ()
+) -> Options:
+    """A key takes the spelling of a `known` one. Others keep theirs, which names stored work."""
+    spellings = {_bare(key): key for key in (*known, *_NAMED.split())}
     options: Options = {}
     problems = []
     for number, raw in enumerate(read_text(path, comment=";").split("\n"), 1):
         if not (line := raw.partition(";")[0].strip()):
             continue
-        key, equals, value = line.partition("=")
+        key, equals, value = plain_text(line).partition("=")
         key, value = key.strip().lower().replace("_", "-"), " ".join(value.split())
-        problem = problem_with(key, value)
-        if not equals or key in options:
-            problem = "write 'option = value', once for each option."
+        key = spellings.setdefault(_bare(key), key)
+        problem = _slip(key, equals, value) or problem_with(key, value)
+        if key in options:
+            problem = f"{key} is set above already. Write 'option = value', once for each option."
         if problem:
-            problems.append(f"{path}, line {number} ({line!r}): {problem}")
+            problems.append(f"{path}, line {number} ({line[:200]!r}): {problem}")
+        if len(problems) == _MOST_PROBLEMS:
+            break
         options[key] = value
     if problems:
         raise InputError("\n".join(problems))
@@ -122,8 +159,9 @@ def with_own_options(
     """Each of the user's options goes to the layer where it acts in every run that it can."""
     layers = {name: dict(options) for name, options in layers.items()}
     homes = _HOMES | {geometry: _PRESSURE}
-    for key, value in _read(path, partial(_contradiction, temperature, geometry)).items():
-        if _OWNED.fullmatch(key):
+    known = [key for options in layers.values() for key in options]
+    for key, value in _read(path, partial(_contradiction, temperature, geometry), known).items():
+        if _OWNED.fullmatch(_bare(key)):
             continue  # it agrees with what kappax sets
         holders = [name for name in ("dynamics", geometry, "decouple") if key in layers[name]]
         home = next((name for name, keys in homes.items() if keys.fullmatch(key)), "common")

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from kappax.errors import InputError
-from kappax.files import SYSTEM_LIMIT, read_text
+from kappax.files import MEGABYTE, SYSTEM_LIMIT, read_text
 
 MAX_INCLUDE_DEPTH, MAX_INCLUDES = 50, 10_000
+LONGEST_LINE = 100_000  # characters; a CMAP table takes under 10,000
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,6 +30,11 @@ def _logical_lines(path: Path) -> Iterator[Line]:
     carried = ""
     content = read_text(path, comment=";", limit=SYSTEM_LIMIT)
     for number, raw in enumerate([*content.split("\n"), ""], 1):
+        if len(carried) + len(raw) > LONGEST_LINE:
+            raise InputError(
+                f"{path}, line {number}: it is over the limit of {LONGEST_LINE} characters. "
+                "Is this a topology?"
+            )
         if raw.rstrip().endswith("\\"):
             carried += raw.rstrip()[:-1] + " "
             continue
@@ -42,6 +48,7 @@ class Preprocessor:
         self._macros = dict(defines)
         self._library = library
         self.files: list[Path] = []
+        self._included_bytes = 0
 
     def lines(self, path: Path, depth: int = 0) -> Iterator[Line]:
         self.files.append(path)
@@ -77,7 +84,11 @@ class Preprocessor:
                 )
             if len(self.files) > MAX_INCLUDES:
                 raise line.error(f"there are over {MAX_INCLUDES} includes. Include each file once.")
-            yield from self.lines(self._included(line, rest.strip('"<>')), depth + 1)
+            path = self._included(line, rest.strip('"<>'))
+            if self._included_bytes > SYSTEM_LIMIT:
+                raise line.error(f"the includes are over {SYSTEM_LIMIT // MEGABYTE} MB in all.")
+            self._included_bytes += path.stat().st_size
+            yield from self.lines(path, depth + 1)
         elif word == "define":
             name, _, value = rest.partition(" ")
             self._macros[name] = value
@@ -103,4 +114,6 @@ class Preprocessor:
         if not self._macros:
             return line
         text = re.sub(r"\w+", lambda word: self._macros.get(word[0]) or word[0], line.text)
+        if len(text) > LONGEST_LINE:
+            raise line.error(f"its macros make it longer than {LONGEST_LINE} characters.")
         return line if text == line.text else Line(text, line.path, line.number)
