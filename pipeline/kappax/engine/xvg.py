@@ -3,12 +3,7 @@
 alchemlyb's parser evaluates header text and drops rows in silence, so it is not used here.
 """
 
-import bz2
-import gzip
-import lzma
 import re
-import zlib
-from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -16,16 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kappax.errors import InputError
-from kappax.files import decode_text
+from kappax.files import read_packed_text
 from kappax.units import Floats
 
 Lambda = tuple[float, ...]
 
-_UNPACKERS: dict[bytes, Callable[[bytes], bytes]] = {
-    b"\x1f\x8b": gzip.decompress,
-    b"BZh": bz2.decompress,
-    b"\xfd7zXZ": lzma.decompress,
-}
 _VALUES = r"\(?(-?\d+\.?\d*(?:, ?-?\d+\.?\d*)*)\)?"
 _SUBTITLE = re.compile(r"T = (\d+\.?\d*) \(K\) *(.*?) *$")
 _STATE = re.compile(rf"\S+ (?:state (\d+): \(?([\w, -]+?)\)? )?= {_VALUES}")
@@ -47,15 +37,6 @@ class XvgWindow:
     times: Floats
     delta_h: Floats
     slopes: Floats | None
-
-
-def _text(path: Path) -> str:
-    try:
-        raw = path.read_bytes()
-        unpack = next((f for magic, f in _UNPACKERS.items() if raw.startswith(magic)), bytes)
-        return decode_text(unpack(raw), path, comment="#")
-    except (OSError, EOFError, ValueError, zlib.error, lzma.LZMAError) as error:
-        raise InputError(f"{path}: cannot be read or unpacked ({error}). Check the file.") from None
 
 
 def _values(text: str) -> Lambda:
@@ -110,7 +91,7 @@ def _superseded(times: Floats) -> NDArray[np.bool_]:
 
 
 def read_xvg(path: Path, warnings: list[str]) -> XvgWindow:
-    lines = [line.strip() for line in _text(path).split("\n")]
+    lines = [line.strip() for line in read_packed_text(path, comment="#").split("\n")]
     subtitle, legends = _header(path, lines)
     temperature, rest = _SUBTITLE.findall(subtitle)[0]
     if not rest or "Thermodynamic state" in legends:

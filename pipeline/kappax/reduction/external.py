@@ -2,60 +2,40 @@
 
 from collections import defaultdict
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
 from kappax.engine.xvg import Lambda, XvgWindow
 from kappax.errors import InputError
 from kappax.reduction.diagnostics import LegSamples, sampling_doubts
+from kappax.reduction.schedules import label, linked_states, mixed, schedule_of
 from kappax.reduction.values import Json, plain
-from kappax.thermo.correlation import thinned
+from kappax.thermo.correlation import settled_mean, thinned
 from kappax.thermo.estimators import trapezoid_weights
 from kappax.units import Floats, thermal_energy
 
-
-def _label(state: Lambda) -> str:
-    return f"λ = {state[0]:g}" if len(state) == 1 else f"λ = ({', '.join(f'{x:g}' for x in state)})"
-
-
-def _mixed(what: str, first: XvgWindow, second: XvgWindow) -> InputError:
-    return InputError(
-        f"{first.path} and {second.path} have different {what}. Give the files of one leg."
-    )
-
-
-def _schedule(windows: list[XvgWindow]) -> list[Lambda]:
-    """Every state that the files name, in order, if they all tell of the same schedule."""
-    for window in windows:
-        if abs(window.temperature - windows[0].temperature) > 1e-6:
-            both = f"{windows[0].temperature:g} K and {window.temperature:g} K"
-            raise _mixed(f"temperatures, {both}", windows[0], window)
-        if window.components != windows[0].components:
-            raise _mixed("λ schedules", windows[0], window)
-    if any(window.index is None for window in windows):
-        return sorted({state for window in windows for state in (window.state, *window.targets)})
-    known = {window.index or 0: window for window in windows}
-    states = {index: window.state for index, window in known.items()}
-    for window in windows:
-        own = window.index or 0
-        # Its ΔH columns are a run of the schedule that includes its own state.
-        starts = [own - i for i, state in enumerate(window.targets) if state == window.state]
-        runs = [dict(enumerate(window.targets, start)) for start in starts if start >= 0]
-        clashes = [
-            ([i for i, state in run.items() if states.get(i, state) != state], run)
-            for run in runs or [{own: window.state}]
-        ]
-        clash, run = min(clashes, key=lambda each: len(each[0]))
-        if clash:
-            raise _mixed("λ schedules", known[clash[0]], window)
-        known, states = dict.fromkeys(run, window) | known, states | run
-    return list(dict.fromkeys(states[index] for index in sorted(states)))
+_UNRELATED = 6  # standard errors
 
 
 def _trimmed(window: XvgWindow, before: float) -> XvgWindow:
     kept = window.times < before
     slopes = None if window.slopes is None else window.slopes[kept]
     return replace(window, times=window.times[kept], delta_h=window.delta_h[kept], slopes=slopes)
+
+
+def _require_one_ensemble(first: XvgWindow, second: XvgWindow) -> None:
+    """Two schedules with a state in common may be two legs, such as those of charges and of LJ."""
+    if first.targets == second.targets:
+        return
+    shared = [x for x in first.targets if x in second.targets and x != first.state]
+    series = [[a.delta_h[:, a.targets.index(x)] for a in (first, second)] for x in shared[:1]]
+    if first.slopes is not None and second.slopes is not None:
+        series = [list(pair) for pair in zip(first.slopes.T, second.slopes.T, strict=True)]
+    for one, other in series:
+        gap = settled_mean(one) - settled_mean(other)
+        if abs(gap.value) > _UNRELATED * gap.error:
+            raise mixed(f"λ schedules, and other energies at {label(first.state)}", first, second)
 
 
 def _distinct_runs(windows: list[XvgWindow], warnings: list[str]) -> list[XvgWindow]:
@@ -82,9 +62,11 @@ def _distinct_runs(windows: list[XvgWindow], warnings: list[str]) -> list[XvgWin
             )
             runs[-1] = _trimmed(runs[-1], window.times[0])
         runs.append(window)
+    for first, second in pairwise(runs):
+        _require_one_ensemble(first, second)
     if len(runs) > 1:
         names = ", ".join(str(run.path) for run in runs)
-        warnings.append(f"{_label(runs[0].state)} is sampled by {names}, which are pooled.")
+        warnings.append(f"{label(runs[0].state)} is sampled by {names}, which are pooled.")
     return runs
 
 
@@ -103,8 +85,9 @@ def _kept(run: XvgWindow, states: list[Lambda], weight: Floats, all_samples: boo
         if state in run.targets:
             delta_h[:, column] = run.delta_h[:, run.targets.index(state)]
     slopes = np.zeros((len(run.times), len(weight))) if run.slopes is None else run.slopes
-    neighbour = delta_h[:, own + 1 if own + 1 < len(states) else own - 1]
-    watched = np.nan_to_num(neighbour) if run.slopes is None else slopes @ weight
+    known = (i for i in np.flatnonzero(~np.isnan(delta_h[0])) if i != own)
+    neighbour = delta_h[:, min(known, key=lambda i: abs(i - own - 0.25), default=own)]
+    watched = neighbour if run.slopes is None else slopes @ weight
     rows, count = (np.arange(len(watched)), len(watched)) if all_samples else thinned(watched)
     return _Kept(delta_h[rows], slopes[rows], count)
 
@@ -115,28 +98,34 @@ def _coverage_warnings(
     warnings = []
     if (states[0], states[-1]) != (schedule[0], schedule[-1]):
         warnings.append(
-            f"This is ΔG from {_label(states[0])} to {_label(states[-1])} only, although the "
-            f"schedule runs from {_label(schedule[0])} to {_label(schedule[-1])} or beyond."
+            f"This is ΔG from {label(states[0])} to {label(states[-1])} only, although the "
+            f"schedule runs from {label(schedule[0])} to {label(schedule[-1])} or beyond."
         )
     inner = schedule[schedule.index(states[0]) : schedule.index(states[-1])]
     if absent := [state for state in inner if state not in states]:
-        warnings.append(
-            f"{len(absent)} state(s) on the way have no file, from {_label(absent[0])}."
-        )
+        warnings.append(f"{len(absent)} state(s) on the way have no file, from {label(absent[0])}.")
     if any(len(set(run.targets)) < len(run.targets) for run in runs):
         warnings.append("The schedule lists a state twice. Its repeated ΔH column was dropped.")
     return warnings
 
 
+def _among(samples: LegSamples, kept: list[int], states: list[Lambda]) -> LegSamples:
+    return LegSamples(
+        [samples.names[i] for i in kept],
+        [samples.potentials[i][:, kept] for i in kept],
+        [samples.slopes[i] for i in kept],
+        trapezoid_weights(np.array(states)[kept]),
+        [samples.independent[i] for i in kept],
+    )
+
+
 def reduce_files(windows: list[XvgWindow], all_samples: bool, warnings: list[str]) -> Json:
-    schedule, by_state = _schedule(windows), defaultdict(list)
+    schedule, by_state = schedule_of(windows, warnings), defaultdict(list)
     for window in windows:
         by_state[window.state].append(window)
     states = [state for state in schedule if state in by_state]
     if len(states) < 2:
-        raise InputError(
-            f"{windows[0].path}: only {_label(states[0])} is given. Give every window."
-        )
+        raise InputError(f"{windows[0].path}: only {label(states[0])} is given. Give every window.")
     warnings += _coverage_warnings(schedule, states, windows)
     weights, rt = trapezoid_weights(np.array(states)), thermal_energy(windows[0].temperature)
     kept = [
@@ -147,7 +136,7 @@ def reduce_files(windows: list[XvgWindow], all_samples: bool, warnings: list[str
         for state, weight in zip(states, weights, strict=True)
     ]
     samples = LegSamples(
-        [_label(state) for state in states],
+        [label(state) for state in states],
         [np.concatenate([run.delta_h for run in runs]) / rt for runs in kept],
         [np.concatenate([run.slopes for run in runs]) / rt for runs in kept],
         weights,
@@ -160,6 +149,15 @@ def reduce_files(windows: list[XvgWindow], all_samples: bool, warnings: list[str
             )
     estimates = samples.estimate(correlated=not all_samples)
     ti = None if any(window.slopes is None for window in windows) else estimates.ti
+    used = sum(map(len, samples.potentials))
+    if 0 < len(linked := linked_states(states, windows)) < len(states):
+        apart = ", ".join(label(x) for i, x in enumerate(states) if i not in linked)
+        warnings.append(
+            f"MBAR, BAR and SOS leave out {apart}, since the files of the neighbouring states hold "
+            "no ΔH to there. TI uses every window."
+        )
+        samples = _among(samples, linked, states)
+        estimates = samples.estimate(correlated=not all_samples)
     for name, found, cause in (
         ("MBAR", estimates.mbar, "ΔH to all the states (calc-lambda-neighbors = -1) and overlap"),
         ("BAR", estimates.bar, "ΔH and overlap between each window and the next"),
@@ -176,6 +174,6 @@ def reduce_files(windows: list[XvgWindow], all_samples: bool, warnings: list[str
         "temperature_K": windows[0].temperature,
         "dG_kT": {name: plain(estimate) for name, estimate in found_by.items()},
         "samples": sum(len(window.times) for window in windows),
-        "samples_used": sum(map(len, samples.potentials)),
+        "samples_used": used,
         "warnings": warnings,
     }
