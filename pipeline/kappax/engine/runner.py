@@ -9,6 +9,7 @@ from pathlib import Path
 from kappax.engine.installation import Engine
 from kappax.engine.launcher import launch
 from kappax.errors import EngineError, KappaxError, SimulationError
+from kappax.systems.charges import MOST_ROUNDING
 
 MDP, PLUMED_INPUT, INDEX, TPR = "run.mdp", "plumed.dat", "index.ndx", "run.tpr"
 LOG, FINAL_STRUCTURE, CHECKPOINT = "md.log", "confout.gro", "state.cpt"
@@ -86,13 +87,20 @@ def _failure(program: str, folder: Path, symptom: str) -> SimulationError:
     )
 
 
-def _is_false_alarm_of_charge(output: str) -> bool:
-    """Before 2024.4, grompp sums state B's charge with the ions' gone but the ligand's still on."""
+def _is_false_alarm_of_charge(output: str, *, discharges_ions: bool) -> bool:
+    """Charges that miss zero by rounding are harmless.
+
+    And before 2024.4, grompp sums state B's charge with the ions' gone but the ligand's still on.
+    """
     words = " ".join(output.split())
+    totals = re.findall(r"(System|State B) has non-zero total charge: (-?[\d.]+)", words)
     return (
         "Ewald electrostatics in a system with net charge" in words
-        and "State B has non-zero total charge" in words
-        and "System has non-zero total charge" not in words
+        and bool(totals)
+        and all(
+            abs(float(total)) <= MOST_ROUNDING or (state == "State B" and discharges_ions)
+            for state, total in totals
+        )
     )
 
 
@@ -118,11 +126,11 @@ def grompp(
     for flag, path in files.items():
         if path:
             command += [flag, os.path.relpath(path, folder)]
-    if discharges_ions:
-        command += ["-maxwarn", "1"]
+    command += ["-maxwarn", "1"]  # that one is judged below
     _run_child(engine, "grompp", {"command": command}, folder)
     output = (folder / "grompp.out").read_text(errors="replace")
-    if re.search(r"^WARNING \d+ \[", output, re.M) and not _is_false_alarm_of_charge(output):
+    warned = re.search(r"^WARNING \d+ \[", output, re.M)
+    if warned and not _is_false_alarm_of_charge(output, discharges_ions=discharges_ions):
         raise _failure("grompp", folder, "it warned")
 
 

@@ -26,6 +26,7 @@ from kappax.restraints.site_request import SiteRequest, site_request
 from kappax.restraints.stiffness import softened
 from kappax.store.plan import pose_name
 from kappax.store.samples import Store
+from kappax.systems.charges import rounding_notes
 from kappax.systems.ions import CounterIons, choose_counter_ions
 from kappax.systems.ligand import Ligand, require_one_hamiltonian
 from kappax.systems.solution import Solution, describe_solution
@@ -198,6 +199,8 @@ def _load_systems(
     ]
     for tagged, request in bulk_inputs:
         warnings += bulk_warnings(tagged.name, tagged.system, request)
+    if protocol.has_mesh:
+        warnings += dict.fromkeys(note for each in topologies for note in rounding_notes(each))
     warnings += force_field_warnings(campaign.preset, topologies[0])
     return Inputs(campaign, protocol, plumed, engine, bulk_inputs, site_inputs, warnings)
 

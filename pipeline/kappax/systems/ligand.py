@@ -11,6 +11,7 @@ from kappax.systems.symmetry import is_heavy
 from kappax.systems.topology import TERM_WIDTHS, Topology
 
 CHARGE_TOLERANCE = 0.01
+_LEAST_SCALING = 0.09  # force fields that scale an ion's charge take off more than this
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,12 @@ def describe_ligand(topology: Topology, name: str) -> Ligand:
         )
     atoms = topology.atoms(name)
     charge = sum(atom.charge for atom in atoms)
+    if CHARGE_TOLERANCE < abs(charge - round(charge)) < _LEAST_SCALING:
+        raise InputError(
+            f"{topology.types[name].lines('atoms')[0].path}: the charges of {name} sum to "
+            f"{charge:+.4f}, which misses {round(charge)} by more than rounding does "
+            f"({CHARGE_TOLERANCE} e). Spread the difference over its atoms."
+        )
     if restraints := topology.types[name].lines("position_restraints"):
         raise restraints[0].error("the ligand must be free. Put this under #ifdef POSRES.")
     heavy = [index for index, atom in enumerate(atoms) if is_heavy(atom.mass)]

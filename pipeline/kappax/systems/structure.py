@@ -13,6 +13,7 @@ from MDAnalysis.lib.util import NamedStream
 from kappax.errors import InputError, SimulationError
 from kappax.files import SYSTEM_LIMIT, read_text
 from kappax.systems.geometry import Frames
+from kappax.systems.numbering import restore_residue_numbers
 from kappax.units import ANGSTROM_PER_NM, Floats, Indices
 
 # An XTC frame of up to so many atoms holds no precision, and its reader returns stray memory.
@@ -53,6 +54,8 @@ class Structure:
                 f"{path}: not a readable structure ({' '.join(str(error).split())[:200]}). "
                 "Is it cut short, or is its atom count wrong?"
             ) from None
+        self._former_numbers = self._universe.residues.resids.copy()
+        restore_residue_numbers(self._universe, text.split("\n"), path.suffix.lower())
         box = self._universe.dimensions
         if box is None or not np.all(box[:3] > 1):
             raise InputError(f"{path}: it has no periodic box. Add one with gmx editconf.")
@@ -81,7 +84,16 @@ class Structure:
     def select(self, selection: str, key: str, within: Indices | None = None) -> Indices:
         atoms = self._universe.atoms if within is None else self._universe.atoms[within]
         place = str(self.path) if within is None else f"the ligand of {self.path}"
-        return select_atoms(atoms, selection, key, place)
+        residues = self._universe.residues
+        try:
+            return select_atoms(atoms, selection, key, place)
+        except InputError:
+            # Campaigns from 'kappax init' used to name residues by MDAnalysis's own numbers.
+            numbers, residues.resids = residues.resids.copy(), self._former_numbers
+            try:
+                return select_atoms(atoms, selection, key, place)
+            finally:
+                residues.resids = numbers
 
     def gro_text(
         self,

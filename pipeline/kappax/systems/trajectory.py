@@ -6,16 +6,18 @@ from pathlib import Path
 import MDAnalysis as mda
 import networkx as nx
 import numpy as np
-from MDAnalysis.guesser import DefaultGuesser
+from MDAnalysis.lib.util import guess_format, openany
 
 from kappax.errors import InputError
+from kappax.systems.bonds import guessed_bonds
 from kappax.systems.geometry import Frames
+from kappax.systems.numbering import NUMBERED_FORMATS, restore_residue_numbers
 from kappax.systems.structure import select_atoms
 from kappax.systems.symmetry import Relabelling, relabellings
 from kappax.units import ANGSTROM_PER_NM, Indices
 
 _NO_BOX_NM = 1e4
-_LONGEST_BOND_NM, _LONGEST_HYDROGEN_BOND_NM = 0.2, 0.125
+_LARGEST_LIGAND = 2000  # atoms
 
 
 class Trajectory:
@@ -34,6 +36,9 @@ class Trajectory:
                 f"{' with '.join(map(str, paths))} cannot be read: "
                 f"{' '.join(str(error).split())[:300]} Give files with the same atoms."
             ) from None
+        if (suffix := f".{guess_format(str(structure)).lower()}") in NUMBERED_FORMATS:
+            with openany(str(structure)) as lines:
+                restore_residue_numbers(self._universe, lines, suffix)
 
     def select(self, selection: str, key: str) -> Indices:
         return select_atoms(self._universe.atoms, selection, key, str(self.path))
@@ -58,16 +63,18 @@ class Trajectory:
     def guessed_relabellings(self, ligand: Indices) -> list[Relabelling] | None:
         """By atom index, from the names and distances in its residues. None for beads."""
         group = self._universe.atoms[ligand].residues.atoms
+        if len(group) > _LARGEST_LIGAND:
+            raise InputError(
+                f"{self.path}: the ligand's residues have {len(group)} atoms, over the limit of "
+                f"{_LARGEST_LIGAND} for its symmetry. Select one copy, or use --no-symmetry."
+            )
         frame = self.frames(group.indices, first_only=True)
         vectors = frame.nearest_image(frame.positions[:, :, None] - frame.positions[:, None])
         distances = np.linalg.norm(vectors[0], axis=-1)
-        elements = [DefaultGuesser(None).guess_atom_element(name) for name in group.names]
-        hydrogen = np.array(elements) == "H"
-        limits = np.where(hydrogen[:, None] | hydrogen, _LONGEST_HYDROGEN_BOND_NM, _LONGEST_BOND_NM)
-        graph = nx.from_numpy_array((distances < limits) & (distances > 0), edge_attr=None)
+        graph = guessed_bonds(list(group.names), distances)
         if not nx.is_connected(graph):
             return None
-        nx.set_node_attributes(graph, dict(enumerate(elements)), "label")
-        moves = relabellings(graph, np.flatnonzero(~hydrogen).tolist(), group.resnames[0])
+        heavy = [atom for atom, element in graph.nodes(data="label") if element != "H"]
+        moves = relabellings(graph, heavy, group.resnames[0])
         index = group.indices.tolist()
         return [{index[a]: index[b] for a, b in move.items()} for move in moves]
