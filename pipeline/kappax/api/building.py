@@ -78,17 +78,20 @@ def init_campaign(
     *,
     ligand: str | None = None,
     temperature: str | None = None,
+    bound: Sequence[str] = (),
 ) -> dict[str, Any]:
     """Write the campaign file `out` for folders from CHARMM-GUI, each with one system.
 
-    Those with a protein become sites, and the others the bulk. Returns the `campaign` file, and
-    `notes` on what was found.
+    Those with a protein become sites, and the others the bulk. `bound` selects the bound copy in
+    each of the sites. Returns the `campaign` file, and `notes` on what was found.
     """
     paths = [Path(folders)] if isinstance(folders, str | os.PathLike) else list(map(Path, folders))
     if (campaign := Path(out)).exists():
         raise InputError(f"--out {campaign} is there already. Name a new file, such as new.toml.")
     if temperature is not None:
         parse_temperature(temperature, "--temperature")
-    text, notes = draft(paths, campaign, ligand, temperature, include_folders(cached_engine()))
+    copies = [bound] if isinstance(bound, str) else bound
+    library = include_folders(cached_engine())
+    text, notes = draft(paths, campaign, ligand, temperature, copies, library)
     write_atomically(campaign, text)
     return {"campaign": str(campaign), "notes": notes}

@@ -8,10 +8,12 @@ from typing import Any
 _LIBRARIES = ("default", "LTF")  # the lipids of Martini 3.0.0, and the later ones
 
 
-def _pack(name: str, **arguments: Any) -> None:
+def _pack(name: str, seed: int = 1, **arguments: Any) -> None:
     import COBY
 
-    COBY.COBY(out_gro=f"{name}.gro", out_top=f"{name}.top", backup=False, randseed=1, **arguments)
+    COBY.COBY(
+        out_gro=f"{name}.gro", out_top=f"{name}.top", backup=False, randseed=seed, **arguments
+    )
 
 
 def _library_with(lipid: str, beads: list[str]) -> str | None:
@@ -32,20 +34,23 @@ def _library_with(lipid: str, beads: list[str]) -> str | None:
 def main() -> None:
     order = json.loads(Path("order.json").read_text())
     libraries = {name: _library_with(name, beads) for name, beads in order["lipids"].items()}
-    imports = []
+    imports, options = [], ["lipid_optim:abs_val"]
+    # COBY would place a wide molecule first, and leave the others mere strips of the box.
+    if order["seed"] > 1 or libraries[order["ligand"]] is None:
+        options.append("grid_maker_grouping_algorithm:no_groups")
     if libraries[ligand := order["ligand"]] is None:
         libraries[ligand] = "own"
         imports.append(f"{order['ligand_shape']} name:{ligand} params:own library_types:lipid")
     if unknown := [name for name, library in libraries.items() if library is None]:
         sys.exit(f"UNKNOWN {unknown[0]}")
     for name, system in order["systems"].items():
-        membrane = [f"lipid_optim:abs_val cz:{system.pop('midplane'):f}"]
+        membrane = [*options, f"cz:{system.pop('midplane'):f}"]
         for side, counts in zip(("upper", "lower"), system.pop("leaflets"), strict=True):
             membrane.append(f"leaflet:{side}")
             membrane += [
                 f"lipid:{x}:{n}:params:{libraries[x]}:charge:lib" for x, n in counts.items()
             ]
-        _pack(name, membrane=" ".join(membrane), molecule_import=imports, **system)
+        _pack(name, order["seed"], membrane=" ".join(membrane), molecule_import=imports, **system)
 
 
 if __name__ == "__main__":

@@ -1,9 +1,7 @@
 """A PDB or mmCIF file as residues of heavy atoms, each in one conformation."""
 
-import gzip
 import hashlib
 import re
-import zlib
 from collections import defaultdict
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -12,14 +10,12 @@ import gemmi
 import numpy as np
 
 from kappax.building.download import download_entry, is_entry_id
+from kappax.building.residue_names import parent_and_state, with_short_names
 from kappax.errors import InputError
-from kappax.files import SYSTEM_LIMIT, decode_text, read_text
+from kappax.files import decode_text, read_packed_text
 from kappax.units import ANGSTROM_PER_NM, Floats
 
 _UNIPROT_LENGTH = 6  # tags and linkers go under the entry's own, shorter ID
-_PROTONATION_STATES = dict.fromkeys(("HSD", "HSE", "HSP", "HID", "HIE", "HIP"), "HIS") | {
-    "CYX": "CYS"
-}
 
 
 @dataclass(frozen=True)
@@ -31,6 +27,7 @@ class Residue:
     atoms: dict[str, Floats]
     parent: str | None  # the standard amino acid that it is, or derives from
     had_alternatives: bool = False
+    state: str | None = None  # Martini's name for a protonation other than the usual one
 
     def __str__(self) -> str:
         return f"{self.name} {self.number}{self.insertion}"
@@ -58,16 +55,8 @@ class Crystal:
         return bool(heights) and bool(np.ptp(np.abs(heights)) < 0.01)
 
 
-def _parent(name: str, declared: dict[str, str]) -> str | None:
-    info = gemmi.find_tabulated_residue(_PROTONATION_STATES.get(name, declared.get(name, name)))
-    if info is None or not info.is_amino_acid() or info.one_letter_code.upper() in " XBZUO":
-        return None
-    if info.kind == gemmi.ResidueKind.AAD:  # the mirror image has no Martini model
-        return None
-    return gemmi.expand_one_letter(info.one_letter_code.upper(), gemmi.ResidueKind.AA)
-
-
 def _residue(chain: str, residue: gemmi.Residue, declared: dict[str, str], source: str) -> Residue:
+    parent, state = parent_and_state(declared.get(residue.name, residue.name))
     heavy = [atom for atom in residue if not atom.is_hydrogen()]
     occupancies = defaultdict(list)
     for atom in heavy:
@@ -81,8 +70,10 @@ def _residue(chain: str, residue: gemmi.Residue, declared: dict[str, str], sourc
         residue.seqid.num or 0,
         residue.seqid.icode.strip(),
         {atom.name: np.array(atom.pos.tolist()) / ANGSTROM_PER_NM for atom in kept},
-        _parent(residue.name, declared),
+        parent,
         len(occupancies) > 1,
+        # To the PDB, HIP is a phosphorylated histidine.
+        None if any(atom.name == "P" for atom in kept) else state,
     )
     if not np.isfinite(found.positions).all():
         raise InputError(f"{source}: {found} has an atom with no finite position. Remove it.")
@@ -93,13 +84,7 @@ def _text(source: str) -> str:
     path = Path(source)
     if not path.exists() and is_entry_id(source):
         return decode_text(download_entry(source), path)
-    if path.suffix.lower() != ".gz":
-        return read_text(path, limit=SYSTEM_LIMIT, comment="REMARK")
-    try:
-        with gzip.open(path) as stream:
-            return decode_text(stream.read(SYSTEM_LIMIT), path, comment="REMARK")
-    except (OSError, EOFError, zlib.error) as error:
-        raise InputError(f"{path}: cannot be unpacked ({error}). Get the file again.") from None
+    return read_packed_text(path, comment="REMARK")
 
 
 def _require_numbers(text: str, source: str) -> None:
@@ -120,7 +105,11 @@ def _parse(text: str, source: str) -> gemmi.Structure:
         if re.search(r"^\s*_atom_site\.", text, re.M):
             return gemmi.make_structure_from_block(gemmi.cif.read_string(text)[0])
         _require_numbers(text, source)
-        return gemmi.read_pdb_string(text)
+        text, names = with_short_names(text)
+        structure = gemmi.read_pdb_string(text)
+        for residue in (r for model in structure for chain in model for r in chain):
+            residue.name = names.get(residue.name, residue.name)
+        return structure
     except (RuntimeError, ValueError, IndexError) as error:
         raise InputError(f"{source}: not a readable PDB or mmCIF file ({error}).") from None
 
@@ -136,6 +125,13 @@ def _proteins(structure: gemmi.Structure) -> dict[str, dict[str, list[range]]]:
     return found
 
 
+def _is_told_by_segment(model: gemmi.Model) -> bool:
+    """CHARMM leaves the chain blank, and then only the segment tells like numbers apart."""
+    unnamed = (r for chain in model if not chain.name for r in chain if parent_and_state(r.name)[0])
+    places = {(residue.segment, str(residue.seqid)) for residue in unnamed}
+    return len(places) > len({number for _, number in places})
+
+
 def read_crystal(source: str) -> Crystal:
     """`source` is a file, or else the ID of an entry to download."""
     text = _text(source)
@@ -143,8 +139,9 @@ def read_crystal(source: str) -> Crystal:
     if not len(structure) or not structure[0].count_atom_sites():
         raise InputError(f"{source}: it holds no atoms. Give a PDB or mmCIF file.")
     declared = {entry.res_id.name: entry.parent_comp_id for entry in structure.mod_residues}
+    by_segment = _is_told_by_segment(structure[0])
     residues = [
-        _residue(chain.name, residue, declared, source)
+        _residue(chain.name or residue.segment * by_segment, residue, declared, source)
         for chain in structure[0]
         for residue in chain.first_conformer()
     ]

@@ -1,5 +1,7 @@
 """A crystallographic ligand as Martini beads, in the same pose."""
 
+from collections.abc import Collection
+
 import numpy as np
 
 from kappax.building.crystal import Residue
@@ -12,6 +14,7 @@ from kappax.systems.topology import MoleculeType
 from kappax.units import ANGSTROM_PER_NM, Floats
 
 _WORST_FIT_NM = 0.1
+_CHOLESTEROL_OXYGENS = {"CLR": "O1", "CHL1": "O3", "CHL": "O1"}  # PDB, CHARMM, Amber
 _CHOLESTEROL = BeadMapping(
     molecule="CHOL",
     beads={
@@ -29,21 +32,31 @@ _CHOLESTEROL = BeadMapping(
 
 
 def known_mapping(ligand: Residue) -> BeadMapping:
-    if ligand.name != "CLR":
+    # To the PDB, CHL is a chlorophyll.
+    if ligand.name not in _CHOLESTEROL_OXYGENS or "MG" in ligand.atoms:
         raise InputError(
-            f"kappax knows the beads of cholesterol (CLR) only, not those of {ligand}. "
+            f"kappax knows the beads of cholesterol (CLR, CHL1) only, not those of {ligand}. "
             "Give its Martini molecule and each bead's atoms in a --mapping file."
         )
-    return _CHOLESTEROL
+    hydroxyl = f"C2 C3 C4 {_CHOLESTEROL_OXYGENS[ligand.name]}"
+    return _CHOLESTEROL.model_copy(update={"beads": _CHOLESTEROL.beads | {"ROH": hydroxyl}})
+
+
+def _as_in(names: Collection[str], written: str) -> str:
+    """In another letter case, if only one name is like it."""
+    alike = [name for name in names if name.upper() == written.upper()]
+    return alike[0] if len(alike) == 1 else written
 
 
 def _centres(ligand: Residue, mapping: BeadMapping, beads: list[str]) -> Floats:
-    if sorted(mapping.beads) != sorted(beads):
+    given = [_as_in(beads, bead) for bead in mapping.beads]
+    if sorted(given) != sorted(beads):
         raise InputError(
             f"The mapping has the beads {' '.join(mapping.beads)}, but {mapping.molecule} in the "
             f"force field has {' '.join(beads)}. Give a --mapping for that model."
         )
-    groups = [mapping.beads[bead].split() for bead in beads]
+    members = dict(zip(given, mapping.beads.values(), strict=True))
+    groups = [[_as_in(ligand.atoms, atom) for atom in members[bead].split()] for bead in beads]
     if absent := [atom for group in groups for atom in group if atom not in ligand.atoms]:
         raise InputError(
             f"{ligand} lacks the atoms {' '.join(absent)}, which its mapping needs. "

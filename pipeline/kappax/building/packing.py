@@ -4,7 +4,7 @@ import json
 import re
 import sys
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import groupby
 from pathlib import Path
 
@@ -12,6 +12,7 @@ import numpy as np
 
 from kappax.building import coby_child
 from kappax.building.force_field import ForceField, bead_names, charge_of
+from kappax.building.inspection import packing_fault
 from kappax.building.layout import Layout
 from kappax.engine.tools import run_tool
 from kappax.errors import InputError, KappaxError
@@ -19,6 +20,8 @@ from kappax.systems.topology import MoleculeType
 from kappax.units import Floats
 
 SOLVENT = ("W", "NA", "CL")
+# For each attempt, the ligand's greatest radius in the plane. Minimisation restores its shape.
+_RADII_NM = (np.inf, 0.3, 0.25, 0.2)
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,10 @@ class Packed:
     @property
     def counts(self) -> list[tuple[str, int]]:
         return [(name, len(list(run))) for name, run in groupby(p.name for p in self.pieces)]
+
+
+class _NoRoomError(Exception):
+    """COBY stopped, as it does when the molecules are too wide for the box."""
 
 
 def gro_text(title: str, system: Packed) -> str:
@@ -106,20 +113,21 @@ def _collected(
     return Packed((layout.side, layout.side, layout.height), pieces)
 
 
-def pack(
+def _attempt(
     systems: dict[str, tuple[Layout, list[Piece]]],
     force_field: ForceField,
     hosts: list[str],
     ligand: Piece,
     salt: float,
     scratch: Path,
+    seed: int,
 ) -> dict[str, Packed]:
-    """A system's pieces keep their places among one another. `ligand` lends its shape."""
     lipids = [ligand.name, *hosts]
     (scratch / "ligand.gro").write_text(gro_text("ligand", Packed((9, 9, 9), [ligand])))
     order = {
         "lipids": {name: bead_names(force_field.molecule(name)) for name in lipids},
         "ligand": ligand.name,
+        "seed": seed,
         "ligand_shape": (
             "file:ligand.gro alignment:principal upbead:bead:0 "
             f"charge:{round(charge_of(ligand.molecule))}"
@@ -134,8 +142,53 @@ def pack(
             "gives it. Choose another lipid, or build by hand and use 'kappax init'."
         )
     if not succeeded:
-        raise KappaxError(f"COBY could not pack the membrane:\n{output[-800:]}")
+        raise _NoRoomError(output.strip().rpartition("\n")[2][:300])
     return {
         name: _collected(scratch / f"{name}.gro", layout, held, force_field, lipids)
         for name, (layout, held) in systems.items()
     }
+
+
+def _narrowed(ligand: Piece, radius: float) -> Piece:
+    """About its long axis, as the lipids of COBY's own library are."""
+    centred = ligand.positions - (centre := ligand.positions.mean(axis=0))
+    axis = np.linalg.svd(centred)[2][0]
+    across = centred - np.outer(centred @ axis, axis)
+    if (widest := np.linalg.norm(across, axis=1).max()) <= radius:
+        return ligand
+    return replace(ligand, positions=centre + centred - (1 - radius / widest) * across)
+
+
+def _fault(system: Packed, layout: Layout, held: int) -> str | None:
+    lipids = [(x.name, x.positions) for x in system.pieces[held:] if x.name not in SOLVENT]
+    beads = [np.empty((0, 3)), *(piece.positions for piece in system.pieces[:held])]
+    return packing_fault(layout, lipids, np.concatenate(beads))
+
+
+def pack(
+    systems: dict[str, tuple[Layout, list[Piece]]],
+    force_field: ForceField,
+    hosts: list[str],
+    ligand: Piece,
+    salt: float,
+    scratch: Path,
+) -> dict[str, Packed]:
+    """A system's pieces keep their places among one another. `ligand` lends its shape."""
+    packed: dict[str, Packed] = {}
+    left = systems
+    for seed, radius in enumerate(_RADII_NM, 1):
+        try:
+            shape = _narrowed(ligand, radius)
+            packed |= _attempt(left, force_field, hosts, shape, salt, scratch, seed)
+        except _NoRoomError as error:
+            problem = f"it stopped with {error}"
+            continue
+        faults = {name: _fault(packed[name], x, len(held)) for name, (x, held) in left.items()}
+        if not (left := {name: systems[name] for name, fault in faults.items() if fault}):
+            return packed
+        problem = "; ".join(f"in {name}, {faults[name]}" for name in left)
+    raise KappaxError(
+        f"COBY packed no even bilayer in {len(_RADII_NM)} attempts: {problem}. Raise "
+        f"--lipids-per-leaflet, lower the share of {ligand.name} in --fractions or "
+        "--site-fraction, or build by hand and use 'kappax init'."
+    )

@@ -37,11 +37,11 @@ def _pdb_text(segments: list[list[Residue]]) -> str:
     number = 0
     for label, segment in zip(_SEGMENT_LABELS, segments, strict=False):
         for residue in segment:
-            number += 1
+            number, name = number + 1, residue.state or residue.name
             for atom, position in residue.atoms.items():
                 place = "".join(f"{value:8.3f}" for value in position * ANGSTROM_PER_NM)
                 lines.append(
-                    f"ATOM  {len(lines) + 1:5d}  {atom:<3} {residue.name} {label}{number:4d}    "
+                    f"ATOM  {len(lines) + 1:5d}  {atom:<3} {name:<4}{label}{number:4d}    "
                     f"{place}  1.00  0.00           {atom[0]}"
                 )
         lines.append("TER")

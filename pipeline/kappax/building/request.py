@@ -9,15 +9,21 @@ from kappax.errors import InputError
 _FEWEST_LIPIDS, _MOST_LIPIDS = 25, 2000
 
 
-def residue_ranges(text: str) -> list[range]:
-    ranges = []
-    for part in re.split(r"[,;]", text):
-        ends = re.fullmatch(r"\s*(-?\d{1,6})\s*(?:[-–:]\s*(-?\d{1,6})\s*)?", part)
-        if not ends or int(ends[2] or ends[1]) < int(ends[1]):
+def residue_ranges(text: str) -> dict[str | None, list[range]]:
+    """By chain, or under None for every chain. A chain's name holds until the next one."""
+    span = r"(?P<first>-?\d{1,6})\s*(?:[-–:]\s*(?P<last>-?\d{1,6}))?"
+    ranges: dict[str | None, list[range]] = {}
+    chain = None
+    for part in map(str.strip, re.split(r"[,;]", text)):
+        ends = re.fullmatch(rf"(?:(?P<chain>\w+)\s*[:/]\s*)??{span}", part)
+        if not ends or int(ends["last"] or ends["first"]) < int(ends["first"]):
             raise InputError(
-                f"--residues {text!r}: {part!r} is no rising range. Write 29-230,263-342."
+                f"--residues {text!r}: {part!r} is no rising range. Write 29-230,263-342, or for "
+                "each chain A:29-230,263-342,B:1-80."
             )
-        ranges.append(range(int(ends[1]), int(ends[2] or ends[1]) + 1))
+        chain = ends["chain"] or chain
+        first, last = int(ends["first"]), int(ends["last"] or ends["first"])
+        ranges.setdefault(chain, []).append(range(first, last + 1))
     return ranges
 
 

@@ -11,6 +11,7 @@ from scipy.spatial.distance import cdist
 
 from kappax.building.crystal import Crystal, Residue
 from kappax.building.request import residue_ranges
+from kappax.building.residue_names import CAPS, UNMODELLED
 from kappax.errors import InputError
 
 CONTACT_NM = 0.45
@@ -52,8 +53,9 @@ def _bonded(first: Residue, second: Residue) -> bool:
 
 
 def _polymer(crystal: Crystal) -> list[Residue]:
-    """Amino acids, and whatever else is bonded into their chains."""
-    linked = {id(r) for pair in pairwise(crystal.residues) if _bonded(*pair) for r in pair}
+    """Amino acids, and whatever else is bonded into their chains, but for caps on the ends."""
+    pairs = (pair for pair in pairwise(crystal.residues) if _bonded(*pair))
+    linked = {id(residue) for pair in pairs for residue in pair if residue.name not in CAPS}
     last = {r.chain: index for index, r in enumerate(crystal.residues) if id(r) in linked}
     return [
         residue
@@ -134,22 +136,44 @@ def _segments(residues: list[Residue]) -> list[list[Residue]]:
     return segments
 
 
+def _within(
+    crystal: Crystal, members: list[Residue], chain: str | None, spans: list[range], text: str
+) -> list[Residue]:
+    """Of that chain, or of any."""
+    members = [residue for residue in members if chain in (None, residue.chain)]
+    if not members:
+        raise InputError(
+            f"--residues {text!r} names the chain {chain!r}, which is not in --chain. Add it there."
+        )
+    if not all(any(residue.number in span for residue in members) for span in spans):
+        raise InputError(
+            f"--residues {text!r} has a range with no residue in {crystal.source}, whose "
+            f"chain {chain + ' ' if chain else ''}runs {_stretches(members)}."
+        )
+    return [r for r in members if any(r.number in span for span in spans)]
+
+
 def _receptor(
     crystal: Crystal, polymer: list[Residue], chain: str | None, residues: str | None
 ) -> list[Residue]:
-    chains = _chains(crystal, polymer, chain)
-    chosen = [residue for residue in polymer if residue.chain in chains]
-    if residues is None:
-        for name in chains:
-            _refuse_fusion(crystal, name, [r for r in chosen if r.chain == name])
-    else:
-        ranges = residue_ranges(residues)
-        if not all(any(residue.number in span for residue in chosen) for span in ranges):
-            raise InputError(
-                f"--residues {residues!r} has a range with no residue in {crystal.source}, whose "
-                f"chain runs {_stretches(chosen)}."
-            )
-        chosen = [r for r in chosen if any(r.number in span for span in ranges)]
+    ranges = {} if residues is None else residue_ranges(residues)
+    named = ",".join(name for name in ranges if name) if None not in ranges else None
+    chains = _chains(crystal, polymer, chain or named)
+    members = [residue for residue in polymer if residue.chain in chains]
+    whole = [] if None in ranges else [name for name in chains if name not in ranges]
+    for name in whole:
+        _refuse_fusion(crystal, name, [r for r in members if r.chain == name])
+    inside = {
+        id(residue)
+        for name, spans in ranges.items()
+        for residue in _within(crystal, members, name, spans, residues or "")
+    }
+    chosen = [residue for residue in members if residue.chain in whole or id(residue) in inside]
+    if odd := next((residue for residue in chosen if residue.name in UNMODELLED), None):
+        raise InputError(
+            f"{crystal.source}: Martini 3 has no model of the protonation that {odd} states. "
+            f"Rename it to {UNMODELLED[odd.name]} if the usual charge will do."
+        )
     if unknown := [residue for residue in chosen if residue.parent is None]:
         raise InputError(
             f"{crystal.source}: {listed(unknown)} in the chain has no Martini model and no known "
@@ -181,10 +205,16 @@ def select_complex(
     notes = _left_out([r for r in crystal.residues if id(r) not in used], in_polymer, ligands[0])
     segments = _segments(receptor)
     breaks = [f"{a[-1]} and {b[0]}" for a, b in pairwise(segments) if a[-1].chain == b[0].chain]
+    if residues and None in residue_ranges(residues) and len({r.chain for r in chosen}) > 1:
+        notes.append("--residues holds for every chain. Write A:29-230 for a range of chain A.")
     for finding, residues_concerned in (
         ("Left out for want of a backbone", [r for r in chosen if not set(r.atoms) >= _BACKBONE]),
         ("In the most occupied location", [r for r in receptor + ligands if r.had_alternatives]),
-        ("Modelled as the standard amino acid", [r for r in receptor if r.name != r.parent]),
+        ("In the protonation that its name states", [r for r in receptor if r.state]),
+        (
+            "Modelled as the standard amino acid",
+            [r for r in receptor if r.name != r.parent and not r.state],
+        ),
     ):
         notes += [f"{finding}: {listed(residues_concerned)}."] * bool(residues_concerned)
     if breaks:

@@ -36,11 +36,14 @@ _SIDE_CHAINS = {
     "TRP": "CB CG CD1 CD2 NE1 CE2 CE3 CZ2 CZ3 CH2",
 }
 _OTHER_NAMES = {("ILE", "CD"): "CD1", ("MET", "SE"): "SD"}
+_END_OXYGENS = ("OT1", "OC1", "O1")  # as CHARMM and GROMACS name the last residue's
 
 
 def _standard(residue: Residue) -> Residue:
     name = residue.parent or residue.name
     atoms = {_OTHER_NAMES.get((name, atom), atom): x for atom, x in residue.atoms.items()}
+    if ends := [atoms[end] for end in _END_OXYGENS if end in atoms]:
+        atoms.setdefault("O", ends[0])
     wanted = (*_FRAME, "O", *_SIDE_CHAINS[name].split())
     return replace(residue, name=name, atoms={a: atoms[a] for a in wanted if a in atoms})
 

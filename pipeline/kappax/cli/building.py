@@ -1,6 +1,8 @@
 """The commands that write a campaign file."""
 
 import shlex
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -14,10 +16,22 @@ app = typer.Typer()
 
 
 def _numbers(text: str, flag: str) -> list[float]:
+    from kappax.campaign.quantities import percentage  # here, to keep --help quick
+
     try:
-        return [float(part) for part in text.split(",")]
+        return [float(str(percentage(part))) for part in text.split(",")]
     except ValueError:
         raise kappax.InputError(f"{flag} {text!r}: write numbers, as in 0,0.1,0.2.") from None
+
+
+@contextmanager
+def _starting_afresh() -> Iterator[None]:
+    try:
+        yield
+    except KeyboardInterrupt:
+        raise kappax.KappaxError(
+            "Stopped. A build keeps no unfinished work: run the same command to start it again."
+        ) from None
 
 
 def _finish(found: dict[str, Any], as_json: bool) -> None:
@@ -35,7 +49,9 @@ def build(
     chain: Annotated[
         str | None, typer.Option(help="The receptor's chain, or several: A,B.")
     ] = None,
-    residues: Annotated[str | None, typer.Option(help="Its residues: 29-230,263-342.")] = None,
+    residues: Annotated[
+        str | None, typer.Option(help="Its residues: 29-230,263-342, or A:29-230,B:1-80.")
+    ] = None,
     keep: Annotated[
         list[str] | None, typer.Option(help="Another bound copy that stays: 'CLR 403'.")
     ] = None,
@@ -62,7 +78,7 @@ def build(
     as_json: AsJson = False,
 ) -> None:
     """Build Martini 3 systems and their campaign file from a crystal structure."""
-    with display.showing_progress() as progress:
+    with display.showing_progress() as progress, _starting_afresh():
         found = kappax.build_campaign(
             structure,
             out,
@@ -91,7 +107,14 @@ def init(
     out: Annotated[Path, typer.Option(metavar="FILE", help="A new file.")] = Path("campaign.toml"),
     ligand: Annotated[str | None, typer.Option(help="Its name in the topology.")] = None,
     temperature: Annotated[str | None, typer.Option(help="Else that of the mdp files.")] = None,
+    bound: Annotated[
+        list[str] | None,
+        typer.Option(help="Selects the bound copy: 'resid 284'. Give it once for each site."),
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
     """Write a commented campaign file for systems prepared elsewhere."""
-    _finish(kappax.init_campaign(folders, out, ligand=ligand, temperature=temperature), as_json)
+    found = kappax.init_campaign(
+        folders, out, ligand=ligand, temperature=temperature, bound=bound or ()
+    )
+    _finish(found, as_json)

@@ -18,6 +18,7 @@ _STEROLS = ("CHL1", "CHOL", "CHL", "CLR", "ERG")
 _FEWEST_HOSTS = 20
 _VARIED = 1.5  # the ratio of a molecule's highest share to its lowest
 _CONTACT_NM = 0.6
+_CLEAR_LEAD = 2  # times the contacts of the next copy
 
 
 def _guess_ligand(folders: list[Prepared], bulk: list[Prepared]) -> tuple[str, str]:
@@ -63,8 +64,11 @@ def _selection(system: System, copy: int) -> str:
     return f"index {atoms[0]}:{atoms[-1]}"
 
 
-def _bound_copy(prepared: Prepared, system: System) -> tuple[str, str]:
-    """The selection of the copy that touches the protein most, and how clear that choice was."""
+def _bound_copy(prepared: Prepared, system: System, named: str | None) -> tuple[str, str]:
+    """The selection of the named copy, or of one that clearly touches the protein most, and why."""
+    if named:
+        system.select_copy(named, "--bound")
+        return named, f"The bound copy is '{named}', as --bound says."
     frame = system.structure.frame
     protein = np.concatenate([system.molecules[name].ravel() for name in prepared.proteins])
     pairs = capped_distance(
@@ -80,8 +84,15 @@ def _bound_copy(prepared: Prepared, system: System) -> tuple[str, str]:
             f"{prepared.structure}: no {system.ligand.name} touches the protein. Prepare the "
             "system with the ligand in its site."
         )
-    best, *others = (int(i) for i in np.argsort(-contacts, kind="stable")[:3] if contacts[i])
-    rivals = " and ".join(f"'{_selection(system, i)}' ({contacts[i]})" for i in others)
+    best, *others = (int(i) for i in np.argsort(-contacts, kind="stable")[:8] if contacts[i])
+    if close := [i for i in others if _CLEAR_LEAD * contacts[i] > contacts[best]]:
+        listed = ", ".join(f"'{_selection(system, i)}' ({contacts[i]})" for i in (best, *close))
+        raise InputError(
+            f"{prepared.structure}: which {system.ligand.name} is the bound one? Several have many "
+            f"contacts with the protein: {listed}. Name it with --bound SELECTION, given once for "
+            "each folder with a protein, in their order."
+        )
+    rivals = " and ".join(f"'{_selection(system, i)}' ({contacts[i]})" for i in others[:2])
     return _selection(system, best), (
         f"Check the bound copy: '{_selection(system, best)}' has most contacts with the protein "
         f"({contacts[best]}), before {rivals}."
@@ -117,12 +128,18 @@ def draft(
     campaign: Path,
     ligand: str | None,
     temperature: str | None,
+    bound: Sequence[str],
     library: Sequence[Path],
 ) -> tuple[str, list[str]]:
     """The campaign's text, and what was decided."""
     folders = [read_prepared(path, library) for path in given]
     if not (bulk := [x for x in folders if not x.proteins]):
         raise InputError("No folder is without protein. Add the bulk: a bilayer or a solution.")
+    if bound and len(bound) != len(folders) - len(bulk):
+        raise InputError(
+            f"--bound is given {len(bound)} time(s), but {len(folders) - len(bulk)} folder(s) hold "
+            "a protein. Give it once for each, in their order."
+        )
     preset, notes = _preset(folders), []
     if ligand is None:
         ligand, reason = _guess_ligand(folders, bulk)
@@ -158,7 +175,7 @@ def draft(
     for path, x in ((path, x) for path, x in zip(given, folders, strict=True) if x.proteins):
         stem = next(part for part in reversed(path.resolve().parts) if part != "gromacs")
         names.append(f"{stem}-{len(names) + 1}" if stem in names else stem)
-        selection, note = _bound_copy(x, load(x))
+        selection, note = _bound_copy(x, load(x), bound[len(names) - 1] if bound else None)
         notes.append(f"Site {names[-1]}: {note}")
         text += writing.table("[[sites]]", [note], name=names[-1], **files(x), ligand=selection)
     return text, notes

@@ -86,7 +86,7 @@ def _chosen(folder: Path, suffix: str, usual: str) -> Path | None:
 def _temperature(folder: Path) -> float | None:
     for path in sorted(folder.glob("*.mdp"), reverse=True):
         text = read_text(path, comment=";")
-        if found := re.search(r"^\s*ref[-_]t\s*=\s*(\d+\.?\d*)", text, re.M | re.I):
+        if found := re.search(r"^\s*ref[-_]?t\s*=\s*(\d+\.?\d*)", text, re.M | re.I):
             return float(found[1])
     return None
 
