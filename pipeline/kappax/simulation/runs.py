@@ -3,14 +3,12 @@
 import secrets
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
-
-from filelock import FileLock
 
 from kappax.engine import runner
 from kappax.engine.couplings import with_couplings
@@ -19,6 +17,7 @@ from kappax.engine.mdp import mdp_text
 from kappax.engine.mdp_rules import Options
 from kappax.errors import KappaxError, SimulationError
 from kappax.files import content_key, read_json, write_atomically
+from kappax.lease import leasing
 from kappax.planning.workspace import scratch_folder
 from kappax.restraints.plumed import Files
 from kappax.simulation.resources import current_resources
@@ -56,12 +55,14 @@ def compile_run(engine: Engine, folder: Path, inputs: RunInputs) -> None:
     )
 
 
-@contextmanager
-def alone_in(folder: Path) -> Iterator[None]:
+def alone_in(folder: Path) -> AbstractContextManager[None]:
     """A worker that was given up for dead may still be at work there."""
-    folder.mkdir(parents=True, exist_ok=True)
-    with FileLock(folder / ".lock"):
-        yield
+
+    def stop_if_cancelled(holder: str, is_alive: bool) -> None:
+        if current_resources().allotment.is_cancelled():
+            raise KappaxError(f"The task was cancelled while {holder} was at work in {folder}.")
+
+    return leasing(folder, stop_if_cancelled)
 
 
 @contextmanager
