@@ -14,7 +14,7 @@ from kappax.progress import ignore_progress
 from kappax.reduction.results import reduce_store
 from kappax.scheduling.clusters.local import local_pool
 from kappax.scheduling.dispatch import execute
-from kappax.scheduling.worker import Orders
+from kappax.scheduling.worker import WorkerSettings
 from kappax.simulation.tasks import Task
 from kappax.store.samples import Store
 from timing import in_fresh_process, seconds
@@ -32,9 +32,11 @@ def _tasks(store: Store) -> Iterator[Task]:
 
 def _run(store: Store) -> None:
     folder, engine = store.path.parent, cached_engine()
-    orders = Orders(folder, engine, OwnEngine(), machine_tag(), version("kappax"), 1, 0, None)
+    settings = WorkerSettings(
+        folder, engine, OwnEngine(), machine_tag(), version("kappax"), 1, 0, None
+    )
     with local_pool(Cluster(), folder / "scratch") as pool:
-        assert not execute(list(_tasks(store)), pool, orders, ignore_progress)
+        assert not execute(list(_tasks(store)), pool, settings, ignore_progress)
 
 
 def _campaign(kept: Path, systems: int) -> tuple[float, float, int]:

@@ -1,234 +1,222 @@
-"""Walk the task graph, handing each task to a free worker once it is ready.
+"""Give Dask the whole graph, and follow it to its end. A failure stops only what depends on it.
 
-A task is submitted only when a worker has room, and is tied to that worker. So the death of a
-worker, as at every walltime, touches only the tasks that it was running, and Dask never repeats
-finished ones to get their results back. A failure stops only what depends on it.
+Dask orders and places the tasks. Its three weaknesses with long runs have one remedy here, which
+is to submit afresh all that is not running, without the finished tasks behind it:
+
+- When a worker ends, as at every walltime, Dask repeats the finished tasks whose results it held,
+  with all their ancestors, and blames the death also on the tasks that only waited there.
+- Dask queues a task where its parent ran, and moves it only if that worker has no spare thread.
+  With several cores or a GPU to a run, the other workers would stay idle.
+- A worker that lacks the engine would fail every task, faster than the others could take them.
 """
 
 import queue
 import time
 import uuid
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from functools import partial
 
 from distributed import Future, KilledWorker
 
 from kappax.errors import KappaxError
+from kappax.lease import require_leases
 from kappax.progress import Progress, log
-from kappax.scheduling.backlog import Backlog
-from kappax.scheduling.clusters.pool import Pool, Worker
-from kappax.scheduling.worker import Orders, Outcome, attempt, carry_out
+from kappax.scheduling import relaying
+from kappax.scheduling.clusters.pool import Pool
+from kappax.scheduling.graph import chain_lengths, submit_graph
+from kappax.scheduling.pace import Pace
+from kappax.scheduling.worker import UnfitWorker, WorkerSettings, run_task
 from kappax.simulation.tasks import Task
-from kappax.store.relay import Relay
-from kappax.store.run_folders import is_finished
 
-_START_UP_COST = 5e6  # of any task, in atoms times steps: about a second
-_LOOK_SECONDS, _NOTICE_SECONDS = 1.0, 60
-_MOST_DEATHS = 8
-_PLANNING_SHARE = 0.02  # of the driver's time, while no core is idle
+_LOOK_SECONDS = 1.0
+_MOST_STARTS = 8
+_PLANNING_SHARE, _SUBMITTING_SHARE = 0.02, 0.1  # of the driver's time
 
 More = Callable[[], list[Task]]
 
 
-@dataclass(frozen=True)
-class _Running:
-    task: Task
-    address: str
-    future: Future
-
-
 class _Dispatcher:
-    def __init__(self, pool: Pool, orders: Orders, progress: Progress, more: More | None) -> None:
-        self.pool, self.orders, self.progress, self.more = pool, orders, progress, more
-        self.backlog = Backlog()
-        self.count_when_asked, self.next_ask = 0, 0.0
-        self.running: dict[str, _Running] = {}
-        self.returned: queue.SimpleQueue[str] = queue.SimpleQueue()
-        self.workers: dict[str, Worker] = {}
-        self.unfit: dict[str, str] = {}  # why, by address
-        self.next_notice = time.monotonic() + _NOTICE_SECONDS
-        self.deaths: Counter[str] = Counter()
+    def __init__(self, pool: Pool, settings: WorkerSettings, more: More | None) -> None:
+        self.pool, self.settings, self.more = pool, settings, more
+        self.topic = f"kappax-{uuid.uuid4().hex}"
+        self.inbox: queue.SimpleQueue[Callable[[], None]] = queue.SimpleQueue()
+        self.tasks: dict[str, Task] = {}  # those that have not ended, parents first
+        self.chains: dict[str, float] = {}
+        self.futures: dict[str, Future] = {}
+        self.running: dict[str, str] = {}  # the worker's address, by task
+        self.starts: Counter[str] = Counter()
+        self.not_done: set[str] = set()
         self.failures: list[str] = []
-        self.count, self.spent, self.total = 0, 0.0, 0.0
+        self.pace = Pace()
+        self.ended = self.ended_when_asked = 0
+        self.next_look = self.next_ask = self.next_resubmission = 0.0
+        self.must_resubmit = False
 
-    def _add(self, tasks: list[Task]) -> None:
-        self.backlog.add(tasks)
-        self.total += sum(task.cost + _START_UP_COST for task in tasks)
-
-    def _ask_for_more(self) -> None:
-        """While the last tasks still run, so that no core waits for a round to end."""
-        if self.more is None or self.backlog.ready or self.count == self.count_when_asked:
-            return
-        is_idle = len(self.running) < max(1, sum(w.slots for w in self.workers.values()))
-        if is_idle or time.monotonic() > self.next_ask:
-            started, self.count_when_asked = time.monotonic(), self.count
-            self._add(self.more())
-            self.next_ask = started + (time.monotonic() - started) / _PLANNING_SHARE
-
-    def run(self, tasks: list[Task]) -> list[str]:
+    def run(self, tasks: list[Task], progress: Progress) -> list[str]:
+        progress(f"0 of {len(tasks)} tasks", 0)
+        self.pool.client.subscribe_topic(
+            self.topic, lambda event: self.inbox.put(partial(self._on_event, *event[1]))
+        )
+        self._look_at_workers()
         self._add(tasks)
-        self.progress(f"0 of {len(tasks)} tasks", 0)
-        next_look = 0.0
-        while self._admit():
-            if self.pool.client.status != "running":
-                raise KappaxError("The scheduler has gone. Finished work is kept: run this again.")
-            if time.monotonic() > next_look:
-                self._look_at_workers()
-                next_look = time.monotonic() + _LOOK_SECONDS
-            if self._submit():
-                continue
-            with suppress(queue.Empty):
-                self._receive(self.returned.get(timeout=_LOOK_SECONDS))
+        while self._has_work():
+            self._read_inbox(_LOOK_SECONDS)
+            self._look_at_workers()
+            if self.must_resubmit and time.monotonic() > self.next_resubmission:
+                self._resubmit()
+            elif not self.must_resubmit and len(self.futures) < len(self.tasks):
+                self._submit()
+            count = f"{self.ended} of {self.ended + len(self.tasks)} tasks"
+            progress(count, self.pace.share if self.tasks else 1)
         return self.failures
 
-    def _admit(self) -> bool:
-        """Queue what has become ready, and say whether any work is left."""
-        self._queue_the_unblocked()
-        self._ask_for_more()
-        self._queue_the_unblocked()
-        return self.backlog.is_open
+    def _read_inbox(self, seconds: float) -> None:
+        with suppress(queue.Empty):
+            self.inbox.get(timeout=seconds)()
+            for _ in range(self.inbox.qsize()):
+                self.inbox.get_nowait()()
 
-    def _queue_the_unblocked(self) -> None:
-        for task in self.backlog.unblocked():
-            if self.backlog.lacks_input(task):
-                self._close(task, "Skipped")
-            elif self.orders.relay and not self._needs_a_worker(task):
-                self._finish(task, attempt(task.action, 0))
-            else:
-                self.backlog.queue(task)
+    def _waiting(self) -> Iterator[str]:
+        """For nothing but a free slot."""
+        unblocked = (t.id for t in self.tasks.values() if self.tasks.keys().isdisjoint(t.after))
+        return (key for key in unblocked if key not in self.running)
 
-    def _needs_a_worker(self, task: Task) -> bool:
-        return bool(
-            task.simulation and not is_finished(self.orders.folder / task.simulation.folder)
-        )
+    def _has_work(self) -> bool:
+        """More is asked for while the last tasks run, so that no core waits for a round to end."""
+        while self.more and self.ended > self.ended_when_asked and not any(self._waiting()):
+            began, is_full = time.monotonic(), len(self.running) >= max(1, self.pool.capacity)
+            if is_full and began < self.next_ask:
+                break
+            self.ended_when_asked = self.ended
+            self._add(self.more())
+            self.next_ask = began + (time.monotonic() - began) / _PLANNING_SHARE
+        return bool(self.tasks)
+
+    def _add(self, tasks: list[Task]) -> None:
+        new = {task.id: task for task in tasks}
+        self.chains |= (chains := chain_lengths(new))
+        self.tasks |= {key: new[key] for key in chains}
+        if not self.must_resubmit:
+            self._submit()
+
+    def _submit(self) -> None:
+        """With a relay, what follows a task of the driver's has to wait here for that."""
+        relay, folder, batch = self.settings.relay, self.settings.folder, dict[str, Task]()
+        coming = {t.simulation.folder for t in self.tasks.values() if relay and t.simulation}
+        for key, task in [item for item in self.tasks.items() if item[0] not in self.futures]:
+            parents = self.tasks.keys() & task.after
+            if not self.not_done.isdisjoint(task.after):
+                self._close(key, "Skipped")
+            elif not relay:
+                batch[key] = task
+            elif not all(parent in self.futures or parent in batch for parent in parents):
+                continue
+            elif relaying.needs_a_worker(task, folder):
+                if self._succeeds(key, partial(relaying.send_inputs, task, relay, folder, coming)):
+                    batch[key] = task
+            elif not parents and self._succeeds(key, task.action):
+                self._close(key, "Done")
+        function = partial(run_task, self.settings, self.topic)
+        self.futures |= submit_graph(self.pool, function, batch, self.chains, self.futures)
+        for key in batch:
+            on_end = partial(self._on_end, key, self.futures[key])
+            self.futures[key].add_done_callback(lambda _, on_end=on_end: self.inbox.put(on_end))
+
+    def _resubmit(self) -> None:
+        self._read_inbox(0)  # or a run that has just begun would be stopped
+        began, self.must_resubmit = time.monotonic(), False
+        for key in self.futures.keys() - self.running.keys():
+            self.futures.pop(key).release()
+        self._submit()
+        self.next_resubmission = began + (time.monotonic() - began) / _SUBMITTING_SHARE
 
     def _look_at_workers(self) -> None:
-        present = self.pool.workers()
-        self.workers = {key: worker for key, worker in present.items() if key not in self.unfit}
-        if present and not self.workers and not self.running:
-            raise KappaxError(f"No worker is fit to run. {self.unfit[next(iter(present))]}")
-        if present:
-            self.next_notice = time.monotonic() + _NOTICE_SECONDS
-        elif time.monotonic() > self.next_notice:
-            log.info("Waiting for a worker of %s.", self.pool.description)
-            self.next_notice = time.monotonic() + 10 * _NOTICE_SECONDS
-        for key, running in list(self.running.items()):
-            if running.address not in present and not running.future.done():
-                del self.running[key]
-                running.future.cancel()
-                self._mourn(running.task)
-        busy = {running.address for running in self.running.values()}
-        self.pool.scale(
-            self.backlog.ready + len(self.running),
-            {worker.name for worker in self.workers.values()},
-            {worker.name for address, worker in self.workers.items() if address not in busy},
-        )
-
-    def _mourn(self, task: Task) -> None:
-        self.deaths[task.id] += 1
-        if self.deaths[task.id] < _MOST_DEATHS:
-            log.debug("Lost with its worker, and queued again: %s (%s)", task.label, task.id)
-            self.backlog.queue(task)
+        if time.monotonic() < self.next_look:
             return
-        reason = (
-            f"Its worker ended {_MOST_DEATHS} times. If it outlasts the walltime, lower "
-            "sampling.segment. Otherwise, is the worker out of memory?"
-        )
-        self._finish(task, Outcome(reason))
+        require_leases()
+        waiting = list(self._waiting())
+        if self.pool.look(Counter(self.running.values()), len(waiting), self.ended):
+            self.must_resubmit = bool(self.futures)
+        for key in [key for key, where in self.running.items() if where not in self.pool.slots]:
+            self._lose(key)
+        self.pace.update(self.tasks, self.chains, self.running, self.pool.capacity)
+        self.next_look = time.monotonic() + _LOOK_SECONDS
 
-    def _submit(self) -> bool:
-        """Fill the free slots, those of the fullest workers first so that others can be let go."""
-        load = Counter(running.address for running in self.running.values())
-        ready = self.backlog.ready
-        for address in sorted(self.workers, key=lambda address: -load[address]):
-            for _ in range(min(self.workers[address].slots - load[address], self.backlog.ready)):
-                self._start(self.backlog.pop(), address)
-        return self.backlog.ready < ready
-
-    def _start(self, task: Task, address: str) -> None:
-        if relay := self.orders.relay:
-            sent = attempt(lambda: self._send_inputs(task, relay), 0)
-            if sent.failure:
-                return self._finish(task, sent)
-        key = f"kappax-{uuid.uuid4().hex}"
-        future = self.pool.client.submit(
-            carry_out,
-            task,
-            self.orders,
-            key=key,
-            workers=[address],
-            resources=self.workers[address].resources,
-        )
-        self.running[key] = _Running(task, address, future)
-        future.add_done_callback(lambda _: self.returned.put(key))
-        return None
-
-    def _send_inputs(self, task: Task, relay: Relay) -> None:
-        for name in task.simulation.needs if task.simulation else ():
-            if not relay.has(name):
-                relay.deliver(name, self.orders.folder)
-
-    def _bring_home(self, task: Task, relay: Relay) -> None:
-        assert task.simulation
-        relay.fetch(task.simulation.folder, self.orders.folder)
-        if self._needs_a_worker(task):
-            relay.discard(task.simulation.folder)
-            raise KappaxError(f"{task.simulation.folder} arrived damaged. Run again to redo it.")
-        task.action()
-
-    def _receive(self, key: str) -> None:
-        if (running := self.running.pop(key, None)) is None:
+    def _on_event(self, dask_key: tuple[str, str, str], address: str, retry_reason: str) -> None:
+        if (key := dask_key[1]) not in self.futures or self.futures[key].key != tuple(dask_key):
             return
-        task, outcome = running.task, self._outcome(running)
-        if outcome is None:
-            self.workers.pop(running.address, None)
-            self._mourn(task)
+        if retry_reason:
+            log.debug("Retried %s after: %s", self.tasks[key].label, retry_reason)
+        else:
+            self.running[key] = address
+            self.starts[key] += 1
+            self.pace.note_start(key)
+
+    def _on_end(self, key: str, future: Future) -> None:
+        if key not in self.futures or self.futures[key] is not future:
             return
-        if outcome.unfit:  # or it would fail every task, faster than the others can take them
-            if self.workers.pop(running.address, None):
-                log.warning("A worker is left out: %s", outcome.failure)
-            self.unfit[running.address] = outcome.failure or ""
-            self.backlog.queue(task)
-            return
-        if (relay := self.orders.relay) and not outcome.failure:
-            outcome = replace(
-                outcome, failure=attempt(lambda: self._bring_home(task, relay), 0).failure
+        task, relay = self.tasks[key], self.settings.relay
+        error = future.exception() if future.status == "error" else None
+        if isinstance(error, UnfitWorker):
+            self.pool.leave_out(*error.args)
+        if future.cancelled() or isinstance(error, KilledWorker | UnfitWorker):
+            self._lose(key)
+        elif error and any(p in self.tasks or p in self.not_done for p in task.after):
+            self._close(key, "Skipped")  # Dask gives an error to all the descendants
+        elif error:
+            self._fail(key, error)
+        elif not relay or self._succeeds(
+            key, partial(relaying.bring_home, task, relay, self.settings.folder)
+        ):
+            self.pace.note_end(task)
+            self._close(key, "Done")
+
+    def _lose(self, key: str) -> None:
+        self.must_resubmit = True
+        if self.running.pop(key, None):
+            log.debug("Lost with its worker: %s (%s)", self.tasks[key].label, key)
+        if self.starts[key] >= _MOST_STARTS:
+            reason = (
+                f"Its worker ended {self.starts[key]} times. If it outlasts the walltime, lower "
+                "sampling.segment. Otherwise, is the worker out of memory?"
             )
-        self._finish(task, outcome)
+            self._fail(key, KappaxError(reason))
 
-    def _outcome(self, running: _Running) -> Outcome | None:
-        """None if it went down with its worker."""
+    def _succeeds(self, key: str, action: Callable[[], None]) -> bool:
         try:
-            outcome: Outcome = running.future.result(timeout=30)
-        except (KilledWorker, TimeoutError):
-            return None
-        except Exception as error:  # a bug in one task must not throw away the others' running work
-            if running.future.cancelled():
-                return None
-            log.debug("Unexpected error in %s", running.task.id, exc_info=True)
-            return Outcome(f"Unexpected {error!r}. Its traceback is in kappax.log.")
-        return outcome
+            action()
+        except Exception as error:
+            self._fail(key, error)
+            self.must_resubmit = True  # Dask does not know, and would run its descendants
+        return key in self.tasks
 
-    def _finish(self, task: Task, outcome: Outcome) -> None:
-        for reason in outcome.retried:
-            log.debug("Retried %s after: %s", task.label, reason)
-        if outcome.failure:
-            self.failures.append(f"{task.label}: {outcome.failure}")
-            log.warning("Failed: %s", self.failures[-1])
-        self._close(task, "Gave up" if outcome.failure else "Done")
+    def _fail(self, key: str, error: BaseException) -> None:
+        reason = str(error)
+        if not isinstance(error, KappaxError | OSError):
+            log.debug("Unexpected error in %s", key, exc_info=error)
+            reason = f"Unexpected {error!r}. Its traceback is in kappax.log."
+        self.failures.append(f"{self.tasks[key].label}: {reason}")
+        log.warning("Failed: %s", self.failures[-1])
+        self._close(key, "Gave up")
 
-    def _close(self, task: Task, verdict: str) -> None:
-        log.debug("%s %s (%s)", verdict, task.label, task.id)
-        self.backlog.close(task, done=verdict == "Done")
-        self.count += 1
-        self.spent += task.cost + _START_UP_COST
-        self.progress(f"{self.count} of {len(self.backlog)} tasks", self.spent / self.total)
+    def _close(self, key: str, verdict: str) -> None:
+        log.debug("%s %s (%s)", verdict, self.tasks.pop(key).label, key)
+        self.ended += 1
+        self.running.pop(key, None)
+        if future := self.futures.pop(key, None):
+            future.release()
+        if verdict != "Done":
+            self.not_done.add(key)
 
 
 def execute(
-    tasks: list[Task], pool: Pool, orders: Orders, progress: Progress, more: More | None = None
+    tasks: list[Task],
+    pool: Pool,
+    settings: WorkerSettings,
+    progress: Progress,
+    more: More | None = None,
 ) -> list[str]:
     """Returns the failures, each with its cause. `more` is asked whenever the tasks run low."""
-    return _Dispatcher(pool, orders, progress, more).run(tasks)
+    return _Dispatcher(pool, settings, more).run(tasks, progress)

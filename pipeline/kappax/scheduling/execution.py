@@ -14,7 +14,7 @@ from kappax.scheduling.clusters.local import local_pool
 from kappax.scheduling.clusters.pool import Pool
 from kappax.scheduling.dispatch import More, execute
 from kappax.scheduling.log_file import LOG_FILE
-from kappax.scheduling.worker import Orders
+from kappax.scheduling.worker import WorkerSettings
 from kappax.simulation.tasks import Task
 from kappax.store.relay import Relay
 from kappax.store.samples import STAGING_NAME
@@ -42,7 +42,7 @@ def run_tasks(
 ) -> list[str]:
     """Returns the failures, each with its cause. `more` is asked whenever the tasks run low."""
     cluster, home = campaign.cluster, folder.absolute()
-    orders = Orders(
+    for_workers = WorkerSettings(
         home,
         engine,
         campaign.engine,
@@ -58,6 +58,6 @@ def run_tasks(
             *(len(tasks), pool.description, engine.gromacs_version, engine.driver),
             folder / LOG_FILE,
         )
-        failures = execute(tasks, pool, orders, progress, more)
+        failures = execute(tasks, pool, for_workers, progress, more)
     shutil.rmtree(home / STAGING_NAME, ignore_errors=True)
     return failures

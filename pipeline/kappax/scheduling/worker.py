@@ -1,14 +1,13 @@
-"""Carry out one task on a Dask worker: its engine, its cores and GPU, its files, its retries."""
+"""Run one task on a Dask worker: its engine, its cores and GPU, its retries."""
 
 import os
-import shutil
 import socket
-import tempfile
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
-from functools import cache
+from dataclasses import dataclass
+from functools import cache, partial
 from importlib.metadata import version
 from pathlib import Path
 
@@ -20,8 +19,9 @@ from kappax.engine.installation import Engine, machine_tag
 from kappax.engine.probe import proven
 from kappax.engine.runner import GPU_VARIABLE, Allotment
 from kappax.errors import EngineError, KappaxError, SimulationError
-from kappax.planning.workspace import working_in
+from kappax.lease import require_leases
 from kappax.scheduling.clusters.pool import GPUS
+from kappax.scheduling.relaying import simulate_on_scratch
 from kappax.simulation.resources import Resources, using
 from kappax.simulation.tasks import Task
 from kappax.store.relay import Relay
@@ -31,17 +31,12 @@ _gpus_in_use: set[str] = set()
 _gpu_lock = threading.Lock()
 
 
-@dataclass(frozen=True)
-class Outcome:
-    failure: str | None = None
-    retried: tuple[str, ...] = ()  # why each earlier attempt failed
-    unfit: bool = False  # the failure is the worker's, and any task would meet it
+class UnfitWorker(Exception):
+    """With its address and the reason, which any task would meet there."""
 
 
 @dataclass(frozen=True)
-class Orders:
-    """What the driver tells every worker."""
-
+class WorkerSettings:
     folder: Path
     engine: Engine
     named_engine: OwnEngine
@@ -70,20 +65,41 @@ def _engine(planned: Engine, named: OwnEngine, machine: str) -> Engine:
     return engine
 
 
+def _require_usable(settings: WorkerSettings) -> None:
+    host = socket.gethostname()
+    if version("kappax") != settings.kappax_version:
+        raise KappaxError(
+            f"The worker on {host} has kappax {version('kappax')} and the driver "
+            f"{settings.kappax_version}. Install the same on both."
+        )
+    if not (settings.relay or (settings.folder / STORE_NAME).exists()):
+        raise KappaxError(
+            f"The worker on {host} does not see {settings.folder}. Choose a shared folder, or set "
+            "cluster.relay."
+        )
+
+
 @contextmanager
-def _one_gpu(count: int) -> Iterator[str | None]:
+def _one_gpu(count: int, is_cancelled: Callable[[], bool]) -> Iterator[str | None]:
+    """Dask counts the GPUs only if all workers have some, so a task may have to wait for one."""
     if not count:
         yield None
         return
     visible = os.environ.get(GPU_VARIABLE)
     names = visible.split(",") if visible else list(map(str, range(count)))
-    with _gpu_lock:
-        if (gpu := next((name for name in names if name not in _gpus_in_use), None)) is None:
+    while True:
+        with _gpu_lock:
+            if gpu := next((name for name in names[:count] if name not in _gpus_in_use), None):
+                _gpus_in_use.add(gpu)
+                break
+        if len(names) < count:
             raise EngineError(
                 f"{socket.gethostname()} offers {count} GPUs, but {GPU_VARIABLE} is {visible!r}. "
                 "Make the two agree."
             )
-        _gpus_in_use.add(gpu)
+        if is_cancelled():
+            raise KappaxError("It was cancelled while it waited for a GPU.")
+        time.sleep(0.2)
     try:
         yield gpu
     finally:
@@ -96,69 +112,43 @@ def _cancellation() -> Callable[[], bool]:
     key = worker.get_current_task()
 
     def is_cancelled() -> bool:
-        state = worker.state.tasks.get(key)
-        return state is None or state.state == "cancelled" or worker.status.name.startswith("clos")
+        require_leases()
+        state, is_closing = worker.state.tasks.get(key), worker.status.name.startswith("clos")
+        return state is None or state.state == "cancelled" or is_closing
 
     return is_cancelled
 
 
-def attempt(action: Callable[[], object], retries: int) -> Outcome:
-    reasons: list[str] = []
-    while True:
+def _retrying(retries: int, report: Callable[[str], None], action: Callable[[], object]) -> None:
+    """Dask's own retries would also repeat what is bound to fail again, such as a bug."""
+    for _ in range(retries):
         try:
             action()
+            return
         except SimulationError as error:
-            if len(reasons) == retries:
-                return Outcome(str(error), tuple(reasons))
-            reasons.append(str(error))
-        except (KappaxError, OSError) as error:
-            return Outcome(str(error), tuple(reasons))
-        else:
-            return Outcome(None, tuple(reasons))
+            report(str(error))
+    action()
 
 
-def _through_relay(task: Task, relay: Relay, retries: int) -> Outcome:
-    assert task.simulation
-    if relay.has(task.simulation.folder):
-        return Outcome()
-    scratch = Path(tempfile.mkdtemp(prefix="kappax-", dir=get_worker().local_directory))
-    for name in task.simulation.needs:
-        relay.fetch(name, scratch)
-    with working_in(scratch):
-        outcome = attempt(task.simulation.run, retries)
-    if outcome.failure:  # the folder stays, since the message names its logs
-        return replace(outcome, failure=f"On {socket.gethostname()}: {outcome.failure}")
-    relay.deliver(task.simulation.folder, scratch)
-    shutil.rmtree(scratch)
-    return outcome
-
-
-def _require_usable(orders: Orders) -> None:
-    host = socket.gethostname()
-    if version("kappax") != orders.kappax_version:
-        raise KappaxError(
-            f"The worker on {host} has kappax {version('kappax')} and the driver "
-            f"{orders.kappax_version}. Install the same on both."
-        )
-    if not (orders.relay or (orders.folder / STORE_NAME).exists()):
-        raise KappaxError(
-            f"The worker on {host} does not see {orders.folder}. Choose a shared folder, or set "
-            "cluster.relay."
-        )
-
-
-def carry_out(task: Task, orders: Orders) -> Outcome:
+def run_task(settings: WorkerSettings, topic: str, task: Task, *dependencies: None) -> None:
+    """It reports its start, and each retry with its reason, as an event under `topic`."""
+    worker, is_cancelled = get_worker(), _cancellation()
     try:
-        _require_usable(orders)
-        engine = _engine(orders.engine, orders.named_engine, orders.machine)
+        _require_usable(settings)
+        engine = _engine(settings.engine, settings.named_engine, settings.machine)
     except KappaxError as error:
-        return Outcome(str(error), unfit=True)
-    try:
-        with _one_gpu(int(get_worker().state.total_resources.get(GPUS, 0))) as gpu:
-            allotment = Allotment(orders.threads, gpu, _cancellation())
-            with using(Resources(engine, allotment)):
-                if orders.relay:
-                    return _through_relay(task, orders.relay, orders.retries)
-                return attempt(task.action, orders.retries)
-    except (KappaxError, OSError) as error:
-        return Outcome(str(error))
+        raise UnfitWorker(worker.address, str(error)) from None
+
+    def report(retry_reason: str) -> None:
+        worker.log_event(topic, [worker.get_current_task(), worker.address, retry_reason])
+
+    retrying = partial(_retrying, settings.retries, report)
+    with (
+        _one_gpu(int(worker.state.total_resources.get(GPUS, 0)), is_cancelled) as gpu,
+        using(Resources(engine, Allotment(settings.threads, gpu, is_cancelled))),
+    ):
+        report("")
+        if settings.relay:
+            simulate_on_scratch(task, settings.relay, worker.local_directory, retrying)
+        else:
+            retrying(task.action)

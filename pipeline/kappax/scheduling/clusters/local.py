@@ -1,6 +1,5 @@
 """Workers on this machine, on loopback. TLS keeps its other users out."""
 
-import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,10 +10,13 @@ from distributed import Client, LocalCluster, Security
 
 from kappax.campaign.cluster import Cluster
 from kappax.errors import InputError
-from kappax.scheduling.clusters.pool import CONFIG, CORES, FORGET_AFTER, GPUS, LOOPBACK, Pool
+from kappax.scheduling.clusters.pool import CONFIG, CORES, FORGET_AFTER, GPUS, LOOPBACK, QUIET, Pool
 
 _MOST_THREADS = 16
-_AWAIT_RESTART = {FORGET_AFTER: "1h"}  # of a dead worker by its nanny
+_CONFIG = CONFIG | {
+    FORGET_AFTER: "1h",  # a dead worker's nanny starts it again
+    "distributed.worker.use-file-locking": False,  # it would flock in the output folder
+}
 
 
 def usable_cores() -> int:
@@ -35,7 +37,7 @@ def local_pool(settings: Cluster, scratch: Path) -> Iterator[Pool]:
         workers = 1
     resources = {CORES: runs // workers * settings.cores_per_run}
     with (
-        dask.config.set(CONFIG | _AWAIT_RESTART | {"temporary-directory": str(scratch)}),
+        dask.config.set(_CONFIG | {"temporary-directory": str(scratch)}),
         LocalCluster(
             n_workers=workers,
             threads_per_worker=runs // workers,
@@ -46,8 +48,8 @@ def local_pool(settings: Cluster, scratch: Path) -> Iterator[Pool]:
             worker_dashboard_address=f"{LOOPBACK}:0",
             scheduler_kwargs={"dashboard": False},
             memory_limit=0,
-            silence_logs=logging.ERROR,
+            silence_logs=QUIET,
         ) as cluster,
         Client(cluster, set_as_default=False) as client,
     ):
-        yield Pool(client, settings, f"{cores} cores")
+        yield Pool(client, settings, "1 core" if cores == 1 else f"{cores} cores")

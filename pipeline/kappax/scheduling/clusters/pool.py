@@ -1,12 +1,17 @@
 """A Dask cluster as the dispatcher sees it: workers with room for some runs."""
 
+import logging
+import time
+from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass
+from contextlib import suppress
+from typing import Any
 
 from distributed import Client
 
 from kappax.campaign.cluster import Cluster
-from kappax.errors import InputError
+from kappax.errors import InputError, KappaxError
+from kappax.progress import log
 
 LOOPBACK = "127.0.0.1"
 CORES, GPUS = "cores", "GPU"  # the names of the Dask resources
@@ -21,39 +26,85 @@ CONFIG = {
     "distributed.scheduler.http.routes": [],
     "distributed.worker.http.routes": [],
 }
+# What matters reaches the driver as a task's error or a worker's loss. Dask's own account of it,
+# and of every connection that closes while a heartbeat is under way, would only alarm.
+QUIET = logging.CRITICAL
+_NOTICE_SECONDS = 60
+_IDLE_SECONDS = 3  # of a slot while tasks wait, in which Dask may move one there itself
+
+Scaler = Callable[[int, set[str], set[str]], None]
+"""Given the runs that could go at once, and the names of all workers and of the idle ones."""
 
 
-@dataclass(frozen=True)
-class Worker:
-    name: str
-    slots: int
-    resources: dict[str, int]  # what each run takes
-
-
-def _never_scale(runs: int, workers: set[str], idle: set[str]) -> None:
-    pass
-
-
-@dataclass(frozen=True)
 class Pool:
-    client: Client
-    settings: Cluster
-    description: str
-    # Given the runs that could go at once, and the names of all workers and of the idle ones.
-    scale: Callable[[int, set[str], set[str]], None] = _never_scale
+    def __init__(
+        self, client: Client, settings: Cluster, description: str, scale: Scaler | None = None
+    ) -> None:
+        self.client, self.settings, self.description = client, settings, description
+        self.slots: dict[str, int] = {}  # the runs that each worker can take, by address
+        self.placement: dict[str, Any] = {}  # what each task asks of Dask
+        self._scale, self._next_notice = scale, time.monotonic() + _NOTICE_SECONDS
+        self._unfit: dict[str, str] = {}
+        self._idle_since: dict[str, float] = {}
+        self._rebalanced_at: object = None
 
-    def workers(self) -> dict[str, Worker]:
-        """By address. One that cannot take a run is left alone, since it may be someone else's."""
-        found, usable = self.client.scheduler_info(n_workers=-1)["workers"], {}
+    @property
+    def capacity(self) -> int:
+        return sum(self.slots.values())
+
+    def workers(self) -> dict[str, dict[str, Any]]:
+        """Not by `scheduler_info`, which in many versions of Dask may list only five."""
+        if self.client.status == "running":
+            with suppress(OSError):
+                return dict(
+                    self.client.sync(self.client.scheduler.identity, n_workers=-1)["workers"]
+                )
+        raise KappaxError("The scheduler has gone. Finished work is kept: run this again.")
+
+    def leave_out(self, address: str, reason: str) -> None:
+        if address not in self._unfit:
+            log.warning("A worker is left out: %s", reason)
+        self._unfit[address] = reason
+
+    def look(self, load: Counter[str], waiting: int, ended: int) -> bool:
+        """Whether the tasks that are not running should be placed afresh."""
+        found, slots, placement, now = self.workers(), self.slots, self.placement, time.monotonic()
+        self._count_slots(found)
+        if found:
+            self._next_notice = now + _NOTICE_SECONDS
+        elif now > self._next_notice:
+            log.info("Waiting for a worker of %s.", self.description)
+            self._next_notice = now + 10 * _NOTICE_SECONDS
+        if self._scale:
+            names = {address: str(info["name"]) for address, info in found.items()}
+            idle = {name for address, name in names.items() if not load[address]}
+            self._scale(waiting + load.total(), set(names.values()), idle)
+        free = [address for address, runs in self.slots.items() if waiting and load[address] < runs]
+        self._idle_since = {address: self._idle_since.get(address, now) for address in free}
+        is_uneven = now - min(self._idle_since.values(), default=now) > _IDLE_SECONDS
+        # Not twice in one state, since the free cores may be busy with someone else's work.
+        if is_uneven and self._rebalanced_at != (ended, self.slots):
+            self._rebalanced_at, self._idle_since = (ended, self.slots), {}
+            return True
+        return placement != self.placement or not slots.keys() <= self.slots.keys()
+
+    def _count_slots(self, found: dict[str, dict[str, Any]]) -> None:
+        each, slots, gpus = self.settings.cores_per_run, {}, {}
         for address, info in found.items():
-            cores, gpus = (int(info["resources"].get(name, 0)) for name in (CORES, GPUS))
-            if slots := min(self.settings.runs_at_once(cores, gpus), info["nthreads"]):
-                each = {CORES: self.settings.cores_per_run} | ({GPUS: 1} if gpus else {})
-                usable[address] = Worker(str(info["name"]), slots, each)
-        if found and not usable:
+            cores, gpus[address] = (int(info["resources"].get(name, 0)) for name in (CORES, GPUS))
+            if runs := min(self.settings.runs_at_once(cores, gpus[address]), info["nthreads"]):
+                slots[address] = runs
+        if found and not slots:
             raise InputError(
-                f"No worker of {self.description} offers the {self.settings.cores_per_run} core(s) "
-                f"that a run takes. Start them as: dask worker ADDRESS --nthreads N --resources "
-                f'"{CORES}=N" (and "{GPUS}=G" if they have GPUs).'
+                f"No worker of {self.description} offers cluster.cores_per_run = {each}. "
+                f'Start them as: dask worker ADDRESS --nthreads N --resources "{CORES}=N" '
+                f'(and "{GPUS}=G" if they have GPUs).'
             )
-        return usable
+        self.slots = {address: n for address, n in slots.items() if address not in self._unfit}
+        if slots and not self.slots:
+            raise KappaxError(f"No worker is fit to run. {self._unfit[next(iter(slots))]}")
+        has_gpus = all(map(gpus.get, self.slots)) if self.slots else self.settings.gpus
+        self.placement = {
+            "resources": {CORES: each} | ({GPUS: 1} if has_gpus else {}),
+            "workers": sorted(self.slots) if self.slots != slots else None,
+        }
