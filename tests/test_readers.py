@@ -1,5 +1,8 @@
 """Properties of the readers that this project wrote. Those of topologies are with the systems."""
 
+import bz2
+import gzip
+import lzma
 import tempfile
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,11 +13,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from kappax import InputError, SimulationError
+from kappax.building.request import host_shares, residue_ranges
 from kappax.campaign.bulk_table import read_bulk_table
 from kappax.campaign.quantities import parse_time
+from kappax.campaign.toml import read_toml
 from kappax.engine.mdp_rules import read_layer
 from kappax.engine.outputs import read_colvar
 from kappax.engine.xvg import read_xvg
+from kappax.files import MEGABYTE, read_packed_text
+from kappax.systems.topology import read_topology
 
 SAVING = st.tuples(
     st.sampled_from(["utf-8", "utf-8-sig", "utf-16"]), st.sampled_from(["\n", "\r\n"])
@@ -107,3 +114,58 @@ def test_a_colvar_that_is_cut_anywhere_is_refused(data):
         pytest.raises(SimulationError),
     ):
         read_colvar(path, np.arange(3.0))
+
+
+@given(
+    st.dictionaries(st.sampled_from("AB1"), st.lists(st.integers(-9, 999), min_size=1), min_size=1)
+)
+def test_residue_ranges_read_back_by_chain(starts):
+    parts = [f"{c}:" + ",".join(f"{x}-{x + 5}" for x in each) for c, each in starts.items()]
+    expected = {chain: [range(x, x + 6) for x in each] for chain, each in starts.items()}
+    assert residue_ranges(", ".join(parts)) == expected
+
+
+@given(st.lists(st.integers(1, 99), min_size=1, max_size=4))
+def test_host_shares_are_in_proportion(parts):
+    found = host_shares(",".join(f"L{i}: {part}" for i, part in enumerate(parts)))
+    assert list(found.values()) == pytest.approx(np.array(parts) / sum(parts))
+
+
+TOPOLOGY = "#define A 1\n[ moleculetype ]\nW A\n#ifdef A\n[ molecules ]\nW 2\n#endif\n"
+
+
+@pytest.mark.parametrize(
+    ("read", "text"),
+    [
+        (read_bulk_table, "x,dG (kJ/mol),error\n0,1.5,0.2\n0.1,2,0.1\n"),
+        (read_toml, 'a = "1 ns"\n[b]\nc = [1, 2]\n'),
+        (lambda path: read_layer("common", path), "rvdw = 1.1 ; nm\nvdw_type = cutoff\n"),
+        (lambda path: read_xvg(path, []), XVG_HEADER + "".join(f"{t} 1 2\n" for t in range(6))),
+        (lambda path: read_topology(path, {}), TOPOLOGY),
+    ],
+    ids=["table", "toml", "mdp", "xvg", "topology"],
+)
+@given(data=st.data())
+def test_a_damaged_file_is_read_or_refused_by_name(read, text, data):
+    start = data.draw(st.integers(0, len(text)))
+    junk = data.draw(st.text(",;\t\n\"'#@=[]()|%±-.e019 x\0é\\", max_size=6))
+    with saved(text[:start] + junk + text[start + data.draw(st.integers(0, 30)) :]) as path:
+        try:
+            read(path)
+        except InputError as error:
+            assert str(path) in str(error)
+
+
+@pytest.mark.parametrize("module", [gzip, bz2, lzma])
+def test_the_limit_holds_for_the_unpacked_text(tmp_path, module):
+    (path := tmp_path / "packed").write_bytes(module.compress(b"0" * MEGABYTE) * 1000)
+    with pytest.raises(InputError, match="it is over 2 MB"):
+        read_packed_text(path, comment="#", limit=2 * MEGABYTE)
+
+
+@pytest.mark.parametrize(
+    "text", ["a \\\n" * 10**6, f"#define A {'1' * 5000}\n{'A ' * 50}"], ids=["joined", "macros"]
+)
+def test_an_endless_line_of_a_topology_is_refused(text):
+    with saved(text) as path, pytest.raises(InputError, match="100000 characters"):
+        read_topology(path, {})

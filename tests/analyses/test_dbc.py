@@ -65,3 +65,54 @@ def test_a_selection_that_breaks_the_symmetry_is_pointed_out(files):
 def test_a_bad_fit_is_refused(files, fit, message):
     with pytest.raises(kappax.InputError, match=message):
         kappax.measure_dbc(*files, reference=files[0], **SELECTIONS | {"fit": fit})
+
+
+def write_pdb(path, atoms):
+    """Each atom is its name, chain, residue number and position."""
+    path.write_text(
+        "".join(
+            f"ATOM  {serial:5d} {name:<4} RES {chain}{number:4d}    {x:8.3f}{y:8.3f}{z:8.3f}\n"
+            for serial, (name, chain, number, (x, y, z)) in enumerate(atoms, 1)
+        )
+    )
+    return path
+
+
+def site(chain, shift):
+    corners = np.array([[0, 0, 5], [5, 0, 0], [0, 5, 0], [0, -4, -4]])
+    return [
+        ("CA", chain, 65 + i, corner + np.array([shift, 0, 0])) for i, corner in enumerate(corners)
+    ]
+
+
+def test_a_chain_after_a_high_residue_number_keeps_its_own(tmp_path):
+    def dimer(name, apart):
+        ligands = [("C1", "A", 6001, (0, 0, 0))], [("C1", "B", 6001, (apart, 0, 0))]
+        return write_pdb(tmp_path / name, site("A", 0) + ligands[0] + site("B", apart) + ligands[1])
+
+    frame, reference = dimer("frame.pdb", 24), dimer("reference.pdb", 20)
+    selections = {"ligand": "chainID B and resid 6001", "fit": "name CA and resid 65-68"}
+    found = kappax.measure_dbc(frame, frame, reference=reference, symmetry=False, **selections)
+    assert found["dbc_A"] == pytest.approx([2], abs=0.05)
+
+
+@pytest.mark.parametrize(
+    "group",
+    [
+        {"I1": 2.10},
+        {"I1": 2.10, "LP1": 4.24},
+        {"BR1": 1.90, "LP1": 3.79},
+        {"SE1": 1.93, "HSE": 3.40},
+        {"S1": 1.77, "S2": 3.82, "HS": 5.16},
+    ],
+)
+def test_a_long_bond_does_not_hide_a_rings_symmetry(tmp_path, group):
+    atoms = {name: x for name, x in phenol().items() if name != "HG"}
+    atoms |= {name: np.array([-1.39 - reach, 0, 0]) for name, reach in group.items()}
+    reference, flipped = (
+        write_pdb(tmp_path / f, site("A", 0) + [(n, "A", 1, x * turn) for n, x in atoms.items()])
+        for f, turn in (("reference.pdb", 1), ("flipped.pdb", [1, -1, -1]))
+    )
+    selections = {"ligand": "resid 1 and not name H*", "fit": "name CA"}
+    found = kappax.measure_dbc(flipped, flipped, reference=reference, **selections)
+    assert found["dbc_A"] == pytest.approx([0], abs=0.01)

@@ -63,3 +63,20 @@ def test_a_real_charmm36_folder_is_understood(engine, tmp_path):
     assert (campaign["preset"], campaign["ligand"]["molecule"]) == ("charmm36", "CHL1")
     assert campaign["bulk"]["lipids"] == ["POPC", "CHL1"]
     assert kappax.check_campaign(path)["systems"][0]["copies"] == 80
+
+
+def test_an_unclear_bound_copy_is_asked_for(tmp_path):
+    for name in ("bulk_07", "site"):
+        shutil.copytree(shared_data("martini3-mor/toppar"), tmp_path / name / "toppar")
+        for suffix in (".gro", ".top"):
+            shutil.copy(shared_data(f"martini3-mor/{name}{suffix}"), tmp_path / name)
+    given, path = [tmp_path / "bulk_07", tmp_path / "site"], tmp_path / "campaign.toml"
+    for bound, message in (
+        ((), r"resid 293' \(67\), 'resname CHOL and resid 284.*--bound"),
+        (["resid 283"], "not one whole molecule of CHOL"),
+        (["resid 284"] * 2, "once for each"),
+    ):
+        with pytest.raises(kappax.InputError, match=message):
+            kappax.init_campaign(given, path, bound=bound)
+    kappax.init_campaign(given, path, bound=["resid 284"])
+    assert read_toml(path)["sites"][0]["ligand"] == "resid 284"

@@ -1,6 +1,7 @@
 """From a file to an oriented receptor with a mapped ligand, on real crystal structures."""
 
 import gzip
+import lzma
 import threading
 from dataclasses import replace
 from functools import partial
@@ -14,9 +15,10 @@ from scipy.spatial.transform import Rotation
 from helpers import shared_data
 from kappax import InputError
 from kappax.building.crystal import read_crystal
-from kappax.building.force_field import read_force_field
+from kappax.building.force_field import charge_of, read_force_field
 from kappax.building.ligand import known_mapping, mapped_ligand
 from kappax.building.orientation import membrane_plane, oriented
+from kappax.building.receptor import coarse_grained
 from kappax.building.selection import Complex, select_complex
 from kappax.building.side_chains import with_whole_side_chains
 from kappax.demo.lipids import cholesterol
@@ -57,6 +59,7 @@ def edited(path, folder, change):
     [
         ("a.cif", lambda path: as_mmcif(path).encode()),
         ("a.cif.gz", lambda path: gzip.compress(as_mmcif(path).encode())),
+        ("a.pdb.xz", lambda path: lzma.compress(path.read_bytes(), preset=0)),
         ("récepteur 1.PDB", lambda path: path.read_text().replace("\n", "\r\n").encode("utf-16")),
         ("a.ent", lambda path: b"\xef\xbb\xbfREMARK caf\xe9\n" + path.read_bytes()),
     ],
@@ -117,6 +120,8 @@ def test_the_most_occupied_location_is_kept(path, tmp_path):
         (("CLR 1", "A", None, ()), "matches 0 hetero groups.*'A/CLR 404'"),
         (("CLR", "A", "65-347,900-950", ()), "no residue.*runs 52-347"),
         (("CLR", "A", "347-65", ()), "no rising range"),
+        (("CLR", "A", "B:3-20", ()), "chain 'B', which is not in --chain"),
+        (("CLR", "A,B", "A:65-347,B:200-300", ()), "chain B runs 3-102"),
         (("CLR", "B", None, ()), "CLR 404 touches none"),
         (("CLR", "A", None, ("OLC 402",)), "a further copy of CLR"),
     ],
@@ -226,3 +231,83 @@ def test_a_mirrored_mismapped_or_cut_ligand_is_refused(crystal, model):
     ):
         with pytest.raises(InputError, match=message):
             mapped_ligand(residue, mapping.model_copy(update={"beads": beads}), model)
+
+
+@pytest.mark.parametrize(
+    ("chain", "residues", "sizes"),
+    [
+        ("A,B", "A:65-347", (283, 118)),
+        (None, "A:65-100, 290-347, B/3-12", (94, 10)),
+        ("A,B", "65:347", (283, 56)),
+    ],
+)
+def test_each_chain_may_have_its_own_ranges(crystal, chain, residues, sizes):
+    chains = [r.chain for r in select_complex(crystal, "CLR", chain, residues, ()).receptor]
+    assert (chains.count("A"), chains.count("B")) == sizes
+
+
+def renamed(path, folder, names, *, by_segment=False):
+    def rename(line):
+        if not line.startswith(("ATOM", "HETATM")):
+            return line
+        name = names.get(int(line[22:26])) if line[21] == "A" else None
+        line = f"{line[:17]}{name:<4}{line[21:]}" if name else line
+        line = line.replace(" O1  CHL1", " O3  CHL1")
+        return f"{line[:21]} {line[22:72]}PRO{line[21]}{line[76:]}" if by_segment else line
+
+    return read_crystal(edited(path, folder, rename))
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        {65: "NMET", 114: "ASH", 140: "CYX", 217: "CYX", 229: "GLH", 233: "LYN", 297: "HIP"},
+        {114: "ASPP", 140: "CYS2", 217: "CYS2", 229: "GLUP", 233: "LSN", 297: "HSP", 404: "CHL1"},
+        {114: "ASPH", 140: "CYS2", 217: "CYS2", 229: "GLUH", 233: "LYSN", 297: "HISH"},
+    ],
+)
+def test_simulation_names_leave_the_chain_whole(path, crystal, model, tmp_path, names):
+    selected, plain = receptor(renamed(path, tmp_path, names), ligand="404"), receptor(crystal)
+    assert [len(segment) for segment in selected.segments] == [283]
+    assert [r.parent for r in selected.receptor] == [r.name for r in plain.receptor]
+    states = {r.number: r.state for r in selected.receptor if r.state}
+    assert states == {114: "ASPP", 229: "GLUP", 233: "LSN", 297: "HSP"}
+    beads = [mapped_ligand(x, known_mapping(x), model)[0] for x in selected.ligands + plain.ligands]
+    assert beads[0] == pytest.approx(beads[1])
+
+
+def test_the_beads_have_the_stated_charges_and_the_disulfide(path, tmp_path):
+    names = {114: "ASH", 140: "CYS2", 217: "CYS2", 297: "HSP"}
+    found = renamed(path, tmp_path, names)
+    selected = with_whole_side_chains(receptor(found, "113-115,139-141,217-219,296-301"), found)
+    beads = coarse_grained(selected, tmp_path)
+    assert [r.number for r in selected.receptor if r.name in ("ASP", "GLU", "LYS", "ARG")] == [
+        114,
+        141,
+    ]
+    assert charge_of(beads.molecule) == 2  # LYS 141 and HSP 297
+    pairs = [line.fields[:2] for line in beads.molecule.lines("constraints")]
+    assert {140, 217} in [{beads.residues[int(i) - 1].number for i in pair} for pair in pairs]
+
+
+def test_segments_stand_in_for_blank_chains_and_an_unmodelled_state_is_refused(path, tmp_path):
+    found = renamed(path, tmp_path, {}, by_segment=True)
+    assert len(select_complex(found, "CLR", "PROA", "65-347", ()).receptor) == 283
+    with pytest.raises(InputError, match="protonation that CYM 159 states"):
+        receptor(renamed(path, tmp_path, {159: "CYM"}))
+
+
+def test_a_chain_with_a_name_of_two_letters_is_not_taken_for_long_residue_names(path, tmp_path):
+    def lengthen(line):
+        return f"{line[:20]}X{line[21:]}" if line.startswith(("ATOM", "HETATM")) else line
+
+    found = read_crystal(edited(path, tmp_path, lengthen))
+    assert len(select_complex(found, "CLR", "XA", "65-347", ()).receptor) == 283
+
+
+def test_a_mapping_may_be_in_lower_case(crystal, model):
+    (ligand,) = receptor(crystal).ligands
+    mapping = known_mapping(ligand)
+    lower = {bead.lower(): atoms.lower() for bead, atoms in mapping.beads.items()}
+    found = mapped_ligand(ligand, mapping.model_copy(update={"beads": lower}), model)
+    assert found[0] == pytest.approx(mapped_ligand(ligand, mapping, model)[0])

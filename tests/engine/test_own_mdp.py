@@ -48,3 +48,30 @@ def test_a_contradiction_is_refused_with_its_line(tmp_path, line, reason):
 def test_all_contradictions_are_named_at_once(tmp_path):
     with pytest.raises(InputError, match=r"(?s)line 1 .*line 3 .*a solution needs isotropic"):
         load(tmp_path, "nsteps = 5\ndt = 0.002\npcoupltype = semiisotropic", "amber", "solution")
+
+
+@pytest.mark.parametrize("spelt", [str.upper, "_".join, lambda key: key.replace("-", "")])
+def test_every_spelling_of_a_key_is_that_key(tmp_path, spelt):
+    options = {"vdwtype": "cutoff", "vdw-modifier": "none", "tau-p": "9", "sc-alpha": "0.3"}
+
+    def written(form):
+        return "".join(f"{form(key)} = {value}\n" for key, value in options.items())
+
+    assert load(tmp_path, written(spelt)) == load(tmp_path, written(str))
+    for key, reason in (("ref-t", "is 300 K"), ("gen-seed", "sets this"), ("mts", "combined")):
+        with pytest.raises(InputError, match=reason):
+            load(tmp_path, f"{spelt(key)} = 310")
+
+
+@pytest.mark.parametrize(
+    ("text", "reason"),
+    [
+        ("vdwtype = pme\nvdw_type = cutoff", "line 2.*set above already"),
+        ("My settings\nrvdw = 1.3", "line 1.*a title or a comment"),
+        ("rvdw = 1,3", "decimal point"),
+        ("nstxtcout = 10", "sets this itself"),
+    ],
+)
+def test_a_slip_is_named(tmp_path, text, reason):
+    with pytest.raises(InputError, match=reason):
+        load(tmp_path, text)
