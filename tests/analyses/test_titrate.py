@@ -98,7 +98,7 @@ def test_replicas_are_averaged_as_free_energies(terms):
 
 
 def test_errors_that_cannot_be_known_are_null(terms):
-    terms.with_name("bulk.csv").write_text("x,dG (kcal/mol)\n0,18.3\n0.3,19.1\n")
+    terms.with_name("bulk.csv").write_text("x,dG (kcal/mol),error\n0,18.3,\n0.3,19.1,\n")
     results = kappax.titrate(terms)
     assert results["bulk"]["h0_kcal_mol"]["error"] is None
     assert results["sites"]["weak"]["x50"]["low"] is None
@@ -117,6 +117,8 @@ def test_errors_that_cannot_be_known_are_null(terms):
         ("bulk.csv", "x,", "PK\x03\x04", "a workbook"),
         pytest.param("bulk.csv", "0.4,", "\n" * 10**4, "limit of 10000 lines", id="long"),
         ("terms.toml", '"bilayer"', '"solution"', "a solution has no lipids_per_leaflet, area"),
+        ("bulk.csv", "18.8489,0.2", "18.8489,", "line 3.*nothing under 'error"),
+        ("terms.toml", "= 70", '= "70"', "with no quotes"),
         ("bulk.csv", "0.4,", "40,", "line 4: x = '40'"),
         ("bulk.csv", "18.8489", "18,8489", "line 3"),
         ("bulk.csv", "18.8489", "nan", "must be a number"),

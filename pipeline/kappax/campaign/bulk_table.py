@@ -21,7 +21,7 @@ _NUMBER = re.compile(r"[+-]?(\d++[.,]?+\d*+|[.,]\d++)([eE][+-]?\d++)?")
 # A spreadsheet's #N/A or #### must not pass for a comment.
 _COMMENT = re.compile(r"\s*#(?!N/?[AV]\b|[A-Z/0]+[!?]|#+\s*(?:[,;\t]\s*[-\d]))")
 _OPEN_QUOTE = re.compile(r'(?:^|[,;\t])"[^"]*$')
-_RULE = re.compile(r"[-=+:|,;\"\s]*")
+_RULE = re.compile(r"[-=+:|,;\"\s]*|```\w*")
 
 Splitter = Callable[[str], list[str]]
 Row = tuple[int, list[str]]  # with its line number
@@ -179,12 +179,13 @@ def _texts(
 ) -> dict[str, str]:
     texts = {str(each.column): "".join(row[i : i + 1]) for i, each in columns.items()}
     # Only an index may stand under no heading. Any other such cell was split or shifted.
-    stray = any(cell and not name for name, cell in zip_longest(header[1:], row[1:]))
-    if stray or not all(texts.values()):
+    if any(cell and not name for name, cell in zip_longest(header[1:], row[1:])):
         raise InputError(
-            f"{place}: {row} does not match the header. Fill each column once, and put a decimal "
-            "comma in quotes if commas also separate the columns."
+            f"{place}: {row} has more cells than the header. Put a decimal comma in quotes if "
+            "commas also separate the columns."
         )
+    if empty := [each.text for each in columns.values() if not texts[str(each.column)]]:
+        raise InputError(f"{place}: {row} has nothing under {empty[0]!r}. Fill in every row.")
     if "error" not in texts and len(parts := re.split(PLUS_MINUS, texts["dg"])) == 2:
         texts |= {"dg": parts[0].strip(), "error": parts[1].strip()}
     return texts
@@ -207,7 +208,13 @@ def read_bulk_table(
     path: Path, temperature: float | None = None, warnings: list[str] | None = None
 ) -> list[BulkRow]:
     header, rows = _cells(path)
-    columns = _columns(header, path, [] if warnings is None else warnings)
+    if not rows:
+        raise InputError(f"{path}: there is no row below the header. Add one for each system.")
+    columns = {
+        position: each
+        for position, each in _columns(header, path, [] if warnings is None else warnings).items()
+        if each.column in ("x", "dg") or any(any(row[position:][:1]) for _, row in rows)
+    }
     for position in [i for i, each in columns.items() if each.column == "temperature"]:
         _require_temperature(rows, position, columns.pop(position), temperature, path)
     factors = {each.column: _factor(each, temperature, path) for each in columns.values()}
@@ -229,5 +236,5 @@ def read_bulk_table(
         seen.add((values["x"], replica))
         table.append(BulkRow(**values))
     if len({row.error is None for row in table}) != 1:
-        raise InputError(f"{path}: it needs one or more rows, with errors in all or in none.")
+        raise InputError(f"{path}: only some rows have an error. Give one in all or in none.")
     return table

@@ -7,7 +7,7 @@ from functools import lru_cache
 
 from kappax.campaign.spelling import in_units, plain_text
 
-_ENERGY = r"(?:d|delta ?)[gf](?: ?bulk| decoupl\w+| mean| avg| mbar| bar| ti)*"
+_ENERGY = r"(?:d|delta) ?[gf](?: ?bulk| decoupl\w+| mean| avg| mbar| bar| ti)*"
 _SPREAD = r"sd|std|stdev|std dev|stddev|standard deviation"
 _ERROR = rf"err|errors?|sem|se|std ?err(?:or)?|standard error.*|uncertainty|unc|σ|sigma|±|{_SPREAD}"
 # By the name that a row has for it: its headings in lower case, and kappax's unit.

@@ -130,6 +130,8 @@ def _explain(model: type[BaseModel], error: ErrorDetails) -> str:
     reason = {"tuple_type": "must be a list", "model_type": "must be a table"}.get(
         error["type"], reason
     )
+    if error["type"] in ("int_type", "float_type") and isinstance(error["input"], str):
+        reason = "must be a plain number, with no quotes"
     if isinstance(error["input"], dict):
         return f"{key}: {reason}." if key else f"{reason}."
     return f"{key} = {error['input']!r}: {reason}."
