@@ -10,6 +10,7 @@ from distributed import Client
 
 import kappax
 from helpers import command, descendants, free_port, is_working, run_command, wait_until
+from kappax.store.relay import Relay
 from models import mixture
 from models.brief import BRIEF, assert_exactly_the_planned_samples, flags, segments
 
@@ -100,6 +101,12 @@ def test_a_campaign_passes_through_s3_and_survives_its_driver(cluster, bucket, p
 
     with pytest.raises(kappax.KappaxError, match=r"does not see .* cluster.relay"):
         kappax.run_campaign(campaign, out, overrides=BRIEF | {"seed": 2}, cluster=address)
+
+
+def test_a_mistyped_bucket_is_refused_and_not_created(bucket, tmp_path):
+    with pytest.raises(kappax.InputError, match=r"cluster.relay: .*realy does not exist"):
+        Relay.of(tmp_path, "s3://realy/campaigns")
+    assert s3fs.S3FileSystem().ls("", refresh=True) == ["relay"]
 
 
 def test_the_demo_completes_on_workers_that_share_no_folder(cluster, bucket, private):

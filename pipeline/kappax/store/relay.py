@@ -7,9 +7,10 @@ import shutil
 import tarfile
 import tempfile
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -34,8 +35,7 @@ class Relay:
         relay = cls(f"{url.rstrip('/')}/{(folder / _NAME_FILE).read_text().strip()}")
         try:
             with relay._remote("reachable") as (system, path):
-                system.makedirs(path.rpartition("/")[0], exist_ok=True)
-                system.pipe_file(path, b"")
+                _write(system, path, partial(system.pipe_file, path, b""))
         except KappaxError as error:
             raise InputError(
                 f"cluster.relay: {error} Check the bucket and the credentials. S3 needs the "
@@ -70,10 +70,9 @@ class Relay:
             packed.flush()
             with self._remote(name) as (system, path):
                 # Not every back end writes atomically.
-                partial = f"{path}.{uuid.uuid4().hex}"
-                system.makedirs(path.rpartition("/")[0], exist_ok=True)
-                system.put_file(packed.name, partial)
-                system.mv(partial, path)
+                staged = f"{path}.{uuid.uuid4().hex}"
+                _write(system, staged, partial(system.put_file, packed.name, staged))
+                system.mv(staged, path)
 
     def fetch(self, name: str, root: Path) -> None:
         staged = root / STAGING_NAME / uuid.uuid4().hex
@@ -88,6 +87,18 @@ class Relay:
             (staged / "content").rename(root / name)
         finally:
             shutil.rmtree(staged, ignore_errors=True)
+
+
+def _write(system: Any, path: str, write: Callable[[], object]) -> None:
+    """Folders are made only where the store needs them, as making one would create its bucket."""
+    try:
+        write()
+    except FileNotFoundError:
+        top = path[: path.index("/", 1)]
+        if not system.exists(top):
+            raise FileNotFoundError(f"{top} does not exist") from None
+        system.makedirs(path.rpartition("/")[0], exist_ok=True)
+        write()
 
 
 def _unpack(parcel: Path, folder: Path) -> None:
