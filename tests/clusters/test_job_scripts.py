@@ -25,7 +25,11 @@ def test_a_job_asks_for_what_its_worker_offers(kind, lines, monkeypatch):
     assert directives >= set(lines.split("|"))
     *_, prologue, worker = script.splitlines()
     assert prologue == "module load gromacs"
-    assert "--resources cores=8,GPU=2 --no-dashboard --dashboard-address 127.0.0.1:0" in worker
+    assert worker.startswith("exec ")
+    assert (
+        "--nthreads 2 --resources cores=8,GPU=2 --no-dashboard --dashboard-address 127.0.0.1:0"
+        in worker
+    )
 
 
 @pytest.mark.parametrize(

@@ -5,14 +5,19 @@ import re
 import shutil
 import subprocess
 import sys
+from contextlib import contextmanager
 from pathlib import Path
 
+import numpy as np
 import psutil
 import pytest
 
+import kappax
 from helpers import ROOT, descendants, edit, is_working, wait_until
 from kappax.demo.campaign import write_demo
-from models.brief import assert_exactly_the_planned_samples, segments
+from kappax.store.samples import Store
+from models import mixture
+from models.brief import BRIEF, assert_exactly_the_planned_samples, flags, segments
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("engine")]
 
@@ -73,9 +78,10 @@ def slurm(tmp_path_factory):
         start = ["unshare", "--net", "--uts", "sh", "-c", START]
         daemons = psutil.Popen(start, env=environment, stdout=log, stderr=log)
 
-    def there(*arguments, **options):
+    def there(*arguments, run=subprocess.run, **options):
         enter = ["nsenter", "--target", str(daemons.pid), "--net", "--uts", *map(str, arguments)]
-        return subprocess.run(enter, env=environment, capture_output=True, text=True, **options)
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+        return run(enter, env=environment, text=True, **pipes, **options)
 
     try:
         wait_until(lambda: descendants(daemons, "slurmd -D"))
@@ -115,3 +121,90 @@ def test_a_refused_job_is_an_error_and_not_a_wait(slurm, tmp_path):
     assert done.returncode == 1
     assert "slurm refused the job" in done.stderr and "nvalid partition" in done.stderr
     assert "FileNotFoundError" not in done.stderr
+
+
+BULK = BRIEF | {"sites": []}
+
+
+@contextmanager
+def driving(slurm, folder, prologue=()):
+    """A brief campaign, which has to end well."""
+    site = SITE.replace("1 min", "1 h") + f"prologue = {list(prologue)}\n"
+    (folder / "site.toml").write_text(site)
+    arguments = [mixture.write_campaign(folder / "inputs"), "--out", folder / "out", *flags(BULK)]
+    arguments += ["--cluster", folder / "site.toml"]
+    with slurm("kappax", "run", *arguments, run=psutil.Popen) as driver:
+        try:
+            yield driver
+            said = driver.communicate(timeout=300)[1]
+        finally:
+            if driver.poll() is None:
+                driver.terminate()
+    assert driver.returncode == 0 and "Traceback" not in said, said
+    assert_exactly_the_planned_samples(folder / "out")
+
+
+def jobs(slurm, state):
+    return set(slurm("squeue", "--noheader", "--format=%i", f"--states={state}").stdout.split())
+
+
+def cancel_when(slurm, state):
+    slurm("scancel", *wait_until(lambda: jobs(slurm, state), 100), check=True)
+
+
+def set_partition(slurm, state):
+    slurm("scontrol", "update", "PartitionName=compute", f"State={state}", check=True)
+
+
+def samples(folder):
+    store = Store.open(folder)
+    windows = ((leg, name) for leg in store.leg_ids() for name in store.window_lengths(leg))
+    return {window: store.window(*window).arrays for window in windows}
+
+
+@pytest.mark.parametrize("after_a_worker", [False, True])
+def test_jobs_that_end_before_they_connect_are_replaced(slurm, tmp_path, after_a_worker):
+    gate, log = tmp_path / "gate", tmp_path / "out/kappax.log"
+    set_partition(slurm, "UP" if after_a_worker else "DOWN")
+    with driving(slurm, tmp_path, [f"while [ -e {gate} ]; do sleep 0.2; done"]):
+        if after_a_worker:
+            wait_until(lambda: log.exists() and "Done" in log.read_text())
+            set_partition(slurm, "DOWN")
+            cancel_when(slurm, "RUNNING")
+        cancel_when(slurm, "PENDING")
+        gate.touch()
+        set_partition(slurm, "UP")
+        cancel_when(slurm, "RUNNING")
+        gate.unlink()
+    assert log.read_text().count("ended before its worker") >= 2
+    if not after_a_worker:  # so no run was begun again with another seed
+        kappax.run_campaign(tmp_path / "inputs/campaign.toml", tmp_path / "local", overrides=BULK)
+        np.testing.assert_equal(samples(tmp_path / "out"), samples(tmp_path / "local"))
+
+
+def workers(slurm):
+    """Their processes, wherever they have been orphaned to."""
+    configuration = slurm("printenv", "SLURM_CONF").stdout.strip()
+    return [
+        process
+        for process in psutil.process_iter(["cmdline", "environ"])
+        if "distributed.cli.dask_worker" in (process.info["cmdline"] or ())
+        and (process.info["environ"] or {}).get("SLURM_CONF") == configuration
+    ]
+
+
+def test_no_worker_outlives_its_job(slurm, tmp_path):
+    log = tmp_path / "out/kappax.log"
+    with driving(slurm, tmp_path):
+        wait_until(lambda: log.exists() and "Done" in log.read_text())
+        first = wait_until(lambda: workers(slurm))
+        slurm("scancel", "--batch", "--signal=KILL", *jobs(slurm, "RUNNING"), check=True)
+        wait_until(lambda: not any(map(is_working, first)), 15)
+    wait_until(lambda: not workers(slurm), 60)
+
+
+def test_jobs_that_never_bring_a_worker_are_an_error_with_their_words(slurm, tmp_path):
+    (tmp_path / "site.toml").write_text(f'{SITE}prologue = ["echo no such module; exit 1"]\n')
+    done = slurm("kappax", "demo", "--out", tmp_path, "--cluster", tmp_path / "site.toml")
+    assert done.returncode == 1
+    assert "Check cluster.prologue" in done.stderr and "no such module" in done.stderr
