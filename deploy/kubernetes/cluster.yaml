@@ -33,7 +33,9 @@ spec:
       containers:
         - name: worker
           image: kappax
-          command:
+          # The node may have another kind of processor than the machine that built the image.
+          command: [sh, -c, 'kappax engine install --if-needed && exec "$@"', sh]
+          args:
             - dask
             - worker
             - tls://kappax-scheduler:8786
