@@ -225,6 +225,16 @@ def test_the_scheduler_holds_the_graph_of_a_running_campaign(engine, tmp_path):
     assert all(resources == {"cores": 1} for *_, resources in graph.values())
 
 
+@pytest.mark.slow
+def test_the_loss_of_the_scheduler_is_an_error_in_plain_words(run, task):
+    def close_it():
+        pool.client.cluster.sync(pool.client.cluster.scheduler.close)
+        return [task("b")]
+
+    with someones_cluster(1) as pool, pytest.raises(KappaxError, match="scheduler has gone"):
+        run([task("a")], pool, close_it)
+
+
 def test_a_cluster_closes_without_a_word_from_dask(tmp_path):
     (tmp_path / "ending.py").write_text(ENDING)
     done = subprocess.run(

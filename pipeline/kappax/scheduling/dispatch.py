@@ -136,8 +136,7 @@ class _Dispatcher:
         if time.monotonic() < self.next_look:
             return
         require_leases()
-        waiting = list(self._waiting())
-        if self.pool.look(Counter(self.running.values()), len(waiting), self.ended):
+        if self.pool.look(Counter(self.running.values()), len(list(self._waiting()))):
             self.must_resubmit = bool(self.futures)
         for key in [key for key, where in self.running.items() if where not in self.pool.slots]:
             self._lose(key)
@@ -219,4 +218,8 @@ def execute(
     more: More | None = None,
 ) -> list[str]:
     """Returns the failures, each with its cause. `more` is asked whenever the tasks run low."""
-    return _Dispatcher(pool, settings, more).run(tasks, progress)
+    try:
+        return _Dispatcher(pool, settings, more).run(tasks, progress)
+    except Exception:
+        pool.workers()  # if the scheduler has gone, this says so in place of Dask's error
+        raise

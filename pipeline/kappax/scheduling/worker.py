@@ -11,7 +11,7 @@ from functools import cache, partial
 from importlib.metadata import version
 from pathlib import Path
 
-from distributed import get_worker
+from distributed import Reschedule, get_worker
 
 from kappax.campaign.settings import OwnEngine
 from kappax.engine.discovery import find_engine
@@ -148,7 +148,12 @@ def run_task(settings: WorkerSettings, topic: str, task: Task, *dependencies: No
         using(Resources(engine, Allotment(settings.threads, gpu, is_cancelled))),
     ):
         report("")
-        if settings.relay:
-            simulate_on_scratch(task, settings.relay, worker.local_directory, retrying)
-        else:
-            retrying(task.action)
+        try:
+            if settings.relay:
+                simulate_on_scratch(task, settings.relay, worker.local_directory, retrying)
+            else:
+                retrying(task.action)
+        except KappaxError:
+            if worker.status.name.startswith("clos"):  # as at the walltime: no fault of the task's
+                raise Reschedule from None
+            raise

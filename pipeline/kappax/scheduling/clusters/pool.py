@@ -46,7 +46,6 @@ class Pool:
         self._scale, self._next_notice = scale, time.monotonic() + _NOTICE_SECONDS
         self._unfit: dict[str, str] = {}
         self._idle_since: dict[str, float] = {}
-        self._rebalanced_at: object = None
 
     @property
     def capacity(self) -> int:
@@ -66,7 +65,7 @@ class Pool:
             log.warning("A worker is left out: %s", reason)
         self._unfit[address] = reason
 
-    def look(self, load: Counter[str], waiting: int, ended: int) -> bool:
+    def look(self, load: Counter[str], waiting: int) -> bool:
         """Whether the tasks that are not running should be placed afresh."""
         found, slots, placement, now = self.workers(), self.slots, self.placement, time.monotonic()
         self._count_slots(found)
@@ -79,12 +78,13 @@ class Pool:
             names = {address: str(info["name"]) for address, info in found.items()}
             idle = {name for address, name in names.items() if not load[address]}
             self._scale(waiting + load.total(), set(names.values()), idle)
+        # By the scheduler's count, as a worker may be slow to begin, or busy for someone else.
         free = [address for address, runs in self.slots.items() if waiting and load[address] < runs]
+        given = self.client.processing() if free else {}
+        free = [address for address in free if len(given.get(address, ())) < self.slots[address]]
         self._idle_since = {address: self._idle_since.get(address, now) for address in free}
-        is_uneven = now - min(self._idle_since.values(), default=now) > _IDLE_SECONDS
-        # Not twice in one state, since the free cores may be busy with someone else's work.
-        if is_uneven and self._rebalanced_at != (ended, self.slots):
-            self._rebalanced_at, self._idle_since = (ended, self.slots), {}
+        if now - min(self._idle_since.values(), default=now) > _IDLE_SECONDS:
+            self._idle_since = {}
             return True
         return placement != self.placement or not slots.keys() <= self.slots.keys()
 
