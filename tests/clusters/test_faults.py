@@ -3,14 +3,18 @@
 import os
 import random
 import subprocess
+import sys
 import time
 from contextlib import contextmanager, suppress
+from pathlib import Path
 
+import numpy as np
 import psutil
 import pytest
 
 import kappax
 from helpers import command, descendants, has_own_traceback, is_working, wait_until
+from kappax.store.samples import Store
 from models import mixture
 from models.brief import BRIEF, assert_exactly_the_planned_samples, flags, segments
 
@@ -18,6 +22,17 @@ pytestmark = pytest.mark.usefixtures("engine")
 
 MDRUN, WORKER = "kappax-mdrun", "spawn_main"
 LONGER = BRIEF | {"sampling.window": "120 ps", "sampling.segment": "40 ps"}
+
+
+def assert_each_run_is_stored_once(out):
+    """A window's dH/dλ is that of its runs' own files, one after the other."""
+    store = Store.open(out)
+    for leg in (leg for leg in store.leg_ids() if leg.startswith(("solution", "site"))):
+        for window in (store.window(leg, name) for name in store.window_lengths(leg)):
+            files = (out / run["folder"] / "dhdl.xvg" for run in window.attributes["segments"])
+            rows = np.vstack([np.loadtxt(file, comments=["#", "@"])[1:] for file in files])
+            assert any(np.allclose(window.arrays["dh_dlambda"][:, -1], column) for column in rows.T)
+            assert len(np.unique(rows[:, 1:], axis=0)) == len(rows)
 
 
 class Campaign:
@@ -70,6 +85,7 @@ class Campaign:
         assert self.driver.wait() == 0, self.log.read_text()
         assert not has_own_traceback(self.log.read_text())
         assert_exactly_the_planned_samples(self.out)
+        assert_each_run_is_stored_once(self.out)
         assert {marker: marker.read_text() for marker in self.seen} == self.seen
 
     def __enter__(self):
@@ -80,7 +96,7 @@ class Campaign:
             self.driver.kill()
 
 
-@pytest.mark.parametrize("rounds", [1, pytest.param(8, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("rounds", [1, pytest.param(50, marks=pytest.mark.slow)])
 def test_kills_at_random_moments_lose_and_repeat_nothing(tmp_path, rounds):
     rng, retried, campaigns = random.Random(rounds), 0, 0
     victims = (
@@ -93,13 +109,30 @@ def test_kills_at_random_moments_lose_and_repeat_nothing(tmp_path, rounds):
         campaigns += 1
         with Campaign(tmp_path / str(campaigns), BRIEF if rounds == 1 else LONGER) as campaign:
             while victims and campaign.is_simulating():
-                time.sleep(rng.uniform(0, 4))
+                time.sleep(rng.uniform(0, 2))
                 if campaign.strike(victims[-1], rng):
                     victims.pop()
             campaign.finish()
         retried += sum(len(s["earlier_attempts"]) for s in segments(campaign.out).values())
     print(f"{campaigns} campaign(s), with {retried} attempts at windows cut off and recorded")
     assert retried > 0 or rounds == 1
+
+
+@pytest.mark.slow
+def test_without_flock_a_second_driver_is_refused_and_a_killed_run_resumes(tmp_path):
+    with Campaign(tmp_path, LONGER) as campaign:
+        mount = Path(__file__).with_name("parallel_file_system.py")
+        campaign.command = [sys.executable, mount, "524", *campaign.command]
+        assert campaign.is_simulating()
+        second = subprocess.run(campaign.command, capture_output=True, text=True, check=False)
+        assert (
+            second.returncode == 1 and f"in use by process {campaign.driver.pid}" in second.stderr
+        )
+        wait_until(lambda: list(campaign.out.glob("runs/solution-*/*/.lease")))
+        assert campaign.strike("driver", random.Random(0))
+        campaign.finish()
+    assert "to be sure that process" in campaign.log.read_text()
+    assert "Traceback" not in campaign.log.read_text()
 
 
 @contextmanager
