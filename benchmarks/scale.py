@@ -1,5 +1,9 @@
-"""Ten times the paper's windows, through the real dispatcher, store and reduction."""
+"""Ten times the paper's windows, through the real dispatcher, store and reduction.
 
+With KAPPAX_BENCH_SHORT set the tasks are empty, which leaves the graph alone.
+"""
+
+import os
 import tempfile
 from collections.abc import Iterator
 from functools import partial
@@ -20,14 +24,16 @@ from kappax.store.samples import Store
 from timing import in_fresh_process, seconds
 
 SAMPLES = 100
+SHORT = bool(os.environ.get("KAPPAX_BENCH_SHORT"))
 
 
 def _tasks(store: Store) -> Iterator[Task]:
     for _, leg in store.plan().named_legs():
-        yield Task(leg.id, leg.id, partial(made_up.open_leg, store, leg.id))
+        yield Task(leg.id, f"{leg.id}: measurements", partial(made_up.open_leg, store, leg.id))
         for index, name in enumerate(leg.windows):
             action = partial(made_up.add_window, store, leg.id, index, SAMPLES)
-            yield Task(f"{leg.id}/{name}", name, action, (leg.id,), 1, False)
+            label = f"{leg.id}: {name}"
+            yield Task(f"{leg.id}/{name}", label, dict if SHORT else action, (leg.id,), 1, False)
 
 
 def _run(store: Store) -> None:
@@ -42,7 +48,7 @@ def _run(store: Store) -> None:
 def _campaign(kept: Path, systems: int) -> tuple[float, float, int]:
     with tempfile.TemporaryDirectory(dir=kept) as name:
         store = Store.adopt(Path(name), made_up.plan(systems, SAMPLES))
-        times = seconds(partial(_run, store)), seconds(partial(reduce_store, store))
+        times = seconds(partial(_run, store)), 0 if SHORT else seconds(partial(reduce_store, store))
         return *times, sum(path.is_file() for path in store.path.rglob("*"))
 
 
