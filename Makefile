@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: setup demo test test-engines validate bench lint
+.PHONY: setup demo test test-engines test-lowest validate bench lint
 
 setup: .venv/installed
 	$(BIN)/kappax engine install --if-needed
@@ -21,6 +21,17 @@ test-engines: .venv/installed
 	  $(BIN)/kappax engine install --gromacs $$version; \
 	  $(BIN)/pytest -n 2 --dist loadfile $(ENGINE_TESTS); \
 	done
+
+# In an environment of its own, and with a cache that holds no engine.
+test-lowest: .venv-lowest/installed
+	KAPPAX_CACHE="$(CURDIR)/.venv-lowest/cache" .venv-lowest/bin/pytest -m 'not slow and not needs_engine'
+
+.venv-lowest/installed: pyproject.toml
+	$(PYTHON) -m venv .venv-lowest
+	$(PYTHON) tests/lowest_versions.py > .venv-lowest/lowest.txt
+	.venv-lowest/bin/python -m pip install --quiet --no-compile \
+	  --constraint .venv-lowest/lowest.txt --editable '.[build,dev]'
+	touch $@
 
 validate: setup
 	$(BIN)/python -m pip install --quiet --editable '.[validate]'

@@ -33,3 +33,10 @@ def test_an_interrupted_build_does_not_claim_to_keep_work(monkeypatch, tmp_path)
     with pytest.raises(kappax.KappaxError, match="keeps no unfinished work"):
         CliRunner().invoke(app, arguments, catch_exceptions=False)
     assert not list(tmp_path.iterdir())
+
+
+def test_a_missing_argument_is_named():
+    for arguments, name in ((["check"], "CAMPAIGN"), (["run", "a.toml"], "out")):
+        done = CliRunner().invoke(app, arguments, catch_exceptions=False)
+        assert done.exit_code == 2
+        assert re.search(f"Missing .*{name}", done.output)
