@@ -3,6 +3,7 @@
 import re
 import shutil
 import threading
+from dataclasses import replace
 from functools import partial
 from http.server import HTTPServer, SimpleHTTPRequestHandler
 
@@ -11,10 +12,12 @@ import pytest
 from helpers import shared_data
 from kappax import EngineError, InputError
 from kappax.building import martini_releases as releases
-from kappax.building.force_field import itp_files, read_files
+from kappax.building.completion import with_bead_types
+from kappax.building.force_field import itp_files, read_files, read_force_field
 from kappax.building.martini import _files
 from kappax.building.martini_files import Package, fetched
 from kappax.files import content_key
+from kappax.systems.topology import Section
 
 LIPIDS = ["CHOL", "POPC"]
 # In the recipe of a folder that commit 6fb09be built with its defaults.
@@ -127,3 +130,17 @@ def test_a_released_folder_keeps_its_lipids_of_2021(packaged, tmp_path):
     (tmp_path / "molecules.itp").write_text(text)
     found, _ = releases.with_earlier_lipids(tmp_path / "molecules.itp")
     assert content_key(_files({}, found, LIPIDS)) == RELEASED_FORCE_FIELD
+
+
+def test_a_cut_down_table_gains_the_receptors_bead_types(packaged):
+    own = read_force_field(shared_data("martini3-mor/toppar"))
+    water = own.molecule("W")
+    (line,) = water.lines("atoms")
+    charged = replace(line, text="1 TP1dq 1 HSP SC2 1 0.5")
+    receptor = replace(water, sections=[water.sections[0], Section("atoms", [charged])])
+    completed, (note,) = with_bead_types(own, receptor)
+    assert "TP1dq" in note and "differ" not in note
+    assert _files({}, completed, LIPIDS) == _files({}, own, LIPIDS)
+    table = (packaged[0] / "martini_v3.0.0.itp").read_text()
+    (pair,) = re.findall(r"^ *(?:W +TP1dq|TP1dq +W) .*", table, re.M)
+    assert " ".join(pair.split()) in completed.parameters_text([water, receptor])

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from kappax.building.completion import with_bead_types
 from kappax.building.crystal import read_crystal
 from kappax.building.destination import BILAYERS, Destination
 from kappax.building.force_field import ForceField, read_force_field
@@ -161,6 +162,7 @@ def build(
     with tempfile.TemporaryDirectory() as scratch:
         progress("Coarse-graining the receptor", 0.25)
         receptor = coarse_grained(selected, Path(scratch))
+        force_field, added = with_bead_types(force_field, receptor.molecule)
         residues = [(residue.number % 10000, residue.name) for residue in receptor.residues]
         held = [Piece(RECEPTOR, receptor.molecule, receptor.positions, residues), *ligands]
         beads = np.concatenate([piece.positions for piece in held])
@@ -171,7 +173,13 @@ def build(
         packed = pack(systems, force_field, lipids[1:], ligands[0], membrane.salt, Path(scratch))
 
     upper, lower = map(_counted, layout.leaflets)
-    notes = [*selected.notes, *notes, f"Around it, above: {upper}; below: {lower}.", *sources]
+    notes = [
+        *selected.notes,
+        *notes,
+        f"Around it, above: {upper}; below: {lower}.",
+        *sources,
+        *added,
+    ]
     site_text = writing.table(
         "[[sites]]",
         [f"From {Path(crystal.source).name} (SHA-256 {crystal.sha256[:12]}).", *notes],

@@ -108,18 +108,28 @@ def _unavailable(what: str, problems: list[str]) -> EngineError:
     )
 
 
-def _bead_table() -> tuple[list[Path], str]:
-    """With water and ions, and a note of their source."""
+def _bead_table() -> tuple[list[Path], Source]:
+    """With water and ions."""
     problems: list[str] = []
     for source in BEAD_TABLES:
         if paths := _files([source], problems):
-            return paths, f"The Martini 3.0.0 bead types are from {source}."
+            return paths, source
     raise _unavailable("the Martini 3 bead types", problems)
+
+
+def _note(beads: Source) -> str:
+    return f"The Martini 3.0.0 bead types are from {beads}."
+
+
+def released_table(*others: Path) -> tuple[ForceField, Source]:
+    beads, source = _bead_table()
+    table = [path for path in beads if path.name == "martini_v3.0.0.itp"]
+    return read_files([*table, *others], str([*table, *others][-1])), source
 
 
 def released_martini(lipids: Sequence[str]) -> tuple[ForceField, list[str]]:
     """With the first library that can be had and holds all these lipids, and notes of that."""
-    beads, note = _bead_table()
+    beads, source = _bead_table()
     reassigned = ", ".join(filter(_REASSIGNED.fullmatch, lipids))
     problems: list[str] = []
     lacking = None
@@ -134,7 +144,7 @@ def released_martini(lipids: Sequence[str]) -> tuple[ForceField, list[str]]:
         if all(found.definitions[name] for name in lipids):
             sources = " and ".join(dict.fromkeys(map(str, library.sources)))
             models = f"The lipids are the models of {library.year} ({library.citation})"
-            return found, [note, f"{models}, from {sources}."]
+            return found, [_note(source), f"{models}, from {sources}."]
         lacking = found
     if lacking:
         absent = next(name for name in lipids if not lacking.definitions[name])
@@ -149,7 +159,5 @@ def released_martini(lipids: Sequence[str]) -> tuple[ForceField, list[str]]:
 
 def with_earlier_lipids(molecules: Path) -> tuple[ForceField, list[str]]:
     """A site must have the very lipids of the bilayers that it joins, whoever built those."""
-    beads, note = _bead_table()
-    table = [path for path in beads if path.name == "martini_v3.0.0.itp"]
-    found = read_files([*table, molecules], str(molecules))
-    return found, [note, "The lipids are the models of this folder's bilayers."]
+    found, source = released_table(molecules)
+    return found, [_note(source), "The lipids are the models of this folder's bilayers."]
