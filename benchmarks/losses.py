@@ -8,20 +8,20 @@ import pandas as pd
 
 from kappax.reduction.legs import Findings
 from kappax.reduction.precision import dependences
-from kappax.reduction.results import reduce_in_detail
+from kappax.reduction.results import measure
 from kappax.store.samples import Store
 from repeats import seconds_in_mdrun
 
 
 def _windows(store: Store) -> pd.DataFrame:
     """Of the bulk and site legs. The variance is that of ln κ, as a mean over the bulk's ends."""
-    reduction = reduce_in_detail(store, None, Findings(thorough=False))
-    variances = {leg.label: float(leg.estimates.variances.sum()) for leg in reduction.legs}
-    ends = dependences(store.plan(), reduction.bulk, reduction.results["sites"], variances)
+    measured = measure(store, store.plan(), findings := Findings(thorough=False))
+    variances = {leg.label: float(leg.estimates.variances.sum()) for leg in findings.legs}
+    ends = dependences(store.plan(), measured.bulk, measured.sites, variances)
     tables = []
-    for leg in (leg for leg in reduction.legs if leg.attributes["kind"] != "restraint"):
+    for leg in (leg for leg in findings.legs if leg.attributes["kind"] != "restraint"):
         profile, seconds = leg.profile, seconds_in_mdrun(store, leg.planned.id)
-        weight = sum(end.weights[leg.label] for end in ends) / len(ends)
+        weight = sum(end.weights.get(leg.label, 0) for end in ends) / len(ends)
         table = pd.DataFrame({"window": profile.names, "samples": profile.samples})
         tables.append(
             table.assign(

@@ -8,7 +8,7 @@ from scipy.signal import lfilter
 
 import kappax.campaign
 from helpers import RT
-from kappax.store.plan import Plan, PlannedBulk, PlannedLeg
+from kappax.store.plan import Plan, PlannedLeg, PlannedSystem
 from kappax.store.samples import Series, Store
 from kappax.units import Floats
 
@@ -22,7 +22,7 @@ _SPREAD, _MEMORY = 40.0, 0.6  # of dH/dλ, as for cholesterol at 1 ps between sa
 def plan(systems: int, samples: int) -> Plan:
     windows = {f"w{index:02d}": samples for index in range(len(LAMBDAS))}
     bulk = [
-        PlannedBulk(
+        PlannedSystem(
             name=str(system),
             legs=[
                 PlannedLeg(id=f"{system}-r{replica}", replica=replica, windows=windows)

@@ -15,6 +15,7 @@ from kappax.campaign.settings import (
     OwnEngine,
     Restraints,
     Site,
+    SiteSystem,
 )
 from kappax.campaign.toml import Settings, read_toml
 
@@ -26,6 +27,7 @@ TABLES: dict[str, type[Settings]] = {
     "`[bulk]`": Bulk,
     "`[[bulk.systems]]`": BulkSystem,
     "`[[sites]]`": Site,
+    "`[[sites.further_systems]]`": SiteSystem,
     "`[sampling]`": Sampling,
     "`[restraints]`": Restraints,
     "`[engine]`": OwnEngine,
@@ -47,7 +49,12 @@ def _value(value: object) -> str:
 def _default(model: type[Settings], key: str) -> str:
     field, given = model.model_fields[key], {}
     for path in PRESETS:
-        if (value := read_toml(path).get(model.__name__.lower(), {}).get(key)) is not None:
+        table = (
+            read_toml(path)
+            if model is Campaign
+            else read_toml(path).get(model.__name__.lower(), {})
+        )
+        if (value := table.get(key)) is not None:
             given.setdefault(_value(value), []).append(path.parent.name)
     if given:
         everywhere = [len(names) for names in given.values()] == [len(PRESETS)]

@@ -1,5 +1,7 @@
 """The made-up campaign, with its samples handed out as the steering asks for them."""
 
+from types import SimpleNamespace
+
 import numpy as np
 
 from helpers import RT
@@ -11,6 +13,7 @@ from models import synthetic
 
 PILOT = 100
 SECONDS_PER_SAMPLE = {"site": 9.0}  # and 1 for the others
+NOTHING_TO_ADD = SimpleNamespace(window_between=lambda *_: None, replica=lambda *_: None)
 
 
 class Revealed(synthetic.StoreInMemory):
@@ -36,7 +39,7 @@ def steer(seed, replicas, target, budget=1e6, memory=0.8, offset=2):
     pilots = synthetic.plan(replicas, PILOT).model_copy(update={"goal": goal})
     store, rng = Revealed(pilots), np.random.default_rng(seed)
     synthetic.Sampler(store, seed, min(40000, int(600 / target**2)), memory, offset).fill(replicas)
-    steering = Steering(store, pilots, lambda *_: None)
+    steering = Steering(store, pilots, NOTHING_TO_ADD)
     while not steering.plan.goal.ended_by:
         first = not any(store.lengths.values())
         late = {name for name in (f"w{i}" for i in range(5)) if rng.random() < 0.25 and not first}

@@ -8,7 +8,7 @@ from scipy.signal import lfilter
 from scipy.stats import norm
 
 from helpers import RT
-from kappax.store.plan import Plan, PlannedBulk, PlannedLeg, PlannedSite
+from kappax.store.plan import Plan, PlannedLeg, PlannedSite, PlannedSystem
 from kappax.store.samples import Series
 
 LAMBDAS, SPREAD, FRACTIONS = np.linspace(0, 1, 5), 4.0, (0.4, 0.0, 0.2)
@@ -45,10 +45,11 @@ def plan(replicas, samples):
         ]
 
     return Plan(
+        revision=2,
         temperature_K=300,
         ligand="L",
         max_fraction=0.5,
-        bulk=[PlannedBulk(name=f"x{x}", legs=legs(f"x{x}")) for x in FRACTIONS],
+        bulk=[PlannedSystem(name=f"x{x}", legs=legs(f"x{x}")) for x in FRACTIONS],
         sites=[PlannedSite(name=SITE_NAME, site_legs=legs("site"), restraint_legs=legs("lone"))],
         gas_legs=[],
         warnings=[],
@@ -68,6 +69,9 @@ class StoreInMemory:
 
     def extend(self, leg, window, start, series, segment):
         self._windows[leg][window] = series
+
+    def has_leg(self, leg):
+        return leg in self._legs
 
     def leg(self, leg):
         return self._legs[leg][0]
@@ -143,12 +147,16 @@ class Sampler:
         unused = ("centre_wall_nm", "drift_nm", "drift_time_ps", "input_pose_dbc_nm")
         walls = {"pose": pose, "dbc_wall_nm": 0.2, "coarse_wall_nm": 0.5, "k_kj_mol_nm2": 2000}
         attributes = {"walls": walls | dict.fromkeys(unused, 0.1), "ligand_atoms": ["A", "B"]}
-        survey = {"time": time[:50] * 10, "bound": time[:50] <= 30}
+        survey = {"time": time[:50] * 10, "bound": time[:50] <= 30, "dbc": np.full(50, 0.1)}
         self.store.add_leg(site, attributes | {"kind": "site"}, survey)
         self.add_decoupling(
             site,
             DG_SITE,
-            lambda at: {"intruders": 3 * (at == 1) >= time, "dbc": 0.1 + 0.2 * (time % 4 == 0)},
+            lambda at: {
+                "intruders": 3 * (at == 1) >= time,
+                "nearest_other_dbc": 0.9 + 0 * time,
+                "dbc": 0.1 + 0.2 * (time % 4 == 0),
+            },
         )
         self.store.add_leg(lone, attributes | {"kind": "restraint"}, survey)
         for index, strength in enumerate([0, 1 / 27, 1 / 9, 1 / 3, 1]):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from kappax.reduction.diagnostics import LegSamples, disagreement, sampling_doubts, shared_drift
-from kappax.reduction.legs import drift_warnings
+from kappax.reduction.legs import drift_remarks
 from kappax.thermo.estimate import Estimate
 
 
@@ -60,5 +60,5 @@ def test_drifts_are_pooled_over_the_whole_bulk_but_not_over_sites():
             for name in "abcd"
         ]
 
-    (warning,) = drift_warnings(legs("bulk") + legs("site"))
-    assert warning.startswith("In the bulk, on average")
+    (remark,) = drift_remarks(legs("bulk") + legs("site"))
+    assert (remark.label, remark.is_grave) == ("the bulk", True)

@@ -47,7 +47,8 @@ def test_every_term_of_the_cycle_is_recovered(results):
 def test_the_curve_and_x50_are_recovered(results):
     site = results["sites"][SITE_NAME]
     x50 = site["x50"]
-    error = math.log(x50["high"] / x50["low"]) / (2 * 1.96)
+    error = site["log10_kappa_trace"]["error"] * math.log(10)
+    assert x50["low"] < x50["value"] * math.exp(-1.9 * error) < x50["high"]
     assert abs(math.log(true_kappa(x50["value"]) * x50["value"])) < 3 * error < 0.3
     for point in site["curve"]:
         odds = point["kappa"] * point["x"]
@@ -61,7 +62,8 @@ def test_a_departure_an_intruder_and_a_working_wall_are_reported(results):
     assert "left the site 0.31 ns into the survey. Only its bound frames (30 of 50)" in warnings
     assert "inside the site in 3 of 20000 samples" in warnings
     assert "presses on its DBC wall in 25% of the samples" in warnings
-    assert len(results["warnings"]) == 3 * 2
+    assert warnings.count("This was found once more") == 2
+    assert len(results["warnings"]) == 3
 
 
 def test_the_files_hold_the_results_and_names_stay_text(folder, results):

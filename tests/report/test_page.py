@@ -44,6 +44,10 @@ def test_a_browser_shows_the_page_with_no_error_and_no_request(folder, tmp_path)
             page.locator(".answer").first.inner_text().startswith(f"{SITE_NAME} is half occupied")
         )
         assert page.locator("h3").all_inner_texts() == [SITE_NAME, FORMULA]
+        page.set_viewport_size({"width": 1280, "height": 720})
+        assert page.locator("h1 + p").inner_text().startswith("Not converged")
+        curve = page.locator("img").first.bounding_box()
+        assert curve["y"] + curve["height"] < 720
         assert page.locator("b").count() == 0
         drawn = page.evaluate("[...document.images].map(image => image.naturalWidth > 0)")
         assert drawn == [True] * len(list(folder.glob("figures/*.svg")))
@@ -71,7 +75,8 @@ def test_the_terms_of_the_cycle_are_the_true_ones_and_add_up(folder):
     assert cycle.log10_factor.sum() == pytest.approx(site.log10_kappa_trace)
     assert math.hypot(*cycle.log10_factor_error) == pytest.approx(site.log10_kappa_trace_error)
     assert cycle.variance_share.sum() == pytest.approx(1)
-    assert any("one replica" in warning for warning in tables["sites"].attrs["warnings"])
+    assert not site.converged and "Not converged" in site.verdict
+    assert any("inside the site" in warning for warning in tables["sites"].attrs["warnings"])
 
 
 def test_the_free_energy_along_lambda_is_the_true_parabola(folder):

@@ -41,9 +41,9 @@ def site_survey(request, leaves_at):
 
 
 def test_a_site_is_defined_from_the_bound_frames_alone(inputs):
-    request = inputs.sites[0].poses[0][1]
+    request = inputs.sites[0].poses[0][0].request
     frames = site_survey(request, leaves_at=120)
-    walls = choose_site_walls(request, frames, 300, segment=500)
+    walls = choose_site_walls(request, [frames], 300, segment=500)
     assert bound_frames(request, frames).tolist() == list(range(120))
     assert walls.pose.dbc_atoms == list(range(8))
     assert walls.pose.fit_atoms == request.input_pose.fit_atoms[1:]
@@ -54,18 +54,18 @@ def test_a_site_is_defined_from_the_bound_frames_alone(inputs):
 
 
 def test_a_ligand_that_leaves_at_once_needs_the_users_definition(inputs):
-    request = inputs.sites[0].poses[0][1]
+    request = inputs.sites[0].poses[0][0].request
     frames = site_survey(request, leaves_at=3)
     with pytest.raises(KappaxError, match="bound in only 3 of 200"):
-        choose_site_walls(request, frames, 300, 500)
-    own = choose_site_walls(replace(request, use_input_pose=True, dbc_wall=0.3), frames, 300, 500)
+        choose_site_walls(request, [frames], 300, 500)
+    own = choose_site_walls(replace(request, use_input_pose=True, dbc_wall=0.3), [frames], 300, 500)
     assert own.dbc_wall_nm == 0.3
     assert own.input_pose_dbc_nm < 1e-3
 
 
 def test_copies_fall_into_tiers_and_an_intruder_is_seen(inputs):
-    request = inputs.sites[0].poses[0][1]
-    walls = choose_site_walls(request, site_survey(request, COUNT), 300, 500)
+    request = inputs.sites[0].poses[0][0].request
+    walls = choose_site_walls(request, [site_survey(request, COUNT)], 300, 500)
     walls = walls.model_copy(update={"near_radius_nm": 1.0, "shell_radius_nm": 1.6})
     frames, copies = repeated(request.input_frame), request.copies[:4]
     for copy, away in ((1, 0.7), (2, 1.3), (3, 1.9)):

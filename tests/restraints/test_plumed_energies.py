@@ -73,7 +73,8 @@ def nearest_copy(molecule, point, box):
 @pytest.fixture(scope="module")
 def complex_in_vacuum(engine, inputs, tmp_path_factory):
     """The receptor and three ligands, astride a corner of a triclinic box."""
-    tagged, request = inputs.sites[0].poses[0]
+    own = inputs.sites[0].poses[0][0]
+    tagged, request = own.tagged, own.request
     structure = minimised(engine, tmp_path_factory.mktemp("vacuum") / "min", inputs, tagged)
     copies, frame = request.copies[:3], structure.frame
     atoms = np.arange(copies.max() + 1)
@@ -276,7 +277,8 @@ def test_exactly_one_molecule_is_decoupled(engine, inputs, bilayer, tmp_path):
 
 
 def test_the_lone_ligands_walls_with_symmetry(engine, inputs, complex_in_vacuum, tmp_path):
-    tagged, request = inputs.sites[0].poses[0]
+    own = inputs.sites[0].poses[0][0]
+    tagged, request = own.tagged, own.request
     pose = complex_in_vacuum[2].model_copy(update={"other_orders": [[7, 6, 5, 4, 3, 2, 1, 0]]})
     origin, shape = np.array([0.1, 3.9, 2.0]), request.input_frame.whole(request.ligand)[0]
     gro = tagged.system.structure.gro_text(

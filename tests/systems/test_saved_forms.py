@@ -61,7 +61,7 @@ def test_molecules_broken_across_a_triclinic_boundary(clean, campaign):
         shifted = (structure.frame.positions[0] @ np.linalg.inv(box) + 0.47) % 1 @ box
         campaign.with_name(name).write_text(structure.gro_text(shifted, box))
     broken = load_inputs(campaign, {})
-    found, expected = (each.sites[0].poses[0][1].input_pose for each in (broken, clean))
+    found, expected = (each.sites[0].poses[0][0].request.input_pose for each in (broken, clean))
     assert found.fit_atoms == expected.fit_atoms
     for name in ("fit_positions_nm", "dbc_positions_nm"):
         np.testing.assert_allclose(getattr(found, name), getattr(expected, name), atol=2e-3)
@@ -84,7 +84,8 @@ def test_a_site_beyond_atom_99999_is_held_by_the_right_atoms(engine, tmp_path):
     site = [("CAG", mixture.CAGE + 22.5), ("LIG", np.full(3, 22.5))]
     write_system(tmp_path, "site_30", mixture.DEFINITIONS, gas + site, side)
     inputs = load_inputs(campaign, {"sites.0.ligand": "resname LIG"})
-    tagged, request = inputs.sites[0].poses[0]
+    own = inputs.sites[0].poses[0][0]
+    tagged, request = own.tagged, own.request
     positions = request.input_frame.positions[0].copy()
     positions[-1, 0] += 0.07
     files = tagged.files | {"conf.gro": tagged.system.structure.gro_text(positions)}

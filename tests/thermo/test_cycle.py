@@ -6,10 +6,15 @@ import pytest
 from helpers import RT
 from kappax.thermo import cycle
 from kappax.thermo.estimate import Estimate
+from kappax.thermo.site_volume import SitePoint, SiteVolume
 from kappax.thermo.solution import fit_regular_solution
-from kappax.thermo.titration import Z_95, Titration
+from kappax.thermo.titration import Titration
 
 KCAL = 4.184 / RT
+
+
+def titration_of(solution, ln_volume, max_fraction):
+    return Titration(solution, SiteVolume([SitePoint(0, ln_volume)], Estimate(0)), max_fraction)
 
 
 def boltzmann(excess, softness):
@@ -49,7 +54,7 @@ def test_the_papers_terms_give_its_x50(site_power, published):
         Estimate(3 * math.log(10)),
         cycle.sphere_volume(0.5, 1e-9) / 2,
     )
-    x50 = Titration(papers_solution(), ln_volume, 0.5).half_occupancy()
+    x50 = titration_of(papers_solution(), ln_volume, 0.5).half_occupancy()
     assert math.log10(x50) == pytest.approx(published, abs=0.5)
 
 
@@ -62,17 +67,19 @@ def test_demixing_starts_where_the_activity_turns_over():
 def test_x50_is_the_lowest_root_and_may_not_exist():
     solution = papers_solution()
     at_tenth = float(solution.at(np.array([0.15]))[0][0]) + math.log(0.15)
-    assert Titration(solution, Estimate(-at_tenth), 0.9).half_occupancy() == pytest.approx(0.15)
-    weak = Titration(solution, Estimate(-at_tenth - 1), 0.5)
+    assert titration_of(solution, Estimate(-at_tenth), 0.9).half_occupancy() == pytest.approx(0.15)
+    weak = titration_of(solution, Estimate(-at_tenth - 1), 0.5)
     assert weak.half_occupancy() is None
     assert weak.fullest_fraction() == pytest.approx(0.248, abs=1e-3)
 
 
 def test_one_concentration_gives_langmuirs_curve():
-    titration = Titration(fit_regular_solution([0.2], [Estimate(-30, 0.3)]), Estimate(35, 0.4), 0.5)
+    titration = titration_of(
+        fit_regular_solution([0.2], [Estimate(-30, 0.3)]), Estimate(35, 0.4), 0.5
+    )
     x = np.array([1e-4, 1e-2, 0.4])
     np.testing.assert_allclose(titration.occupancy(x), x / (x + math.exp(-5)))
-    assert titration.half_occupancy(Z_95) == pytest.approx(math.exp(-5 - Z_95 * 0.5))
+    assert titration.half_occupancy(1) == pytest.approx(math.exp(-5 - 1.959964 * 0.5))
 
 
 def test_the_interval_of_x50_covers_the_truth():
@@ -80,8 +87,14 @@ def test_the_interval_of_x50_covers_the_truth():
     ln_volume = 20 - 0.8 * 0.99**2 - math.log(0.01)
     for _ in range(trials):
         y = [Estimate(value, 0.3) for value in rng.normal(-20 + 0.8 * (1 - x) ** 2, 0.3)]
-        titration = Titration(
+        titration = titration_of(
             fit_regular_solution(x, y), Estimate(rng.normal(ln_volume, 0.3), 0.3), 0.5
         )
-        covered += titration.half_occupancy(Z_95) < 0.01 < titration.half_occupancy(-Z_95)
+        covered += titration.half_occupancy(1) < 0.01 < titration.half_occupancy(-1)
     assert covered / trials == pytest.approx(0.95, abs=3 * math.sqrt(0.95 * 0.05 / trials))
+
+
+def test_points_that_miss_the_fit_widen_its_errors():
+    """Each lies 1 from the mean, so their scatter gives that an error of 1/√3."""
+    fit = fit_regular_solution([0.2] * 4, [Estimate(value, 0.01) for value in (-1, 1, -1, 1)])
+    assert fit.offset.error == pytest.approx(1 / math.sqrt(3))

@@ -5,7 +5,7 @@ from scipy.integrate import quad
 from scipy.signal import lfilter
 from scipy.stats import norm
 
-from kappax.thermo.correlation import correlated_mean, equilibration
+from kappax.thermo.correlation import correlated_mean, equilibration, error_of_means
 from kappax.thermo.estimate import Estimate, combine_replicas
 from kappax.thermo.estimators import estimate_leg, logarithmic_weights, trapezoid_weights
 from kappax.thermo.mbar import solve_mbar
@@ -101,3 +101,24 @@ def test_the_overlap_of_two_windows_does_not_depend_on_the_others_or_on_their_le
     ]
     error = np.sqrt(exact[-1] / counts[-1])  # binomial, which is an upper bound
     assert found.overlaps == pytest.approx(exact, abs=3 * error)
+
+
+def test_blocks_see_a_slow_motion_that_an_oscillation_hides():
+    """The autocorrelation vanishes within the fast period, before it reaches the slow step."""
+    time = np.arange(1200)
+    series = 10 * np.cos(2 * np.pi * time / 8) + np.where(time < 600, -3.0, 3.0)
+    assert error_of_means([series], correlated=True) == pytest.approx(3 / np.sqrt(5), rel=0.01)
+
+
+def test_an_error_is_never_below_that_of_independent_samples():
+    """So few samples bridge this step that their own spread understates the error."""
+    rng, centres, scores = np.random.default_rng(7), np.array([0, 6.0]), []
+    for _ in range(40):
+        potentials = [0.5 * (rng.normal(c, 1, (100, 1)) - centres) ** 2 for c in centres]
+        found = estimate_leg(potentials, [u[:, :1] for u in potentials], np.full((2, 1), 0.5)).mbar
+        if found:
+            theirs = MBAR(
+                np.concatenate(potentials).T, [100, 100]
+            ).compute_free_energy_differences()
+            scores.append(found.error / theirs["dDelta_f"][0, 1])
+    assert len(scores) > 20 and min(scores) > 0.999

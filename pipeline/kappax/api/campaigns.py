@@ -8,9 +8,10 @@ from typing import Any
 
 from kappax.api.outputs import read_status, report
 from kappax.campaign.cluster import QUEUES
-from kappax.campaign.loading import cluster_overrides
+from kappax.campaign.loading import cluster_overrides, load_campaign
 from kappax.campaign.quantities import parse_time
 from kappax.campaign.sampling import is_multiple
+from kappax.campaign.templates import REVISION
 from kappax.demo.campaign import write_demo
 from kappax.errors import InputError, SimulationError
 from kappax.installer.choosing import EngineChoice
@@ -93,10 +94,11 @@ def _extended_window(inputs: Inputs, folder: Path, extension: float) -> str:
     return f"{window:.12g} ps"
 
 
-def _earlier_store(folder: Path, inputs: Inputs) -> Store | None:
+def _earlier_store(campaign: Path, keys: Mapping[str, object], folder: Path) -> Store | None:
     """The store that this run goes on from: its own, or else the first that it reuses."""
-    folders = [folder] if (folder / STORE_NAME).exists() else inputs.campaign.reuse
-    return Store.open(folders[0]) if folders else None
+    if (folder / STORE_NAME).exists():
+        return Store.open(folder)
+    return next(map(Store.open, load_campaign(campaign, keys)[0].reuse), None)
 
 
 def run_campaign(
@@ -117,10 +119,12 @@ def run_campaign(
     must call this under `if __name__ == "__main__":`.
     """
     keys, folder = _with_cluster(overrides, cluster, cores), Path(out)
-    inputs = load_inputs(Path(campaign), keys)
+    earlier = _earlier_store(Path(campaign), keys, folder)
+    revision = earlier.plan().revision if earlier else REVISION
+    inputs = load_inputs(Path(campaign), keys, revision=revision)
     with holding(folder):
         extension = _due_extension(inputs, folder, extend) if extend else 0
-        jobs, earlier = min(cores or usable_cores(), usable_cores()), _earlier_store(folder, inputs)
+        jobs = min(cores or usable_cores(), usable_cores())
         used = earlier.engine_versions() if earlier else None
         choice = EngineChoice(inputs.engine, used, jobs, progress)
         engine = choice.engine if inputs.includes_engine_files else inputs.engine
@@ -128,7 +132,7 @@ def run_campaign(
         if lengthens:
             keys |= {"sampling.window": _extended_window(inputs, folder, extension)}
         if lengthens or engine != inputs.engine:
-            inputs = load_inputs(Path(campaign), keys, engine)
+            inputs = load_inputs(Path(campaign), keys, engine, revision)
         failures = advance(inputs, choice, folder, progress, extension)
         results = report(folder, redraw=False)
         archive(results, folder)

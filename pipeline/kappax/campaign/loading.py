@@ -8,7 +8,7 @@ from typing import Any
 
 from kappax.campaign.cluster import KINDS, Cluster
 from kappax.campaign.settings import Campaign
-from kappax.campaign.templates import Templates
+from kappax.campaign.templates import REVISION, Templates
 from kappax.campaign.toml import Settings, Table, read_toml, respelt, validated
 from kappax.errors import InputError
 
@@ -61,13 +61,13 @@ def _merged(beneath: Table, above: Table) -> Table:
     return beneath | above | both
 
 
-def _templates(table: Table, path: Path) -> Templates:
+def _templates(table: Table, path: Path, revision: int) -> Templates:
     preset, own = table.get("preset"), table.get("templates")
     if not isinstance(preset, str):
         raise InputError(f'{path}: preset is missing or not text. Write preset = "martini3".')
     try:
         return Templates(
-            preset, path.parent / Path(own).expanduser() if isinstance(own, str) else None
+            preset, path.parent / Path(own).expanduser() if isinstance(own, str) else None, revision
         )
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
@@ -115,12 +115,14 @@ def _with_preset(table: Table, preset: Table, path: Path) -> Table:
     return merged
 
 
-def load_campaign(path: Path, overrides: Mapping[str, object]) -> tuple[Campaign, Templates]:
+def load_campaign(
+    path: Path, overrides: Mapping[str, object], revision: int = REVISION
+) -> tuple[Campaign, Templates]:
     table = respelt(Campaign, read_toml(path))
     for key, value in overrides.items():
         _assign(table, key, deepcopy(value))
     table = respelt(Campaign, table)
-    templates = _templates(table, path)
+    templates = _templates(table, path, revision)
     table["preset"] = templates.preset
     if table.get("protocol") == "paper":
         table = _with_paper_protocol(table)

@@ -11,6 +11,7 @@ from kappax.campaign.toml import Settings
 
 FEWEST_SAMPLES = 20
 _FEWEST_PILOT_SAMPLES, _PILOTS_PER_WINDOW = 100, 25
+_SAMPLED = ("survey", "relaxation", "window", "restraint_window", "pilot")
 
 LambdaStep = Annotated[Fraction, Field(ge=0.005, le=0.5)]
 
@@ -24,6 +25,12 @@ class Sampling(Settings):
     """The run before each survey. A bound ligand is held in its pose."""
     survey: Time
     """The unrestrained run of each system and replica."""
+    relaxation: Time | None = None
+    """The run that [prepares an end of a leg](method.md#coming-from-both-ends) where no survey
+    has. By default a quarter of `survey`."""
+    shuffle_lipids: Annotated[bool, Field(strict=True)] = False
+    """Whether the lipids round the receptor trade places with others before each replica but the
+    first. It suits beads only: with atoms, a tail could end up through a ring."""
     window: Time
     """The time in each window of the bulk and site legs. Giving it fixes the schedule; the
     preset's only sets the default `budget` and `pilot`."""
@@ -39,7 +46,7 @@ class Sampling(Settings):
     restraint_window: Time
     """The time in each window of the restraint leg."""
     interval: Time
-    """The time between samples. All other times are multiples of it."""
+    """The time between samples. All other times are rounded up to multiples of it."""
     segment: Time
     """The longest single run: the most that a kill costs, and how often the exclusion is
     rebuilt."""
@@ -48,11 +55,11 @@ class Sampling(Settings):
     restraint_discard: Time | None = None
     """The same for the restraint leg."""
     sequential: Annotated[bool, Field(strict=True)] = False
-    """Whether each window starts where the one before ended. Otherwise all start from the
-    survey, and run at once."""
+    """Whether each window waits until the one before has ended. Otherwise it starts after that
+    one's first segment."""
     decoupled_start: Annotated[Fraction, Field(gt=0)] = 1
-    """Unless they are sequential, the windows from this λ on
-    [start from the decoupled one](method.md#starting-frames)."""
+    """Only in [a folder of the earlier protocol](commands.md#folders-of-the-earlier-protocol): the
+    windows from this λ on start from the decoupled one."""
     lambda_step: LambdaStep
     """The grid on which ΔH is recorded. Changing it starts the legs afresh."""
     lambdas: tuple[Fraction, ...]
@@ -82,6 +89,11 @@ class Sampling(Settings):
         if self.pilot:
             return round(self.pilot / self.interval)
         return max(_FEWEST_PILOT_SAMPLES, round(self.window / self.interval / _PILOTS_PER_WINDOW))
+
+    @property
+    def relaxation_time(self) -> float:
+        samples = max(FEWEST_SAMPLES, round(self.survey / self.interval / 4))
+        return self.relaxation or samples * self.interval
 
     def path_of_polar_ligand(self, *, ionic: bool) -> tuple[Sequence[float], Sequence[float]]:
         """The windows of the charges, and those of Lennard-Jones."""
@@ -125,7 +137,7 @@ class Sampling(Settings):
         return self
 
     @model_validator(mode="after")
-    def _whole_numbers_of_samples(self) -> Self:
+    def _enough_samples(self) -> Self:
         for cut, whole in (("discard", "window"), ("restraint_discard", "restraint_window")):
             lost, time = getattr(self, cut), getattr(self, whole)
             if lost and round((time - lost) / self.interval) < FEWEST_SAMPLES:
@@ -133,13 +145,19 @@ class Sampling(Settings):
                     f"{cut} = {lost:g} ps leaves under {FEWEST_SAMPLES} samples of {whole} = "
                     f"{time:g} ps, which includes it. Lower the one or raise the other"
                 )
-        fewest = dict.fromkeys(("survey", "window", "restraint_window"), FEWEST_SAMPLES)
-        fewest |= {"pilot": FEWEST_SAMPLES} if self.pilot else {}
-        for name, samples in (fewest | {"equilibration": 1, "segment": 1}).items():
-            time = getattr(self, name)
-            if not is_multiple(time, self.interval) or round(time / self.interval) < samples:
+        for name in _SAMPLED:
+            if (time := getattr(self, name)) and time < (FEWEST_SAMPLES - 1e-6) * self.interval:
                 raise ValueError(
-                    f"{name} = {time:g} ps must be a whole number of sampling intervals of "
-                    f"{self.interval:g} ps, and at least {samples} of them"
+                    f"{name} = {time:g} ps must hold at least {FEWEST_SAMPLES} sampling intervals "
+                    f"of {self.interval:g} ps"
                 )
         return self
+
+    def rounded(self) -> "Sampling":
+        times = {name: getattr(self, name) for name in (*_SAMPLED, "equilibration", "segment")}
+        longer = {
+            name: round(math.ceil(time / self.interval) * self.interval, 9)
+            for name, time in times.items()
+            if time and not is_multiple(time, self.interval)
+        }
+        return self.model_copy(update=longer)

@@ -135,6 +135,15 @@ class Bulk(BulkOverrides):
         return BulkOverrides.model_construct(**values)
 
 
+class SiteSystem(Settings):
+    structure: InputFile
+    """The same receptor and bound pose, at another concentration of the ligand."""
+    topology: InputFile
+    """Its `.top` file."""
+    ligand: Text | None = None
+    """Selects the bound copy. By default the site's own selection."""
+
+
 class Site(Settings):
     name: Text
     """Any one line of text."""
@@ -147,6 +156,12 @@ class Site(Settings):
     further_poses: tuple[InputFile, ...] = ()
     """More structures for the same topology, each with that copy in [another
     pose](method.md#several-poses). The site's other keys hold for all."""
+    further_systems: tuple[SiteSystem, ...] = ()
+    """The site at [other concentrations](method.md#the-site-at-each-concentration). If no system
+    is free of other copies, kappax makes one that is."""
+    definition: InputFile | None = None
+    """A file from `definitions/` of an earlier run, which [fixes the
+    site](method.md#defining-a-site) in place of the next four keys."""
     dbc_atoms: Text | None = None
     """The atoms of the DBC, selected within the ligand, each with its symmetric equivalents. By
     default from the survey."""
@@ -165,6 +180,13 @@ class Site(Settings):
     shell_radius: Length | None = None
     """The reach of its shell. By default from the survey."""
 
+    @model_validator(mode="after")
+    def _defined_once(self) -> Self:
+        keys = ("dbc_atoms", "fit_atoms", "reference", "dbc_wall")
+        if self.definition and (given := [key for key in keys if key in self.model_fields_set]):
+            raise ValueError(f"the definition file fixes {given[0]}. Remove one of the two")
+        return self
+
 
 class Restraints(Settings):
     force_constant: Stiffness
@@ -175,6 +197,8 @@ class Restraints(Settings):
     """k of the tilt wall, which is lowered for a short ligand."""
     bound_cutoff: Length
     """The DBC from the input pose beyond which the ligand has left."""
+    widest_dbc_wall: Length | None = None
+    """The widest wall that the surveys may choose. A site's own `dbc_wall` may be wider."""
     ion_distance: Length = 1.0
     """How far discharged counter-ions stay from the ligand, the receptor and the lipids."""
 
@@ -204,7 +228,8 @@ class Campaign(Settings):
     templates: Annotated[Path, AfterValidator(_beside_campaign)] | None = None
     """A folder of [your own templates](campaign.md#your-own-templates)."""
     replicas: Annotated[int, Field(ge=1, le=1000, strict=True)] = 3
-    """Independent repeats of every survey and leg."""
+    """Independent repeats of every survey and leg. Odd ones start coupled, and even ones decoupled.
+    A run to a precision may add more."""
     seed: Annotated[int, Field(ge=0, strict=True)] = 1
     """Every run's seed derives from it."""
     note: Text | None = None
@@ -213,7 +238,7 @@ class Campaign(Settings):
     bulk: Bulk
     sites: tuple[Site, ...] = ()
     restraints: Restraints
-    sampling: Sampling
+    sampling: Annotated[Sampling, AfterValidator(Sampling.rounded)]
     engine: OwnEngine = OwnEngine()
     cluster: Cluster = Cluster()
     reuse: tuple[Annotated[Path, AfterValidator(_beside_campaign)], ...] = ()

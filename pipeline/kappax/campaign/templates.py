@@ -10,6 +10,10 @@ _PACKAGE = Path(__file__).parents[1]
 # A wheel carries the folders inside the package; a checkout keeps them at its top.
 _SHIPPED = _PACKAGE if (_PACKAGE / "mdp_templates").is_dir() else _PACKAGE.parents[1]
 
+# An output folder keeps the revision of the defaults that it began with. For each earlier one, a
+# folder beside this file holds the templates that have changed since, as they were.
+REVISION = 2
+
 GEOMETRIES = ("bilayer", "solution")
 MDP_LAYERS = ("common", "minimise", "dynamics", *GEOMETRIES, "settle", "decouple", "lone")
 PLUMED_TEMPLATES = ("bulk", "solution", "site", "other_pose", "lone", "ions")
@@ -19,6 +23,7 @@ PLUMED_TEMPLATES = ("bulk", "solution", "site", "other_pose", "lone", "ions")
 class Templates:
     preset: str
     own_folder: Path | None = None
+    revision: int = REVISION
 
     def __post_init__(self) -> None:
         presets = {path.name for root in self._roots for path in root.glob("mdp_templates/*/")}
@@ -34,7 +39,10 @@ class Templates:
 
     @property
     def _roots(self) -> list[Path]:
-        return [self.own_folder, _SHIPPED] if self.own_folder else [_SHIPPED]
+        earlier = (
+            Path(__file__).with_name(f"revision-{n}") for n in range(self.revision, REVISION)
+        )
+        return [*filter(None, [self.own_folder]), *earlier, _SHIPPED]
 
     def _refuse_unused_files(self, folder: Path) -> None:
         """A misspelt override must not leave the shipped template in force unnoticed."""

@@ -25,6 +25,5 @@ def head(temperature: str, preset: str, ligand: str, *remarks: str) -> str:
     return (
         comment(*remarks, "'kappax check' validates this file and estimates the cost.")
         + keys(temperature=temperature, preset=preset)
-        + "replicas = 3  # with fewer, the errors miss slow motions\n"
         + table("[ligand]", molecule=ligand)
     )

@@ -116,8 +116,8 @@ def show_results(results: dict[str, Any]) -> None:
     for table in wording.tables(results):
         show_table(table)
     say(f"\n{wording.ending(results)}".rstrip())
-    for name, site in results["sites"].items():
-        say(wording.answer(name, site), style="bold")
+    for line in wording.conclusions(results):
+        say(line, style="bold")
 
 
 def show_engine(engine: dict[str, Any]) -> None:

@@ -56,6 +56,12 @@ class Protocol:
         return round(time / self.time_step)
 
     @property
+    def cutoff(self) -> float:
+        """The longest, with the pair list's where the mdp fixes it."""
+        options = self.dynamics()
+        return max(float(options.get(key, 0)) for key in ("rlist", "rvdw", "rcoulomb")) or 1.0
+
+    @property
     def has_mesh(self) -> bool:
         return self.dynamics().get("coulombtype", "").lower() == "pme"
 

@@ -1,4 +1,4 @@
-"""Walls are chosen once, from the first replica's survey, so that all replicas mean one site."""
+"""Walls are chosen once, so that all replicas mean one site, and later replicas change nothing."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,6 +14,10 @@ from kappax.restraints.site_request import SiteRequest
 class BulkChoice:
     survey: Survey
     request: BulkRequest
+
+    @property
+    def surveys(self) -> tuple[Survey, ...]:
+        return (self.survey,)
 
     @cached_property
     def id(self) -> str:
@@ -37,8 +41,12 @@ class BulkChoice:
 
 @dataclass(frozen=True)
 class SiteChoice:
-    survey: Survey
+    surveys: tuple[Survey, ...]
     request: SiteRequest
+
+    @property
+    def survey(self) -> Survey:
+        return self.surveys[0]
 
     @cached_property
     def id(self) -> str:
@@ -47,13 +55,17 @@ class SiteChoice:
             self.survey.id,
             (request.fixed_dbc_atoms, request.fixed_fit_atoms, request.use_input_pose),
             (request.dbc_wall, request.force_constant, request.bound_cutoff),
+            *([request.widest_wall] if request.widest_wall else []),
         )
         return f"site-walls-{key}"
 
     def make(self) -> None:
         space = self.survey.workspace
         walls = choose_site_walls(
-            self.request, self.survey.frames(), space.temperature, space.sampling.segment
+            self.request,
+            [survey.frames() for survey in self.surveys],
+            space.temperature,
+            space.sampling.segment,
         )
         space.store.add_choice(self.id, walls.model_dump())
 

@@ -1,65 +1,38 @@
 """Load and cross-check everything that a campaign names. Nothing is simulated or written."""
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property, partial
 from itertools import chain
 from pathlib import Path
 
-import numpy as np
-
 from kappax.campaign.loading import load_campaign
 from kappax.campaign.sampling import is_multiple
-from kappax.campaign.settings import BulkSystem, Campaign, Site
+from kappax.campaign.settings import BulkSystem, Campaign, Site, SiteSystem
+from kappax.campaign.templates import REVISION
 from kappax.engine.discovery import find_engine
 from kappax.engine.installation import Engine, Versions, cached_engine, include_folders
 from kappax.engine.mdp import Protocol, macros
 from kappax.errors import InputError
-from kappax.files import content_key
 from kappax.planning.input_warnings import bulk_warnings, force_field_warnings
+from kappax.planning.site_inputs import LoadedSite, SiteInput, SiteReader
+from kappax.planning.tagged import TaggedSystem, Tagger
 from kappax.planning.workspace import Workspace
 from kappax.restraints.bulk import BulkRequest, bulk_request
-from kappax.restraints.ions import IonWall, ion_wall
 from kappax.restraints.plumed import PlumedWriter
-from kappax.restraints.site_request import SiteRequest, site_request
 from kappax.restraints.stiffness import softened
-from kappax.store.plan import pose_name
+from kappax.store.plan import COUPLED, DECOUPLED
 from kappax.store.samples import Store
 from kappax.systems.charges import rounding_notes
-from kappax.systems.ions import CounterIons, choose_counter_ions
+from kappax.systems.ions import choose_counter_ions
 from kappax.systems.ligand import Ligand, require_one_hamiltonian
 from kappax.systems.solution import Solution, describe_solution
-from kappax.systems.system import STRUCTURE, System, TopologyOptions, load_system
+from kappax.systems.system import System, TopologyOptions, load_system
 
 _BILAYER_LIMIT, _DILUTE_LIMIT = 0.5, 0.02  # mole fractions; the second is about 1 M in water
 
 
-@dataclass(frozen=True)
-class TaggedSystem:
-    name: str
-    system: System
-    files: dict[str, str]
-    ion_wall: IonWall | None
-
-    @cached_property
-    def key(self) -> str:
-        """From the coordinates, not their text, which a new MDAnalysis might lay out otherwise."""
-        frame = self.system.structure.frame
-        numbers = [np.rint(1e4 * x).astype(int).tolist() for x in (frame.positions, frame.boxes)]
-        return content_key(
-            numbers, [text for name, text in self.files.items() if name != STRUCTURE]
-        )
-
-
-Tagger = Callable[[str, System, int], TaggedSystem]
 BulkInput = tuple[TaggedSystem, BulkRequest | Solution]
-
-
-@dataclass(frozen=True)
-class SiteInput:
-    site: Site
-    poses: list[tuple[TaggedSystem, SiteRequest]]
 
 
 @dataclass(frozen=True)
@@ -71,10 +44,12 @@ class Inputs:
     bulk: list[BulkInput]
     sites: list[SiteInput]
     warnings: list[str]
+    revision: int
 
     @property
     def systems(self) -> list[TaggedSystem]:
-        return [entry[0] for entry in self.bulk] + [pose[0] for s in self.sites for pose in s.poses]
+        bound = (each for site in self.sites for pose in site.poses for each in pose)
+        return [tagged for tagged, _ in self.bulk] + [each.tagged for each in bound]
 
     @property
     def includes_engine_files(self) -> bool:
@@ -84,7 +59,10 @@ class Inputs:
         return engine is not None and any(engine.force_field_folder in f.parents for f in files)
 
     def workspace(self, folder: Path, versions: Versions) -> Workspace:
-        return Workspace(folder, versions, self.protocol, self.plumed, self.campaign.sampling)
+        alternates = self.campaign.protocol != "paper"
+        starts = (COUPLED, DECOUPLED if alternates else COUPLED) if self.revision > 1 else None
+        sampling = self.campaign.sampling
+        return Workspace(folder, versions, self.protocol, self.plumed, sampling, starts)
 
     @property
     def ligand(self) -> Ligand:
@@ -108,33 +86,10 @@ def _topology_options(protocol: Protocol, engine: Engine | None) -> TopologyOpti
     return TopologyOptions(macros(protocol.dynamics()), macros(protocol.minimisation()), library)
 
 
-def _tag(
-    name: str,
-    system: System,
-    copy: int,
-    campaign: Campaign,
-    ions: CounterIons | None,
-    solvent: set[str],
-) -> TaggedSystem:
-    distance, k = campaign.restraints.ion_distance, campaign.restraints.force_constant
-    wall = ion_wall(system, copy, ions, solvent, distance, k) if ions else None
-    return TaggedSystem(name, system, system.tagged_files(copy, ions), wall)
-
-
 def _bulk_request(system: System, entry: BulkSystem, campaign: Campaign) -> BulkRequest | Solution:
     if campaign.bulk.geometry == "solution":
         return describe_solution(system, campaign.bulk.solvent)
     return bulk_request(system, campaign.bulk.overrides_for(entry), campaign)
-
-
-def _poses(site: Site) -> list[Site]:
-    """Each as a site of its own."""
-    if not site.further_poses:
-        return [site]
-    return [
-        site.model_copy(update={"name": pose_name(site.name, number), "structure": structure})
-        for number, structure in enumerate((site.structure, *site.further_poses), 1)
-    ]
 
 
 def _bulk_inputs(
@@ -152,37 +107,23 @@ def _bulk_inputs(
     return list(inputs.values())
 
 
-def _site_input(
-    site: Site, loaded: list[tuple[Site, System]], campaign: Campaign, tag: Tagger
-) -> SiteInput:
-    poses: dict[str, tuple[TaggedSystem, SiteRequest]] = {}
-    for pose, system in loaded:
-        request = site_request(system, pose, campaign)
-        tagged = tag(pose.name, system, request.tagged)
-        if tagged.key in poses:
-            raise InputError(
-                f"site {site.name!r}: {pose.structure} repeats an earlier pose. "
-                "Remove it from further_poses."
-            )
-        poses[tagged.key] = (tagged, request)
-    return SiteInput(site, list(poses.values()))
-
-
 def _load_systems(
     campaign: Campaign,
     protocol: Protocol,
     plumed: PlumedWriter,
     engine: Engine | None,
     folder: Path,
+    revision: int,
 ) -> Inputs:
     options = _topology_options(protocol, engine)
 
-    def load(entry: BulkSystem | Site) -> System:
+    def load(entry: BulkSystem | Site | SiteSystem) -> System:
         return load_system(entry.structure, entry.topology, campaign.ligand.molecule, options)
 
     bulk = [(entry, load(entry)) for entry in campaign.bulk.systems]
-    sites = [[(pose, load(pose)) for pose in _poses(site)] for site in campaign.sites]
-    topologies = [system.topology for _, system in chain(bulk, *sites)]
+    sites = [LoadedSite.load(site, load) for site in campaign.sites]
+    systems = chain((system for _, system in bulk), *(site.systems for site in sites))
+    topologies = [system.topology for system in systems]
     require_one_hamiltonian(topologies, campaign.ligand.molecule)
     ligand, warnings = bulk[0][1].ligand, [campaign.note] if campaign.note else []
     if campaign.protocol == "paper":
@@ -191,18 +132,18 @@ def _load_systems(
         warnings += changes
     ions = choose_counter_ions(topologies, ligand, campaign.ligand.counter_ion)
     solvent = {name for _, system in bulk for name in system.molecules} - set(campaign.bulk.lipids)
-    tag = partial(_tag, campaign=campaign, ions=ions, solvent=solvent)
+    tag = Tagger(campaign, ions, solvent)
     bulk_inputs = _bulk_inputs(bulk, campaign, tag, folder)
-    site_inputs = [
-        _site_input(site, loaded, campaign, tag)
-        for site, loaded in zip(campaign.sites, sites, strict=True)
-    ]
+    reader = SiteReader(tag, protocol.cutoff, folder, measures_each_x=revision > 1)
+    site_inputs = list(map(reader.read, sites))
+    if revision > 1 and campaign.sampling.decoupled_start != 1:
+        warnings.append("sampling.decoupled_start has no effect, as legs come from both ends.")
     for tagged, request in bulk_inputs:
         warnings += bulk_warnings(tagged.name, tagged.system, request)
     if protocol.has_mesh:
         warnings += dict.fromkeys(note for each in topologies for note in rounding_notes(each))
     warnings += force_field_warnings(campaign.preset, topologies[0])
-    return Inputs(campaign, protocol, plumed, engine, bulk_inputs, site_inputs, warnings)
+    return Inputs(campaign, protocol, plumed, engine, bulk_inputs, site_inputs, warnings, revision)
 
 
 def _cross_check(inputs: Inputs) -> None:
@@ -232,15 +173,18 @@ def _cross_check(inputs: Inputs) -> None:
 
 
 def load_inputs(
-    path: Path, overrides: Mapping[str, object], engine: Engine | None = None
+    path: Path,
+    overrides: Mapping[str, object],
+    engine: Engine | None = None,
+    revision: int = REVISION,
 ) -> Inputs:
     """With no `engine`, the one that the campaign names, or else the default."""
-    campaign, templates = load_campaign(path, overrides)
+    campaign, templates = load_campaign(path, overrides, revision)
     protocol = Protocol.load(templates, campaign.temperature, campaign.bulk.geometry, campaign.mdp)
     plumed = PlumedWriter.load(templates)
     engine = engine or find_engine(campaign.engine.gmx, campaign.engine.plumed_kernel)
     try:
-        inputs = _load_systems(campaign, protocol, plumed, engine, path.parent)
+        inputs = _load_systems(campaign, protocol, plumed, engine, path.parent, revision)
         _cross_check(inputs)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None

@@ -1,24 +1,28 @@
 """From checked inputs to the legs of a campaign, and its plan."""
 
+from dataclasses import replace
+from itertools import chain
+
 from kappax.campaign.sampling import Sampling
 from kappax.planning.choices import BulkChoice, SiteChoice
-from kappax.planning.inputs import BulkInput, Inputs, SiteInput, TaggedSystem
+from kappax.planning.inputs import BulkInput, Inputs
 from kappax.planning.legs.base import Leg
 from kappax.planning.legs.bulk import BulkLeg
 from kappax.planning.legs.gas import GasLeg
 from kappax.planning.legs.restraint import RestraintLeg
 from kappax.planning.legs.site import SiteLeg
 from kappax.planning.legs.solution import SolutionLeg
+from kappax.planning.site_inputs import BoundSystem, SiteInput
 from kappax.planning.survey import Survey
+from kappax.planning.tagged import TaggedSystem
 from kappax.planning.workspace import Workspace
-from kappax.restraints.site_request import SiteRequest
 from kappax.store.plan import (
     GAS_LABEL,
     Goal,
     Plan,
-    PlannedBulk,
     PlannedLeg,
     PlannedSite,
+    PlannedSystem,
     bulk_label,
     restraint_label,
     site_label,
@@ -28,48 +32,56 @@ from kappax.systems.system import LONE_TOPOLOGY
 
 
 def _surveys(
-    inputs: Inputs, space: Workspace, label: str, tagged: TaggedSystem, held: SiteRequest | None
+    inputs: Inputs, space: Workspace, label: str, tagged: TaggedSystem, bound: BoundSystem | None
 ) -> list[Survey]:
     campaign, atoms, key = inputs.campaign, len(tagged.system.heavy), tagged.key
-    return [
-        Survey(space, label, key, atoms, campaign.seed, replica, held)
-        for replica in range(1, campaign.replicas + 1)
-    ]
+    first = Survey(space, label, key, atoms, campaign.seed, 1, bound.request if bound else None)
+    if bound:
+        is_further = bound.renumbering is not None
+        first = replace(first, surroundings=bound.surroundings, stays_held=is_further)
+    return [replace(first, replica=replica) for replica in range(1, campaign.replicas + 1)]
 
 
 def _planned(legs: list[Leg]) -> list[PlannedLeg]:
-    return [
-        PlannedLeg(
-            id=leg.id,
-            replica=leg.survey.replica,
-            windows={window.name: leg.first_samples for window in leg.windows},
-            discard=leg.discarded,
-        )
-        for leg in legs
-    ]
+    return [leg.planned() for leg in legs]
 
 
 def _site_legs(inputs: Inputs, space: Workspace, entry: SiteInput) -> tuple[list[Leg], PlannedSite]:
-    surveys = [
-        _surveys(inputs, space, site_label(tagged.name), tagged, request)
-        for tagged, request in entry.poses
-    ]
-    choices = tuple(SiteChoice(s[0], pose[1]) for s, pose in zip(surveys, entry.poses, strict=True))
+    def surveys(bound: BoundSystem) -> list[Survey]:
+        return _surveys(inputs, space, site_label(bound.tagged.name), bound.tagged, bound)
+
+    choices = tuple(SiteChoice(tuple(surveys(own)), own.request) for own, *_ in entry.poses)
+
+    def decoupling(pose: int, bound: BoundSystem) -> list[Leg]:
+        tagged, system = bound.tagged, bound.tagged.system
+        common = system.ligand, system.source_hashes(), tagged.ion_wall
+        site = choices[pose], entry.site, bound.renumbering
+        others = choices[:pose], choices[pose + 1 :]
+        return [
+            SiteLeg(site_label(tagged.name), s, *common, *site, *others) for s in surveys(bound)
+        ]
+
     legs: list[Leg] = []
     planned = []
-    for i, (tagged, _) in enumerate(entry.poses):
-        name, common = tagged.name, (tagged.system.ligand, tagged.system.source_hashes())
-        pose, others = (choices[i], entry.site), (choices[:i], choices[i + 1 :])
-        bound: list[Leg] = [
-            SiteLeg(site_label(name), s, *common, tagged.ion_wall, *pose, *others)
-            for s in surveys[i]
-        ]
+    for pose, systems in enumerate(entry.poses):
+        name, system = systems[0].tagged.name, systems[0].tagged.system
+        common = system.ligand, system.source_hashes(), None, choices[pose], entry.site, None
         lone: list[Leg] = [
-            RestraintLeg(restraint_label(name), s, *common, None, *pose) for s in surveys[i]
+            RestraintLeg(restraint_label(name), survey, *common) for survey in choices[pose].surveys
         ]
-        legs += bound + lone
+        groups = [decoupling(pose, bound) for bound in systems]
+        legs += chain(*groups, lone)
+        own, *further = (
+            PlannedSystem(name=bound.tagged.name, legs=_planned(group))
+            for bound, group in zip(systems, groups, strict=True)
+        )
         planned.append(
-            PlannedSite(name=name, site_legs=_planned(bound), restraint_legs=_planned(lone))
+            PlannedSite(
+                name=name,
+                site_legs=own.legs,
+                restraint_legs=_planned(lone),
+                further_systems=further,
+            )
         )
     whole = {"name": entry.site.name, "further_poses": planned[1:]}
     return legs, planned[0].model_copy(update=whole)
@@ -114,6 +126,7 @@ def plan_campaign(inputs: Inputs, space: Workspace) -> tuple[list[Leg], Plan]:
     groups = [*(group for group, _ in sites), *(group for _, group in bulk), gas]
     legs = [leg for group in groups for leg in group]
     return legs, Plan(
+        revision=inputs.revision,
         temperature_K=campaign.temperature,
         ligand=campaign.ligand.molecule,
         ligand_is_charged=bool(inputs.ligand.net_charge),
@@ -122,7 +135,7 @@ def plan_campaign(inputs: Inputs, space: Workspace) -> tuple[list[Leg], Plan]:
         max_fraction=inputs.max_fraction,
         lipids_per_receptor=campaign.bulk.lipids_per_receptor,
         receptor_molarity=campaign.bulk.receptor_concentration,
-        bulk=[PlannedBulk(name=name, legs=_planned(group)) for name, group in bulk],
+        bulk=[PlannedSystem(name=name, legs=_planned(group)) for name, group in bulk],
         sites=[planned for _, planned in sites],
         gas_legs=_planned(gas),
         goal=_goal(campaign.sampling, legs),

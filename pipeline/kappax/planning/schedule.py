@@ -22,6 +22,10 @@ class Window:
     strength: float = 1.0  # of the DBC wall
 
 
+RELAXATION = Window("relaxation", DECOUPLED)
+"""The run from which a replica that starts decoupled takes its first frame. It is not stored."""
+
+
 def _path(
     charges: Sequence[float], lennard_jones: Sequence[float], has_charges: bool
 ) -> list[State]:

@@ -1,4 +1,5 @@
-"""Run to a precision: from the samples so far, which windows to add and which to lengthen.
+"""Run to a precision: from the samples so far, which windows to add or lengthen, and which legs
+to give more replicas.
 
 It knows the plan and the store, and nothing of simulations.
 """
@@ -8,17 +9,18 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from operator import truediv
+from typing import Protocol
 
 import numpy as np
 
 from kappax.campaign.sampling import FEWEST_SAMPLES
 from kappax.reduction.legs import Findings, ReducedLeg, Remembered
 from kappax.reduction.precision import Dependence, dependences
-from kappax.reduction.results import Reduction, reduce_in_detail
+from kappax.reduction.results import Measurements, measure
 from kappax.store.plan import GAS_LABEL, Goal, Plan, PlannedLeg
 from kappax.store.samples import Store
 from kappax.thermo.allocation import cheapest_counts, even_cuts, within_budget
-from kappax.thermo.estimate import combine_replicas
+from kappax.thermo.replicas import LegMean
 from kappax.units import Floats, thermal_energy
 
 LONGEST_STEP = 2.0  # of thermodynamic length between windows, in RT
@@ -29,8 +31,17 @@ _FEWEST_INDEPENDENT = 15  # in a window, or its variance is a guess
 _POOLED = 0.1  # of a leg's mean spread in each window's, so that a lucky one is not starved
 _EARLIER = 2 / 3  # of its present samples: a look at a leg with fewer is a second opinion
 
-Namer = Callable[[str, str, str, float], str | None]
-"""For a leg's label, two windows and a share of the way: the window on the grid there, if any."""
+_MOST_REPLICAS = 64
+
+
+class Legs(Protocol):
+    """What steering asks of the campaign's legs, which it knows by their labels."""
+
+    def window_between(self, label: str, before: str, after: str, share: float) -> str | None:
+        """The window on the grid at that share of the way, if there is one."""
+
+    def replica(self, label: str, number: int) -> PlannedLeg | None:
+        """A further replica with its pilots, if that leg can have one."""
 
 
 @dataclass
@@ -41,14 +52,24 @@ class _Group:
     legs: list[PlannedLeg]
     wanted: dict[str, int]
     pilot: int
+    first_replicas: int = 0
+    mean: LegMean | None = None
     stored: dict[str, int] = field(default_factory=dict)  # in the replica that has least
     reduced: list[ReducedLeg] = field(default_factory=list)
     difficulties: list[tuple[int, float]] = field(default_factory=list)  # by samples then
 
     @property
     def variance(self) -> float | None:
-        energies = [leg.estimates.mbar for leg in self.reduced if leg.estimates.mbar]
-        return combine_replicas(energies).error ** 2 if energies else None
+        return self.mean.estimate.error**2 if self.mean else None
+
+    @property
+    def lacks_replicas(self) -> bool:
+        """Whether most of its variance is scatter that the samples do not show.
+
+        That comes from motions slower than a window, which a longer one hardly averages.
+        """
+        mean, is_whole = self.mean, len(self.reduced) == len(self.legs)
+        return bool(is_whole and mean and mean.of_scatter > mean.estimate.error**2 / 2)
 
     @property
     def seconds_per_sample(self) -> float:
@@ -83,13 +104,22 @@ class _Group:
         spreads = (1 - _POOLED) * spreads + _POOLED * spreads.mean() + 1e-30
         if variance := self.variance:
             spreads *= variance / (spreads / counts).sum()
-        samples, now = sum(self.stored.values()), float(np.sqrt(spreads).sum() ** 2)
-        if not self.difficulties or self.difficulties[-1][0] != samples:
+        samples = len(self.legs) * sum(self.stored.values())
+        now = len(self.reduced) * float(np.sqrt(spreads).sum() ** 2)
+        if samples and (not self.difficulties or self.difficulties[-1][0] < samples):
             self.difficulties.append((samples, now))
         earlier = [value for then, value in self.difficulties if then <= _EARLIER * samples]
         return np.asarray(spreads * max([now, *earlier[-1:]]) / now)
 
-    def add_windows(self, namer: Namer) -> None:
+    def lengthen_towards(self, needs: Floats) -> None:
+        for name, need in zip(list(self.wanted), needs, strict=True):
+            has = self.stored.get(name, 0)
+            if has >= self.wanted[name] and need >= max(
+                _SMALLEST_GROWTH * has, has + FEWEST_SAMPLES
+            ):
+                self.wanted[name] = math.floor(min(need, _LARGEST_GROWTH * has))
+
+    def add_windows(self, legs: Legs) -> None:
         whole = [leg.profile for leg in self.reduced if leg.profile.names == list(self.wanted)]
         if (
             not (whole and all(self.stored.values()))
@@ -99,27 +129,49 @@ class _Group:
         names, lengths = whole[0].names, np.mean([profile.lengths for profile in whole], axis=0)
         for before, after, (at_start, at_end) in zip(names, names[1:], lengths, strict=False):
             for share in even_cuts(at_start, at_end, LONGEST_STEP):
-                if name := namer(self.label, before, after, share):
+                if name := legs.window_between(self.label, before, after, share):
                     self.wanted.setdefault(name, self.pilot)
         self.wanted = dict(sorted(self.wanted.items()))
 
 
 class Steering:
-    def __init__(self, store: Store, plan: Plan, namer: Namer, earlier: Plan | None = None) -> None:
+    def __init__(self, store: Store, plan: Plan, legs: Legs, earlier: Plan | None = None) -> None:
         """`plan` holds the pilots. What is stored, or was in the `earlier` plan, stays wanted."""
         assert plan.goal
-        self._store, self._pilots, self._namer, self._goal = store, plan, namer, plan.goal
+        self._store, self._pilots, self._legs, self._goal = store, plan, legs, plan.goal
         self._remembered: Remembered = {}
         self._groups: dict[str, _Group] = {}
         had = {leg.id: leg.windows for _, leg in earlier.named_legs()} if earlier else {}
         for label, leg in plan.named_legs():
             group = _Group(label, [], dict(leg.windows), min(leg.windows.values()))
             (group := self._groups.setdefault(label, group)).legs.append(leg)
-            for counts in (had.get(leg.id, {}), store.window_lengths(leg.id)):
-                more = {
-                    name: max(n, group.wanted.get(name, group.pilot)) for name, n in counts.items()
-                }
-                group.wanted = dict(sorted((group.wanted | more).items()))
+            group.first_replicas += 1
+        for group in self._groups.values():
+            while (added := legs.replica(group.label, len(group.legs) + 1)) and (
+                added.id in had or store.has_leg(added.id)
+            ):
+                self._add_replica(group, added)
+            for leg in group.legs:
+                for counts in (had.get(leg.id, {}), store.window_lengths(leg.id)):
+                    more = {
+                        name: max(n, group.wanted.get(name, group.pilot))
+                        for name, n in counts.items()
+                    }
+                    group.wanted = dict(sorted((group.wanted | more).items()))
+
+    def _add_replica(self, group: _Group, leg: PlannedLeg) -> None:
+        group.legs.append(leg)
+        group.stored = dict.fromkeys(group.wanted, 0)
+        self._pilots = self._pilots.with_replica(group.label, leg)
+
+    def _add_replicas(self, group: _Group, growth: float) -> bool:
+        """In place of lengthening by that factor: up to twice as many, half from each end."""
+        have = len(group.legs)
+        count = min(2 * math.floor(have * min(growth, 2) / 2 + 0.5), _MOST_REPLICAS)
+        for number in range(have + 1, count + 1):
+            if leg := self._legs.replica(group.label, number):
+                self._add_replica(group, leg)
+        return len(group.legs) > have
 
     def _plan_with(self, windows: Callable[[_Group], dict[str, int]], goal: Goal | None) -> Plan:
         counts = {leg.id: dict(windows(g)) for g in self._groups.values() for leg in g.legs}
@@ -134,35 +186,39 @@ class Steering:
         for group in (self._groups[label] for label in labels):
             group.wanted = {name: count + samples for name, count in group.wanted.items()}
 
-    def _look(self) -> Reduction:
+    def _look(self) -> Measurements:
         """At every replica whose pilots are in, however far its other windows are."""
         for group in self._groups.values():
             lengths = [self._store.window_lengths(leg.id) for leg in group.legs]
             group.stored = {name: min(n.get(name, 0) for n in lengths) for name in group.wanted}
-            group.reduced = []
         findings = Findings(thorough=False, remembered=self._remembered)
-        reduction = reduce_in_detail(self._store, self._pilots, findings)
-        for leg in reduction.legs:
-            self._groups[leg.label].reduced.append(leg)
-        return reduction
+        measured = measure(self._store, self._pilots, findings)
+        for label, group in self._groups.items():
+            group.reduced = [leg for leg in findings.legs if leg.label == label]
+            group.mean = findings.means.get(label)
+        return measured
 
-    def _budget(self, reduction: Reduction, known: list[_Group]) -> float:
+    def _budget(self, measured: Measurements, known: list[_Group]) -> float:
         """In core-seconds, for the windows of the known groups."""
         goal = self._goal
         if goal.budget_core_hours is None:
-            fixed = (goal.fixed_samples[group.label] * group.seconds_per_sample for group in known)
-            return sum(fixed)
-        surveys = reduction.results["cost"]["survey_core_hours"] or 0
-        gas = sum(leg.profile.core_seconds for leg in reduction.legs if leg.label == GAS_LABEL)
+            return sum(
+                goal.fixed_samples[g.label] * g.seconds_per_sample * g.first_replicas / len(g.legs)
+                for g in known
+            )
+        surveys = measured.cost["survey_core_hours"] or 0
+        gas = sum(
+            leg.profile.core_seconds for leg in measured.findings.legs if leg.label == GAS_LABEL
+        )
         steered = sum(label != GAS_LABEL for label in self._groups)
         # Legs that have not shown their cost yet may be the dear ones.
         share = 1 if len(known) == steered else len(known) / steered / 4
         return share * (3600 * (goal.budget_core_hours - surveys) - gas)
 
-    def _needs(self, reduction: Reduction, known: list[_Group]) -> tuple[Floats, str]:
+    def _needs(self, measured: Measurements, known: list[_Group]) -> tuple[Floats, str]:
         """For the windows of the known groups in a row, and what would end the run there."""
         variances = {group.label: group.variance or 0 for group in known}
-        rows = dependences(self._pilots, reduction.bulk, reduction.results["sites"], variances)
+        rows = dependences(self._pilots, measured.bulk, measured.sites, variances)
         spreads = [group.spreads() for group in known]
 
         def weighted(row: Dependence) -> Floats:
@@ -176,28 +232,29 @@ class Steering:
         wanted = np.array([n for group in known for n in group.wanted.values()], float)
         least = np.maximum(wanted, np.concatenate([group.needed_for_trust() for group in known]))
         needs = cheapest_counts(np.array(list(map(weighted, rows))), allowed, costs, least)
-        afforded = within_budget(needs, costs, wanted, self._budget(reduction, known))
+        afforded = within_budget(needs, costs, wanted, self._budget(measured, known))
         if (afforded < needs).any():
             return afforded, "budget"
         return needs, "surveys" if (allowed > aim**2 - fixed).any() else "target"
 
     def extend(self) -> None:
         """Raise the plan. A window that is still short of it is left to catch up."""
-        reduction = self._look()
+        measured = self._look()
         known = [g for g in self._groups.values() if g.reduced and g.label != GAS_LABEL]
         if not known:
             return
         spent = sum(group.seconds_per_sample * sum(group.stored.values()) for group in known)
-        if spent < _NEARLY_ALL * self._budget(reduction, known):
+        if spent < _NEARLY_ALL * self._budget(measured, known):
             for group in known:
-                group.add_windows(self._namer)
-        needs, limit = self._needs(reduction, known)
-        windows = [(group, name) for group in known for name in group.wanted]
-        for (group, name), need in zip(windows, needs, strict=True):
-            has = group.stored.get(name, 0)
-            if has >= group.wanted[name] and need >= max(
-                _SMALLEST_GROWTH * has, has + FEWEST_SAMPLES
-            ):
-                group.wanted[name] = math.floor(min(need, _LARGEST_GROWTH * has))
+                group.add_windows(self._legs)
+        needs, limit = self._needs(measured, known)
+        ends = np.cumsum([len(group.wanted) for group in known])
+        for group, own in zip(known, np.split(needs, ends[:-1]), strict=True):
+            growth = own.sum() / sum(group.wanted.values())
+            if group.lacks_replicas and growth >= _SMALLEST_GROWTH:
+                is_waiting = group.stored != group.wanted
+                if is_waiting or self._add_replicas(group, growth):
+                    continue
+            group.lengthen_towards(own)
         ended = all(group.stored == group.wanted for group in self._groups.values())
         self._goal = self._goal.model_copy(update={"ended_by": limit if ended else None})

@@ -4,12 +4,13 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from kappax.engine import runner
-from kappax.files import content_key, read_json
+from kappax.files import content_key
 from kappax.planning.workspace import RUNS, Workspace
 from kappax.restraints.site_request import SiteRequest
-from kappax.store.run_folders import FINISHED, is_finished
+from kappax.store.run_folders import core_seconds_in, is_finished
 from kappax.systems.geometry import Frames
 from kappax.systems.structure import read_trajectory
+from kappax.systems.surroundings import Surroundings
 
 
 @dataclass(frozen=True)
@@ -21,11 +22,32 @@ class Survey:
     seed: int
     replica: int
     held: SiteRequest | None  # a bound ligand keeps its pose until the survey begins
+    surroundings: Surroundings | None = None
+    stays_held: bool = False  # and through a shorter one, where that only gives starting frames
+
+    @property
+    def duration(self) -> float:
+        sampling = self.workspace.sampling
+        return sampling.relaxation_time if self.stays_held else sampling.survey
+
+    @property
+    def wall(self) -> float | None:
+        """Round the bound ligand's input pose, while its frames are recorded."""
+        if not (self.held and self.stays_held):
+            return None
+        return self.held.dbc_wall or self.held.widest_wall or self.held.bound_cutoff
+
+    @property
+    def is_shuffled(self) -> bool:
+        in_bilayer = self.surroundings is not None and self.surroundings.bilayer is not None
+        return in_bilayer and self.workspace.sampling.shuffle_lipids and self.replica > 1
 
     @cached_property
     def id(self) -> str:
         space = self.workspace
-        pose = self.held and self.held.input_pose
+        pose, is_defined = (
+            (self.held.input_pose, self.held.is_defined) if self.held else (None, False)
+        )
         key = content_key(
             self.system,
             self.seed,
@@ -33,8 +55,11 @@ class Survey:
             space.protocol.minimisation(),
             space.protocol.dynamics(),
             space.protocol.layers["settle"],
-            (space.sampling.equilibration, space.sampling.survey),
+            (space.sampling.equilibration, self.duration),
             pose and (pose.fit_atoms, pose.dbc_atoms),
+            *([self.wall] if self.wall else []),
+            *([pose.model_dump()] if pose and (self.wall or is_defined) else []),
+            *(["shuffled"] if self.is_shuffled else []),
         )
         return f"survey-r{self.replica}-{key}"
 
@@ -51,8 +76,7 @@ class Survey:
 
     def core_seconds(self) -> float | None:
         """In mdrun. Unknown once its scratch files have been cleaned away."""
-        runs = map(read_json, (self.workspace.folder / self.folder).glob(f"*/{FINISHED}"))
-        return sum(run.get("seconds", 0) * run.get("cores", 1) for run in runs) or None
+        return core_seconds_in(self.workspace.folder / self.folder) or None
 
     def frames(self) -> Frames:
         return read_trajectory(self.workspace.folder / self.frames_folder / runner.TRAJECTORY)

@@ -38,6 +38,9 @@ class Workspace:
     protocol: Protocol
     plumed: PlumedWriter
     sampling: Sampling
+    # The ends that odd and even replicas come from. In the earlier protocol each window has a
+    # start of its own.
+    starts: tuple[str, str] | None
 
     @property
     def folder(self) -> Path:

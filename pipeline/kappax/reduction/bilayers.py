@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kappax.reduction.curves import BulkPoint
+from kappax.reduction.curves import BulkPoint, MeasuredBulk
 from kappax.reduction.legs import ReducedLeg
-from kappax.reduction.values import kcal, plain
+from kappax.reduction.values import plain
 from kappax.restraints.bulk import BulkWalls
 from kappax.restraints.walls import wall_softness
 from kappax.systems.bilayer import membrane_areas
@@ -58,9 +58,9 @@ def softened_tilt_walls(points: list[BulkPoint], asked: float) -> list[str]:
     ]
 
 
-def bilayer_point(
+def measure_bilayer(
     name: str, replicas: list[tuple[ReducedLeg, Estimate]], temperature: float, warnings: list[str]
-) -> BulkPoint:
+) -> MeasuredBulk:
     attributes = replicas[0][0].attributes
     walls = BulkWalls.model_validate(attributes["walls"])
     if not all(leg.attributes["symmetric"] for leg, _ in replicas):
@@ -69,14 +69,8 @@ def bilayer_point(
             "first ligand in the file. Use a symmetric bilayer unless that is meant."
         )
     leaflets = [_leaflet(leg, walls, temperature) for leg, _ in replicas]
-    energies = [energy for _, energy in replicas]
     x = float(np.mean([cycle.fraction_seen(each.copies, each.lipids) for each in leaflets]))
-    y = combine_replicas([a.ln_wall_density - b for a, b in zip(leaflets, energies, strict=True)])
     summary = {
-        "x": x,
-        "dG_kcal_mol": kcal(combine_replicas(energies), temperature),
-        "name": name,
-        "y": plain(y),
         "f": plain(combine_replicas([each.share_inside for each in leaflets])),
         "area_nm2": plain(combine_replicas([each.area for each in leaflets])),
         "copies_per_leaflet": float(np.mean([each.copies for each in leaflets])),
@@ -91,6 +85,5 @@ def bilayer_point(
             "tail": attributes["ligand_atoms"][walls.tail_atom],
         },
     }
-    density = combine_replicas([each.ln_wall_density for each in leaflets])
     size = float(np.mean([each.area.value / each.lipids for each in leaflets]))
-    return BulkPoint(x, y, density, size, summary)
+    return MeasuredBulk(x, [each.ln_wall_density for each in leaflets], size, summary)

@@ -1,24 +1,41 @@
 """The bulk: one point for each system, the regular solution through them, and P⁰."""
 
-from kappax.reduction.bilayers import bilayer_point, softened_tilt_walls
+from kappax.reduction.bilayers import measure_bilayer, softened_tilt_walls
 from kappax.reduction.curves import BulkPoint, FittedBulk, fit_bulk
-from kappax.reduction.legs import Findings, reduce_replicas
+from kappax.reduction.legs import Findings, by_start, record_means, reduce_replicas, scatter_of
 from kappax.reduction.scales import Medium
-from kappax.reduction.solutions import solution_point
-from kappax.reduction.values import Json, kcal, log10
-from kappax.store.plan import GAS_LABEL, Plan, PlannedBulk, bulk_label
+from kappax.reduction.solutions import measure_solution
+from kappax.reduction.values import Json, kcal, log10, plain
+from kappax.store.plan import GAS_LABEL, Plan, bulk_label
 from kappax.store.samples import Store
 from kappax.thermo.estimate import Estimate, combine_replicas
+from kappax.thermo.replicas import leg_mean
 
 
-def _point(store: Store, bulk: PlannedBulk, plan: Plan, findings: Findings) -> BulkPoint | None:
-    temperature = plan.temperature_K
-    replicas = reduce_replicas(store, bulk_label(bulk.name), bulk.legs, temperature, findings)
-    if not replicas:
-        return None
-    if plan.geometry == "solution":
-        return solution_point(bulk.name, replicas, plan)
-    return bilayer_point(bulk.name, replicas, temperature, findings.warnings)
+def _points(store: Store, plan: Plan, findings: Findings) -> list[BulkPoint]:
+    temperature, measured, energies, ordinates = plan.temperature_K, {}, {}, {}
+    for system in plan.bulk:
+        name, label = system.name, bulk_label(system.name)
+        if not (replicas := reduce_replicas(store, label, system.legs, temperature, findings)):
+            continue
+        energies[name] = replicas
+        if plan.geometry == "solution":
+            measured[name] = measure_solution(replicas, plan)
+        else:
+            measured[name] = measure_bilayer(name, replicas, temperature, findings.warnings)
+        pairs = zip(replicas, measured[name].ln_wall_densities, strict=True)
+        ordinates[name] = [(leg, density - energy) for (leg, energy), density in pairs]
+    record_means({bulk_label(name): r for name, r in energies.items()}, plan, findings)
+    # f has slow motions of its own, so y may scatter more than the free energy does.
+    scatter_of_y, points = scatter_of(list(ordinates.values()), plan), []
+    for name, each in measured.items():
+        y = leg_mean(by_start(ordinates[name]), scatter_of_y).estimate
+        energy = findings.means[bulk_label(name)]
+        summary = {"x": each.x, "dG_kcal_mol": kcal(energy.estimate, temperature), "name": name}
+        summary |= {"y": plain(y), "gap_kcal_mol": kcal(energy.gap, temperature)}
+        density = combine_replicas(each.ln_wall_densities)
+        points.append(BulkPoint(each.x, y, density, each.size, summary | each.summary))
+    return points
 
 
 def _partition(store: Store, plan: Plan, bulk: FittedBulk, findings: Findings) -> Json:
@@ -32,13 +49,14 @@ def _partition(store: Store, plan: Plan, bulk: FittedBulk, findings: Findings) -
     gas: Estimate | None = None if plan.ligand_is_charged else Estimate(0)
     if plan.gas_legs:
         replicas = reduce_replicas(store, GAS_LABEL, plan.gas_legs, plan.temperature_K, findings)
-        gas = combine_replicas([energy for _, energy in replicas]) if replicas else None
+        record_means({GAS_LABEL: replicas}, plan, findings)
+        gas = findings.means[GAS_LABEL].estimate if replicas else None
     true = bulk.ln_partition - gas if bulk.ln_partition and gas else None
     return {"log10_P0": log10(true), "dG_gas_kcal_mol": kcal(gas, plan.temperature_K)}
 
 
 def reduce_bulk(store: Store, plan: Plan, findings: Findings) -> FittedBulk:
-    points = [point for bulk in plan.bulk if (point := _point(store, bulk, plan, findings))]
+    points = _points(store, plan, findings)
     medium = Medium(
         plan.geometry, plan.max_fraction, plan.lipids_per_receptor, plan.receptor_molarity
     )

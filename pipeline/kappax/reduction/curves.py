@@ -1,18 +1,21 @@
 """The fitted bulk and a site's curve, whether their terms were simulated here or elsewhere."""
 
-import math
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import expit
 
 from kappax.reduction.scales import Medium, concentrations, standard_state
 from kappax.reduction.values import Json, kcal, log10
 from kappax.thermo.estimate import Estimate
 from kappax.thermo.scales import Packing
+from kappax.thermo.site_volume import SitePoint, SiteVolume
 from kappax.thermo.solution import RegularSolution, fit_regular_solution
-from kappax.thermo.titration import Z_95, Titration
+from kappax.thermo.titration import Titration
+from kappax.units import Floats
 
 _POOR_FIT = 0.01
+_LARGEST_LOG = 700  # of a float
 _NEGLIGIBLE_FRACTION = 0.005  # over which κ changes by 2 % at most, short of demixing
 
 
@@ -22,6 +25,16 @@ class BulkPoint:
     y: Estimate
     ln_wall_density: Estimate
     size: float  # the area or the volume per molecule
+    summary: Json
+
+
+@dataclass(frozen=True)
+class MeasuredBulk:
+    """One system, before its replicas are averaged."""
+
+    x: float
+    ln_wall_densities: list[Estimate]
+    size: float
     summary: Json
 
 
@@ -87,59 +100,87 @@ def fit_bulk(
     return FittedBulk(solution, ln_partition, packing, medium, summary)
 
 
-def _occupancy(titration: Titration, x: float, bulk: FittedBulk) -> Json:
-    p_occ, low, high = (float(titration.occupancy(np.array([x]), z)[0]) for z in (0, -Z_95, Z_95))
-    kappa = math.exp(titration.ln_kappa(x).value)
-    point = {"x": x, "kappa": kappa, "p_occ": p_occ, "low": low, "high": high}
-    scales = concentrations(x, p_occ, bulk.medium, bulk.packing)
-    return point | scales | {"extrapolated": bulk.is_extrapolated(x)}
+def _is_extrapolated(x: float, titration: Titration, bulk: FittedBulk) -> bool:
+    """A site with one system is taken to be the same at every x, which has a warning of its own."""
+    sampled = [point.x for point in titration.site.points]
+    return bulk.is_extrapolated(x) or (len(sampled) > 1 and x > max(sampled) + _NEGLIGIBLE_FRACTION)
 
 
-def _extrapolation(name: str, claim: str, x: float, bulk: FittedBulk) -> list[str]:
-    if not bulk.is_extrapolated(x):
-        return []
-    sampled = bulk.packing.fractions
+def _occupancies(titration: Titration, fractions: Floats, bulk: FittedBulk) -> list[Json]:
+    ln_kappas = np.array([titration.ln_kappas(fractions, side) for side in (0, -1, 1)])
+    kappas, occupancies = (
+        np.exp(ln_kappas.clip(max=_LARGEST_LOG)),
+        expit(ln_kappas + np.log(fractions)),
+    )
     return [
-        f"Site {name}: {claim} is extrapolated from the bulk at x = {sampled[0]:.2g} to "
-        f"{sampled[-1]:.2g}. Add a system nearer to x = {x:.2g}."
+        {"x": x, "kappa": kappa[0], "p_occ": p_occ, "low": low, "high": high}
+        | concentrations(x, p_occ, bulk.medium, bulk.packing)
+        | {"extrapolated": _is_extrapolated(x, titration, bulk)}
+        | {"kappa_low": kappa[1], "kappa_high": kappa[2], "ln_kappa_error": error}
+        for x, error, kappa, (p_occ, low, high) in zip(
+            fractions.tolist(),
+            titration.with_errors(fractions)[1].tolist(),
+            kappas.T.tolist(),
+            occupancies.T.tolist(),
+            strict=True,
+        )
+    ]
+
+
+def _extrapolation(
+    name: str, claim: str, x: float, titration: Titration, bulk: FittedBulk
+) -> list[str]:
+    if not _is_extrapolated(x, titration, bulk):
+        return []
+    source, key, sampled = "bulk", "bulk.systems", bulk.packing.fractions
+    if not bulk.is_extrapolated(x):
+        source, key, sampled = "site", "further_systems", [p.x for p in titration.site.points]
+    span = " to ".join(dict.fromkeys(f"{end:.2g}" for end in (min(sampled), max(sampled))))
+    return [
+        f"Site {name}: {claim} is extrapolated from the {source} at x = {span}. Add a system "
+        f"nearer to x = {x:.2g} to {key}."
     ]
 
 
 def _curve(name: str, titration: Titration, bulk: FittedBulk, warnings: list[str]) -> Json:
-    highest = _occupancy(titration, titration.fullest_fraction(), bulk)
+    (highest,) = _occupancies(titration, np.array([titration.fullest_fraction()]), bulk)
     half: Json | None = None
     if (x50 := titration.half_occupancy()) is None:
         warnings.append(
             f"Site {name} has no x50: up to x = {titration.max_fraction:g} its occupancy reaches "
             f"only {highest['p_occ']:.2g}."
         )
-        warnings += _extrapolation(name, "the highest occupancy", highest["x"], bulk)
+        warnings += _extrapolation(name, "the highest occupancy", highest["x"], titration, bulk)
     else:
-        low, high = (titration.half_occupancy(z) for z in (Z_95, -Z_95))
+        low, high = (titration.half_occupancy(side) for side in (1, -1))
         half = {"value": x50, "low": low, "high": high}
         half |= concentrations(x50, 0.5, bulk.medium, bulk.packing)
-        warnings += _extrapolation(name, f"x50 = {x50:.2g}", x50, bulk)
+        warnings += _extrapolation(name, f"x50 = {x50:.2g}", x50, titration, bulk)
     return {
         "log10_kappa_trace": log10(titration.ln_kappa(0)),
         "x50": half,
         "highest_occupancy": highest,
-        "curve": [_occupancy(titration, x, bulk) for x in titration.curve_fractions().tolist()],
+        "curve": _occupancies(titration, titration.curve_fractions(), bulk),
     }
 
 
 def site_curve(
     name: str,
-    ln_site_volume: Estimate | None,
+    volume: SiteVolume | Estimate | None,
     bulk: FittedBulk,
     temperature: float,
     warnings: list[str],
 ) -> Json:
+    """A plain estimate is ln V of a site that is the same at every x."""
     curve: Json = {"log10_kappa_trace": None, "x50": None, "highest_occupancy": None, "curve": []}
     ln_kappa = None
-    if ln_site_volume and bulk.solution:
-        titration = Titration(bulk.solution, ln_site_volume, bulk.medium.max_fraction)
+    if isinstance(volume, Estimate):
+        volume = SiteVolume([SitePoint(0, volume)], Estimate(0))
+    if volume and bulk.solution:
+        titration = Titration(bulk.solution, volume, bulk.medium.max_fraction)
         curve, ln_kappa = _curve(name, titration, bulk, warnings), titration.ln_kappa(0)
+        if bulk.medium.geometry == "solution":
+            warnings += _extrapolation(name, "K_D", 0, titration, bulk)
     if bulk.medium.geometry == "solution":
         curve = standard_state(ln_kappa, bulk.packing, temperature) | curve
-        warnings += _extrapolation(name, "K_D", 0, bulk) if ln_kappa else []
-    return curve
+    return {"converged": None} | curve

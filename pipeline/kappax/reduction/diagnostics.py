@@ -7,8 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy.stats import chi2
 
-from kappax.restraints.walls import wall_energy
-from kappax.store.samples import Attributes, Series
+from kappax.store.samples import Series
 from kappax.thermo.estimate import Estimate, combine_replicas
 from kappax.thermo.estimators import LegEstimates, bar_estimate, estimate_leg
 from kappax.units import Floats
@@ -17,7 +16,6 @@ _FEW_INDEPENDENT = 10
 POOR_OVERLAP = 0.03
 _SIGNIFICANT = 3  # standard errors
 _UNLIKELY = 0.003
-_WORKING_WALL = 0.1  # RT, on average
 
 
 @dataclass(frozen=True)
@@ -57,14 +55,27 @@ def shared_drift(drifts: Sequence[Estimate]) -> list[str]:
     return _drifting(combine_replicas(drifts)) if len(drifts) > 1 else []
 
 
+def poor_overlap(samples: LegSamples, estimates: LegEstimates) -> list[str]:
+    if estimates.overlaps is None or estimates.overlaps.min() >= POOR_OVERLAP:
+        return []
+    gap = int(estimates.overlaps.argmin())
+    return [
+        f"windows {samples.names[gap]} and {samples.names[gap + 1]} overlap by only "
+        f"{estimates.overlaps[gap]:.3f}. Add a window between them, or lengthen them."
+    ]
+
+
+def wide_gap(gap: Estimate | None) -> list[str]:
+    if not gap or abs(gap.value) <= _SIGNIFICANT * gap.error:
+        return []
+    return [
+        f"the replicas that started coupled lie {gap.value:+.1f} ± {gap.error:.1f} RT from those "
+        "that started decoupled. The error counts that gap. Lengthen the windows to close it."
+    ]
+
+
 def sampling_doubts(samples: LegSamples, estimates: LegEstimates) -> list[str]:
-    doubts, names = _drifting(samples.drift), samples.names
-    if estimates.overlaps is not None and estimates.overlaps.min() < POOR_OVERLAP:
-        gap = int(estimates.overlaps.argmin())
-        doubts.append(
-            f"windows {names[gap]} and {names[gap + 1]} overlap by only "
-            f"{estimates.overlaps[gap]:.3f}. Add a window between them, or lengthen them."
-        )
+    doubts, names = _drifting(samples.drift) + poor_overlap(samples, estimates), samples.names
     if few := sum(count < _FEW_INDEPENDENT for count in samples.independent):
         doubts.append(
             f"{few} of {len(names)} windows have under {_FEW_INDEPENDENT} independent samples, "
@@ -90,17 +101,6 @@ def intrusions(windows: Sequence[Series]) -> list[str]:
     return [
         f"another copy of the ligand was inside the site in {entered.sum()} of {len(entered)} "
         "samples, which biases κ. Raise the site's near_radius."
-    ]
-
-
-def wall_work(coupled: Series, leg: Attributes, rt: float) -> list[str]:
-    excess = coupled.arrays["dbc"] - leg["walls"]["dbc_wall_nm"]
-    work = wall_energy(excess, leg["walls"]["k_kj_mol_nm2"]).mean() / rt
-    if work < _WORKING_WALL:
-        return []
-    return [
-        f"the coupled ligand presses on its DBC wall in {(excess > 0).mean():.0%} of the samples, "
-        "so κ depends on where that wall stands. Try a wider dbc_wall."
     ]
 
 

@@ -1,6 +1,7 @@
 """One replica of one leg: from stored samples to a free energy, and reasons to doubt it."""
 
 from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -9,8 +10,9 @@ from kappax.campaign.sampling import FEWEST_SAMPLES
 from kappax.reduction import diagnostics
 from kappax.reduction.diagnostics import LegSamples
 from kappax.reduction.profiles import Profile, profile_of
+from kappax.reduction.remarks import Remark
 from kappax.restraints.walls import wall_energy
-from kappax.store.plan import PlannedLeg
+from kappax.store.plan import DECOUPLED, Plan, PlannedLeg
 from kappax.store.samples import Attributes, Series, Store
 from kappax.thermo.correlation import thinned
 from kappax.thermo.estimate import Estimate
@@ -19,8 +21,10 @@ from kappax.thermo.estimators import (
     logarithmic_weights,
     trapezoid_weights,
 )
+from kappax.thermo.replicas import LegMean, Replicas, Scatter, leg_mean, pooled_scatter
 from kappax.units import Floats, thermal_energy
 
+WHOLE_BULK = "the bulk"
 _BETWEEN_ENDS = ("delta_h", "dh_dlambda", "intruders")  # all that is needed of those windows
 
 
@@ -46,6 +50,8 @@ class Findings:
     """Filled in as the reduction goes."""
 
     warnings: list[str] = field(default_factory=list)
+    remarks: list[Remark] = field(default_factory=list)
+    means: dict[str, LegMean] = field(default_factory=dict)  # of the replicas, by the leg's label
     legs: list[ReducedLeg] = field(default_factory=list)
     complete: bool = True
     # For the many looks of a running campaign: no checks, and no leg again until it has grown.
@@ -90,7 +96,7 @@ def _restraint_energies(windows: list[Series], walls: Attributes) -> _Energies:
     )
 
 
-def _usable(name: str, planned: PlannedLeg, stored: dict[str, int], findings: Findings) -> bool:
+def _usable(label: str, planned: PlannedLeg, stored: dict[str, int], findings: Findings) -> bool:
     short = [window for window, count in planned.windows.items() if stored.get(window, 0) < count]
     usable = all(
         stored.get(window, 0) >= planned.discard + FEWEST_SAMPLES for window in planned.windows
@@ -98,31 +104,31 @@ def _usable(name: str, planned: PlannedLeg, stored: dict[str, int], findings: Fi
     if short:
         findings.complete = False
         effect = "its free energy is provisional" if usable else "it is left out"
-        findings.warnings.append(
-            f"Incomplete: {name} has {len(short)} of {len(planned.windows)} windows unfinished, "
-            f"so {effect}. Run the campaign again to finish it."
+        text = (
+            f"there are {len(short)} of {len(planned.windows)} windows unfinished, so {effect}. "
+            "Run the campaign again to finish it."
         )
+        findings.remarks.append(Remark(label, planned.replica, text))
     return usable
 
 
 def _doubts(
-    sampled: LegSamples, estimates: LegEstimates, windows: list[Series], leg: Attributes, rt: float
-) -> list[str]:
-    doubts = diagnostics.sampling_doubts(sampled, estimates)
+    sampled: LegSamples, estimates: LegEstimates, windows: list[Series]
+) -> list[tuple[str, bool]]:
+    """Each with whether it is grave."""
+    grave = diagnostics.poor_overlap(sampled, estimates) + diagnostics.intrusions(windows)
     if estimates.mbar is None:
-        doubts.append("MBAR found no solution, so it is left out. Add windows or lengthen them.")
-    if leg["kind"] == "site":
-        doubts += diagnostics.intrusions(windows) + diagnostics.wall_work(windows[0], leg, rt)
-    return doubts
+        grave.append("MBAR found no solution, so it is left out. Add windows or lengthen them.")
+    doubts = dict.fromkeys(diagnostics.sampling_doubts(sampled, estimates), False)
+    return list((doubts | dict.fromkeys(grave, True)).items())
 
 
 def _reduce_leg(
     store: Store, label: str, planned: PlannedLeg, temperature: float, findings: Findings
 ) -> ReducedLeg | None:
     """Every stored sample counts, also beyond what the present plan asks for."""
-    name = f"{label}, replica {planned.replica}"
     stored = store.window_lengths(planned.id)
-    if not _usable(name, planned, stored, findings):
+    if not _usable(label, planned, stored, findings):
         return None
     if (earlier := findings.remembered.get(planned.id)) and earlier[0] == stored:
         return earlier[1]
@@ -144,8 +150,9 @@ def _reduce_leg(
     )
     estimates, starts = sampled.estimate(), [int(rows[0]) for rows in kept]
     if findings.thorough:
-        doubts = _doubts(sampled, estimates, windows, attributes, rt)
-        findings.warnings += [f"In {name}: {doubt}" for doubt in doubts]
+        findings.remarks += [
+            Remark(label, planned.replica, *doubt) for doubt in _doubts(sampled, estimates, windows)
+        ]
     profile = profile_of(windows, sampled, starts, estimates, convergence=findings.thorough)
     ends, survey = (windows[0], windows[-1]), store.survey(planned.id)
     drift = sampled.drift if findings.thorough else None
@@ -155,26 +162,53 @@ def _reduce_leg(
     return reduced
 
 
+Measured = list[tuple[ReducedLeg, Estimate]]
+"""The replicas of one leg, each with a value in RT."""
+
+
 def reduce_replicas(
     store: Store, label: str, replicas: list[PlannedLeg], temperature: float, findings: Findings
-) -> list[tuple[ReducedLeg, Estimate]]:
-    """The replicas that give a free energy, each with it in RT."""
+) -> Measured:
+    """Those that give a free energy, each with it."""
     reduced = [_reduce_leg(store, label, planned, temperature, findings) for planned in replicas]
     findings.legs += [leg for leg in reduced if leg]
     usable = [(leg, leg.estimates.mbar) for leg in reduced if leg and leg.estimates.mbar]
     doubts = diagnostics.disagreement([energy for _, energy in usable])
-    findings.warnings += [f"In {label}: {doubt}" for doubt in doubts]
+    findings.remarks += [Remark(label, None, doubt) for doubt in doubts]
     return usable
 
 
-def drift_warnings(legs: list[ReducedLeg]) -> list[str]:
+def by_start(measured: Measured) -> Replicas:
+    ends: dict[bool, list[Estimate]] = {False: [], True: []}
+    for leg, value in measured:
+        ends[leg.attributes.get("start") == DECOUPLED].append(value)
+    return Replicas(ends[False], ends[True])
+
+
+def scatter_of(like_legs: Sequence[Measured], plan: Plan) -> Scatter | None:
+    """None for a folder of the earlier protocol, which goes on reporting the same numbers."""
+    return pooled_scatter(list(map(by_start, like_legs))) if plan.revision > 1 else None
+
+
+def record_means(like_legs: Mapping[str, Measured], plan: Plan, findings: Findings) -> None:
+    """Of legs that pool their scatter."""
+    scatter = scatter_of(list(like_legs.values()), plan)
+    for label, measured in like_legs.items():
+        if measured:
+            findings.means[label] = mean = leg_mean(by_start(measured), scatter)
+            findings.remarks += [
+                Remark(label, None, text) for text in diagnostics.wide_gap(mean.gap)
+            ]
+
+
+def drift_remarks(legs: list[ReducedLeg]) -> list[Remark]:
     """Over all bulk legs, and over the replicas of every other leg."""
     drifts: dict[str, list[Estimate]] = defaultdict(list)
     for leg in legs:
         in_bulk = leg.attributes["kind"] in ("bulk", "solution")
-        drifts["the bulk" if in_bulk else leg.label] += [leg.drift] if leg.drift else []
+        drifts[WHOLE_BULK if in_bulk else leg.label] += [leg.drift] if leg.drift else []
     return [
-        f"In {name}, on average: {doubt}"
-        for name, each in drifts.items()
+        Remark(label, None, f"on average {doubt}", is_grave=True)
+        for label, each in drifts.items()
         for doubt in diagnostics.shared_drift(each)
     ]

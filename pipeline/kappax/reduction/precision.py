@@ -6,8 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from kappax.reduction.curves import FittedBulk
+from kappax.reduction.sites import ReducedSite
 from kappax.reduction.values import Json
 from kappax.store.plan import Plan, bulk_label, restraint_label, site_label
+from kappax.thermo.estimate import Estimate
+from kappax.thermo.site_volume import SitePoint, SiteVolume
 from kappax.units import KJ_PER_KCAL, rt_in_kcal
 
 _REMEDIES = {
@@ -25,9 +28,16 @@ class Dependence:
     fixed: float
 
 
-def _ends(bulk: FittedBulk) -> list[float]:
-    """The fit is least certain at one end of the sampled range."""
-    return [bulk.packing.fractions[0], bulk.packing.fractions[-1]]
+def _checkpoints(bulk: FittedBulk, measured: list[float]) -> list[tuple[float, int]]:
+    """Where a site is held to the target: each x, with the index of the site's system there.
+
+    That is at each of its systems, or as near as the bulk was sampled. A site with one system
+    serves every x, and the bulk's fit is least certain at one end of its range.
+    """
+    lowest, highest = bulk.packing.fractions[0], bulk.packing.fractions[-1]
+    if len(measured) < 2:
+        return [(lowest, 0), (highest, 0)]
+    return [(min(max(x, lowest), highest), index) for index, x in enumerate(measured)]
 
 
 def _on_bulk(bulk: FittedBulk, variances: dict[str, float], x: float) -> Dependence:
@@ -41,35 +51,50 @@ def _on_bulk(bulk: FittedBulk, variances: dict[str, float], x: float) -> Depende
     return Dependence(dict(zip(labels, weights.tolist(), strict=True)), float(weights @ of_surveys))
 
 
-def _on_site(name: str, site: Json) -> dict[str, float]:
-    poses = [(pose["name"], pose["share"]) for pose in site.get("poses", [])] or [(name, 1)]
+def _on_site(site: ReducedSite, system: int) -> dict[str, float]:
     return {
-        label(pose): (1 / len(poses) if share is None else share) ** 2
-        for pose, share in poses
-        for label in (site_label, restraint_label)
+        label: share**2
+        for pose, share in zip(site.planned.poses, site.shares[system], strict=True)
+        for label in (site_label(pose.systems[system].name), restraint_label(pose.name))
     }
 
 
 def dependences(
-    plan: Plan, bulk: FittedBulk, sites: Json, variances: dict[str, float]
+    plan: Plan, bulk: FittedBulk, sites: list[ReducedSite], variances: dict[str, float]
 ) -> list[Dependence]:
     """A bulk that lacks a system is left out, since that one may yet take most of the weight."""
-    whole = len(bulk.summary["points"]) == len(plan.bulk)
-    on_bulk = [_on_bulk(bulk, variances, x) for x in _ends(bulk)] if whole else [Dependence({}, 0)]
-    on_sites = [_on_site(name, site) for name, site in sites.items()] or [{}]
-    return [Dependence(b.weights | weights, b.fixed) for b in on_bulk for weights in on_sites]
+    if len(bulk.summary["points"]) < len(plan.bulk):
+        rows = [_on_site(site, index) for site in sites for index in range(len(site.shares))]
+        return [Dependence(weights, 0) for weights in rows or [{}]]
+    found = [] if sites else [_on_bulk(bulk, variances, x) for x, _ in _checkpoints(bulk, [])]
+    for site in sites:
+        fractions = [(system and system.x) or 0 for system in site.poses[0].systems]
+        for x, index in _checkpoints(bulk, fractions):
+            on_bulk = _on_bulk(bulk, variances, x)
+            found.append(Dependence(on_bulk.weights | _on_site(site, index), on_bulk.fixed))
+    return found
 
 
-def _largest_error(plan: Plan, bulk: FittedBulk, sites: Json) -> float | None:
-    if not bulk.solution or not all(site["curve"] for site in sites.values()):
+def largest_error(bulk: FittedBulk, volume: SiteVolume | None) -> float | None:
+    """Of ln κ, over a site's checkpoints."""
+    if not (bulk.solution and volume):
         return None
-    at_trace = [(site["log10_kappa_trace"]["error"] * math.log(10)) ** 2 for site in sites.values()]
-    of_site = max(at_trace) - bulk.solution.at_trace.error**2 if sites else 0
-    variance = bulk.solution.at(np.array(_ends(bulk)))[1].max() + of_site
-    return math.sqrt(variance) * rt_in_kcal(plan.temperature_K)
+    variances = (
+        float(bulk.solution.at(np.array([x]))[1][0]) + volume.points[index].ln_volume.error ** 2
+        for x, index in _checkpoints(bulk, [point.x for point in volume.points])
+    )
+    return math.sqrt(max(variances) + volume.common.error**2)
 
 
-def precision(plan: Plan, bulk: FittedBulk, sites: Json, warnings: list[str]) -> Json:
+def _largest_error(plan: Plan, bulk: FittedBulk, sites: list[ReducedSite]) -> float | None:
+    """In kcal/mol. With no site, that of the bulk's fit."""
+    exact = SiteVolume([SitePoint(0, Estimate(0))], Estimate(0))
+    errors = [largest_error(bulk, v) for v in [site.volume for site in sites] or [exact]]
+    known = [error for error in errors if error is not None]
+    return max(known) * rt_in_kcal(plan.temperature_K) if len(known) == len(errors) else None
+
+
+def precision(plan: Plan, bulk: FittedBulk, sites: list[ReducedSite], warnings: list[str]) -> Json:
     error, goal = _largest_error(plan, bulk, sites), plan.goal
     target = goal and goal.error_kj_mol / KJ_PER_KCAL
     stopped_by: str | None = None

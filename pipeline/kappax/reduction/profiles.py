@@ -28,6 +28,7 @@ class Profile:
     picoseconds: float
     runs: list[Attributes]  # the provenance that differs between runs, once each
     core_seconds: float
+    relaxation_core_seconds: float
 
 
 def _path(windows: list[Series]) -> tuple[Floats, list[int]]:
@@ -82,4 +83,5 @@ def profile_of(
         sum(float(window.arrays["time"][-1]) for window in windows),
         list({str(kind): kind for kind in kinds}.values()),
         sum(run.get("seconds", 0) * run.get("cores", 1) for run in runs),
+        sum(run.get("relaxation_core_seconds", 0) for run in runs),
     )

@@ -7,12 +7,15 @@ from threadpoolctl import threadpool_limits
 from kappax.engine.faults import StoredRun, fault_warnings
 from kappax.reduction.bulk import reduce_bulk
 from kappax.reduction.curves import FittedBulk
-from kappax.reduction.legs import Findings, ReducedLeg, drift_warnings
+from kappax.reduction.legs import Findings, ReducedLeg, drift_remarks
 from kappax.reduction.precision import precision
-from kappax.reduction.sites import reduce_site
+from kappax.reduction.remarks import merged
+from kappax.reduction.sites import ReducedSite, reduce_site, site_results
 from kappax.reduction.values import RESULTS_FORMAT, Json, kcal
+from kappax.reduction.verdict import verdict
 from kappax.store.plan import GAS_LABEL, Plan
 from kappax.store.samples import Store
+from kappax.thermo.estimate import Estimate
 
 
 def _leg_summary(leg: ReducedLeg, temperature: float) -> Json:
@@ -30,6 +33,7 @@ def _leg_summary(leg: ReducedLeg, temperature: float) -> Json:
         "samples": sum(leg.profile.samples),
         "independent_samples": round(sum(leg.profile.independent)),
         "least_overlap": None if estimates.overlaps is None else float(estimates.overlaps.min()),
+        "start": leg.attributes.get("start"),
     }
 
 
@@ -39,10 +43,13 @@ def _cost(legs: list[ReducedLeg]) -> Json:
     for leg in legs:
         key, seconds = leg.attributes.get("survey"), leg.attributes.get("survey_core_seconds")
         surveys[key] = max(surveys[key], seconds or 0)
+    relaxing = sum(leg.profile.relaxation_core_seconds for leg in legs)
     return {
         "window_ns": sum(leg.profile.picoseconds for leg in legs) / 1000,
         "window_core_hours": sum(leg.profile.core_seconds for leg in legs) / 3600,
-        "survey_core_hours": sum(surveys.values()) / 3600 if all(surveys.values()) else None,
+        "survey_core_hours": (sum(surveys.values()) + relaxing) / 3600
+        if all(surveys.values())
+        else None,
     }
 
 
@@ -57,33 +64,76 @@ def _engine_warnings(legs: list[ReducedLeg]) -> list[str]:
     )
 
 
+_EARLIER_PROTOCOL = (
+    "This folder began under the earlier protocol, and goes on under it. A new folder would mend "
+    "four things: it defines each site from all surveys, measures it with no other copies of the "
+    "ligand, starts replicas from both ends of each leg, and gives intervals that allow for having "
+    "few replicas."
+)
+
+
+@dataclass(frozen=True)
+class Measurements:
+    """All that steering a run needs."""
+
+    bulk: FittedBulk
+    sites: list[ReducedSite]
+    findings: Findings
+
+    @property
+    def cost(self) -> Json:
+        return _cost(self.findings.legs)
+
+
 @dataclass(frozen=True)
 class Reduction:
     results: Json
     plan: Plan
     bulk: FittedBulk
     legs: list[ReducedLeg]
+    means: dict[str, Estimate]  # of each leg's replicas, by its label
+    definitions: dict[str, list[Json]]  # each site's poses, as its definition file holds them
+
+
+def measure(store: Store, plan: Plan, findings: Findings) -> Measurements:
+    # The matrices are small, and idle BLAS threads would spin on cores that mdrun may be using.
+    with threadpool_limits(1):
+        bulk = reduce_bulk(store, plan, findings)
+        sites = [reduce_site(store, site, plan, findings) for site in plan.sites]
+    return Measurements(bulk, sites, findings)
+
+
+def _definitions(store: Store, plan: Plan) -> dict[str, list[Json]]:
+    """They are known as soon as the surveys have ended."""
+    found = {}
+    for site in plan.sites:
+        firsts = [pose.site_legs[0].id for pose in site.poses]
+        poses = [store.leg(leg).get("definition") for leg in firsts if store.has_leg(leg)]
+        if len(known := list(filter(None, poses))) == len(firsts):
+            found[site.name] = known
+    return found
 
 
 def reduce_store(store: Store) -> Json:
     return reduce_in_detail(store).results
 
 
-def reduce_in_detail(
-    store: Store, plan: Plan | None = None, findings: Findings | None = None
-) -> Reduction:
-    plan = plan or store.plan()
-    findings = findings or Findings(list(plan.warnings))
-    if all(len(bulk.legs) == 1 for bulk in plan.bulk):
+def reduce_in_detail(store: Store) -> Reduction:
+    plan = store.plan()
+    findings = Findings([*plan.warnings, *[_EARLIER_PROTOCOL] * (plan.revision == 1)])
+    if not plan.sites and all(len(bulk.legs) == 1 for bulk in plan.bulk):  # or a verdict says so
         findings.warnings.append(
             "With one replica the errors miss motions slower than a window, and are likely too "
-            "small. Use three or more."
+            "small. Use four or more."
         )
-    # The matrices are small, and idle BLAS threads would spin on cores that mdrun may be using.
-    with threadpool_limits(1):
-        bulk = reduce_bulk(store, plan, findings)
-        sites = {site.name: reduce_site(store, site, plan, bulk, findings) for site in plan.sites}
-    findings.warnings += drift_warnings(findings.legs) + _engine_warnings(findings.legs)
+    measured, warnings, sites = measure(store, plan, findings), findings.warnings, {}
+    findings.remarks += drift_remarks(findings.legs)
+    for site in measured.sites:
+        judged = verdict(site, plan, measured.bulk, findings)
+        sites[site.planned.name] = (
+            judged | site_results(site, plan, measured.bulk, warnings) | judged
+        )
+    warnings += merged(findings.remarks) + _engine_warnings(findings.legs)
     legs = sorted(findings.legs, key=lambda leg: leg.label == GAS_LABEL)  # the cycle's come first
     results = {
         "format": RESULTS_FORMAT,
@@ -91,11 +141,12 @@ def reduce_in_detail(
         "ligand": plan.ligand,
         "geometry": plan.geometry,
         "complete": findings.complete,
-        "warnings": findings.warnings,
-        "bulk": bulk.summary,
+        "warnings": warnings,
+        "bulk": measured.bulk.summary,
         "sites": sites,
         "legs": [_leg_summary(leg, plan.temperature_K) for leg in legs],
-        "cost": _cost(legs),
-        "precision": precision(plan, bulk, sites, findings.warnings),
+        "cost": measured.cost,
+        "precision": precision(plan, measured.bulk, measured.sites, warnings),
     }
-    return Reduction(results, plan, bulk, legs)
+    means = {label: mean.estimate for label, mean in findings.means.items()}
+    return Reduction(results, plan, measured.bulk, legs, means, _definitions(store, plan))

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from kappax.reduction.values import Json, kcal
 from kappax.thermo.estimate import Estimate
 from kappax.thermo.scales import MOLAR, Packing, total_fraction
-from kappax.thermo.titration import Z_95
 
 
 @dataclass(frozen=True)
@@ -42,7 +41,7 @@ def standard_state(ln_kappa_trace: Estimate | None, packing: Packing, temperatur
     if ln_kappa_trace is None or (density := packing.density(0)) is None:
         return {"K_D_M": None, "dG_standard_kcal_mol": None}
     ln_kd = Estimate(math.log(density / MOLAR)) - ln_kappa_trace
-    value, low, high = (math.exp(ln_kd.value + z * ln_kd.error) for z in (0, -Z_95, Z_95))
+    value, low, high = (math.exp(ln_kd.bound(side)) for side in (0, -1, 1))
     return {
         "K_D_M": {"value": value, "low": low, "high": high},
         "dG_standard_kcal_mol": kcal(ln_kd, temperature),

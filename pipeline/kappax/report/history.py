@@ -15,6 +15,7 @@ def _headlines(results: Json) -> dict[str, str]:
     lines = {label: plus_minus(results["bulk"][key]) for key, label in _OF_BULK.items()}
     for name, site in results["sites"].items():
         lines |= {f"{name}: {v}": plus_minus(site[k]) for k, v in _OF_SITES.items() if k in site}
+        lines[f"{name}: converged"] = "yes" if site.get("converged") else "no"
         lines[f"{name}: x50"] = f"{site['x50']['value']:.2g}" if site["x50"] else "none"
     return lines | {
         "samples": str(sum(leg["samples"] for leg in results["legs"])),

@@ -18,6 +18,11 @@ _REFERENCES = {
     "mbar": "Shirts and Chodera, J. Chem. Phys. 129, 124105 (2008)",
     "equilibration": "Chodera, J. Chem. Theory Comput. 12, 1799 (2016)",
 }
+_POOLED_ERRORS = (
+    "That scatter was pooled over legs of one kind, any gap between the two ends was added, and "
+    "95 % intervals are from Student's t. κ at trace is from a system with no other copies of the "
+    "ligand, and was interpolated to any other systems of the site."
+)
 _PRESETS = {"martini3": "Martini 3", "charmm36": "CHARMM36", "amber": "Amber force fields"}
 
 
@@ -61,16 +66,21 @@ def _sampling(reduction: Reduction, legs: list[ReducedLeg], cite: _Citations) ->
     sampling, mdp = reduction.plan.settings["sampling"], legs[0].attributes["mdp"]
     lengths = [n * sampling["interval"] / 1000 for leg in legs for n in leg.profile.samples]
     labels = [leg.label for leg in legs]
-    how = ""
+    replicas, how = "replica" if len(set(labels)) == len(labels) else "replicas", ""
     if target := reduction.results["precision"]["target_kcal_mol"]:
         how = (
             " Windows were placed by thermodynamic length, and lengthened according to their "
             f"variance and cost, for a target error of {target:.2g} kcal/mol."
         )
+    if len({leg.attributes.get("start") for leg in legs}) > 1:
+        how += (
+            " Each window started from its neighbour: from the coupled end in odd replicas, and "
+            "from the decoupled end in even ones."
+        )
     form = mdp.get("sc-function", "beutler").lower()
     core = f"α = {mdp.get('sc-alpha')} {cite('soft core')}" if form == "beutler" else form
     return (
-        f"Each system had {_span(map(labels.count, labels))} independent replica(s), equilibrated "
+        f"Each system had {_span(map(labels.count, labels))} independent {replicas}, equilibrated "
         f"for {sampling['equilibration'] / 1000:g} ns and then run unrestrained for "
         f"{sampling['survey'] / 1000:g} ns. The ligand was decoupled with a soft core ({core}) in "
         f"{_span(len(leg.profile.names) for leg in legs)} windows of {_span(lengths)} ns.{how}"
@@ -95,8 +105,8 @@ def _restraints(results: Json) -> str:
                 text += (
                     f" Site {pose.get('name', name)} was defined by a distance from the bound "
                     f"configuration (DBC) of at most {wall['dbc_wall_A']:g} Å on "
-                    f"{len(wall['dbc_atoms'])} atom(s) (k = {wall['k_kcal_mol_A2']:.3g} "
-                    "kcal/mol/Å²)."
+                    f"{len(wall['dbc_atoms'])} {'atoms' if wall['dbc_atoms'][1:] else 'atom'} "
+                    f"(k = {wall['k_kcal_mol_A2']:.3g} kcal/mol/Å²)."
                 )
     return text + (
         " Any other copies were kept out of the site, and the DBC wall's free energy came from "
@@ -124,6 +134,7 @@ def methods(reduction: Reduction) -> tuple[str, list[str]]:
         ),
         "The bulk was fitted as a regular solution. Errors are one standard error: the larger of "
         "that from the correlated samples and that from the scatter of the replicas.",
+        *[_POOLED_ERRORS] * (reduction.plan.revision > 1),
     ]
     return " ".join(sentences), list(cite)
 

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import jinja2
 
+from kappax.campaign.definition import definition_text
 from kappax.files import plain_name, read_json, write_atomically, write_json
 from kappax.reduction.legs import ReducedLeg
 from kappax.reduction.results import Reduction
@@ -25,7 +26,7 @@ from kappax.store.plan import site_label
 from kappax.units import rt_in_kcal
 
 RESULTS, PAGE = "results.json", "report.html"
-_FOLDERS = ("figures", "tables", "poses")
+_FOLDERS = ("figures", "tables", "poses", "definitions")
 _MANIFEST = ".report-files.json"
 
 
@@ -75,14 +76,22 @@ def _site_section(
     files: _Files,
 ) -> Json:
     images, poses = files.draw(name, curves.site_panels(site, reduction.bulk)), []
-    for pose in (pose["name"] for pose in site.get("poses", [{"name": name}])):
+    for entry in site.get("poses", [site | {"name": name}]):
+        pose = entry["name"]
+        images += files.draw(pose, curves.wall_panels(entry))
         stored = (leg.attributes.get("scene") for leg in by_label.get(site_label(pose), []))
         if found := next(filter(None, stored), None):
             scene = Scene.model_validate(found)
             images += files.draw(pose, restraints.pose_panels(scene))
             poses.append(files.add("poses", plain_name(pose), ".pdb", pose_pdb(scene)))
+    if defined := reduction.definitions.get(name):
+        definition = files.add(
+            "definitions", plain_name(name), ".toml", definition_text(name, defined)
+        )
     return {
         "name": name,
+        "definition": defined and definition,
+        "systems": wording.system_table(site),
         "images": images,
         "poses": poses,
         "cycle": wording.cycle_table(site, math.log(10) * rt_in_kcal(reduction.plan.temperature_K)),
@@ -90,9 +99,12 @@ def _site_section(
     }
 
 
-def _leg_section(label: str, replicas: list[ReducedLeg], results: Json, files: _Files) -> Json:
+def _leg_section(
+    label: str, replicas: list[ReducedLeg], reduction: Reduction, files: _Files
+) -> Json:
+    results = reduction.results
     panels = [
-        *legs.leg_panels(replicas, results["temperature_K"]),
+        *legs.leg_panels(replicas, reduction.means.get(label), results["temperature_K"]),
         *restraints.distribution_panels(replicas),
     ]
     entries = [entry for entry in results["legs"] if entry["name"] == label]
@@ -112,19 +124,23 @@ def _page(reduction: Reduction, status: Json, files: _Files) -> str:
     template: jinja2.Template = jinja2.Template(
         source, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
     )
+    sections = [
+        _site_section(name, site, reduction, by_label, files) for name, site in sites.items()
+    ]
+    leading = files.draw("all sites", curves.comparison_panels(sites))
+    if len(sections) == 1 and next(iter(sites.values()))["curve"]:
+        leading, sections[0]["images"] = sections[0]["images"][:3], sections[0]["images"][3:]
     return template.render(
         results=results,
-        answers=[wording.answer(name, site) for name, site in sites.items()],
+        answers=[(site, wording.answer(name, site)) for name, site in sites.items()],
         ending=wording.ending(results),
         progress=None if status["complete"] else wording.status_table(status),
-        comparison=files.draw("all sites", curves.comparison_panels(sites)),
+        leading=leading,
         site_table=wording.site_table(results),
-        sites=[
-            _site_section(name, site, reduction, by_label, files) for name, site in sites.items()
-        ],
+        sites=sections,
         bulk_table=wording.bulk_table(results),
         bulk=files.draw("bulk", curves.bulk_panels(reduction.bulk, results["temperature_K"])),
-        legs=[_leg_section(label, group, results, files) for label, group in by_label.items()],
+        legs=[_leg_section(label, group, reduction, files) for label, group in by_label.items()],
         methods=methods(reduction),
         provenance=provenance(reduction),
     )

@@ -5,7 +5,14 @@ from typing import Any
 
 Json = dict[str, Any]
 
-_BULK_COLUMNS = {"name": "system", "x": "x", "dG_kcal_mol": "ΔG bulk", "f": "f", "y": "y"}
+_BULK_COLUMNS = {
+    "name": "system",
+    "x": "x",
+    "dG_kcal_mol": "ΔG bulk",
+    "gap_kcal_mol": "gap",
+    "f": "f",
+    "y": "y",
+}
 _SITE_COLUMNS = {
     "name": "site",
     "wall": "DBC wall",
@@ -78,7 +85,8 @@ def ending(results: Json) -> str:
 def _half_occupancy(name: str, site: Json) -> str:
     if x50 := site["x50"]:
         limit = site["curve"][-1]["x"]
-        return f"{name} is half occupied at x50 = {x50['value']:.2g} {_interval(x50, limit)}."
+        found = f"{x50['value']:.2g} {_interval(x50, limit)}"
+        return f"{name} is half occupied at a mole fraction of x50 = {found}."
     top = site["highest_occupancy"]
     possible = any(point["high"] >= 0.5 for point in site["curve"])
     return (
@@ -90,6 +98,8 @@ def _half_occupancy(name: str, site: Json) -> str:
 def _table(title: str, columns: dict[str, str], entries: list[Json]) -> Table:
     """With those of the columns that the entries have."""
     keys = [key for key in columns if any(key in entry for entry in entries)]
+    if not any(entry.get("gap_kcal_mol") for entry in entries):
+        keys = [key for key in keys if key != "gap_kcal_mol"]
     rows = [
         tuple(cell if isinstance(cell := entry.get(key), str) else plus_minus(cell) for key in keys)
         for entry in entries
@@ -130,6 +140,24 @@ def bulk_table(results: Json) -> Table:
 def site_table(results: Json) -> Table:
     rows = [row for name, site in results["sites"].items() for row in _site_rows(name, site)]
     return _table("Sites (kcal/mol)", _SITE_COLUMNS, rows)
+
+
+def system_table(site: Json) -> Table:
+    """Empty for a folder of the earlier protocol, which does not know its system's x."""
+    columns = {"name": "system", "x": "x", "dG_site_kcal_mol": "ΔG site", "gap_kcal_mol": "gap"}
+    systems = [each for pose in site.get("poses", [site]) for each in pose["systems"]]
+    rows = [each | {"x": f"{each['x']:.3f}"} for each in systems if each["x"] is not None]
+    return _table("The site at each concentration (kcal/mol)", columns, rows)
+
+
+def conclusions(results: Json) -> list[str]:
+    """For each site its verdict, if it has one, and then its answer."""
+    return [
+        line
+        for name, site in results["sites"].items()
+        for line in (site.get("verdict"), answer(name, site))
+        if line
+    ]
 
 
 def tables(results: Json) -> list[Table]:
@@ -192,5 +220,5 @@ def plain_summary(results: Json) -> str:
     lines = []
     for table in tables(results):
         lines += [table.title, *(" | ".join(row) for row in (table.header, *table.rows))]
-    lines += [answer(name, site) for name, site in results["sites"].items()]
+    lines += conclusions(results)
     return "\n".join(lines + [f"Warning: {warning}" for warning in results["warnings"]])

@@ -1,6 +1,6 @@
 """The distance from the bound configuration: a ligand's RMSD after a fit on the site alone."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
 
 import networkx as nx
@@ -74,6 +74,13 @@ class Pose(Record):
         centre = ligand.mean(axis=0)
         positions = {"fit_positions_nm": fit - centre, "dbc_positions_nm": ligand - centre}
         return self.model_copy(update={k: v.round(4).tolist() for k, v in positions.items()})
+
+    def renumbered(self, atoms: Mapping[int, int]) -> "Pose":
+        """For another system, in which the fit atoms have other indices."""
+        order = np.argsort([atoms[atom] for atom in self.fit_atoms])
+        paths = [[atoms[atom] for atom in path] for path in self.fit_paths]
+        positions = [self.fit_positions_nm[place] for place in order]
+        return self.model_copy(update={"fit_paths": paths, "fit_positions_nm": positions})
 
     @property
     def orders(self) -> list[list[int]]:

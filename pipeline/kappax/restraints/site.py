@@ -1,4 +1,7 @@
-"""Define a site from its survey: the DBC atoms, the fit atoms, the pose and the walls."""
+"""Define a site from its surveys: the DBC atoms, the fit atoms, the pose and the walls."""
+
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from scipy.ndimage import median_filter
@@ -28,6 +31,7 @@ class SiteWalls(Record):
     near_radius_nm: float | None = None
     shell_radius_nm: float | None = None
     input_pose_dbc_nm: float
+    enclosing_wall_nm: float | None = None  # what would hold nearly all the bound frames
 
     def weights(self, frames: Frames, ligand: Indices, temperature: float) -> Floats:
         """How far the ligand counts as inside: 1 in the well, and exp(−βU) on its wall."""
@@ -66,7 +70,19 @@ def _steady_fit_atoms(pose: Pose, frames: Frames) -> Indices:
     return atoms[steady] if steady.sum() >= FEWEST_FIT_ATOMS else atoms
 
 
+def _mean_pose(pose: Pose, bound: Frames, ligand: Indices) -> Pose:
+    """The most typical shape at the mean place, since a turning molecule's mean is shrunken."""
+    placed = pose.placed(bound, ligand)
+    mean = placed.mean(axis=0)
+    shapes = superposed(placed, placed, mean)
+    typical = shapes[rmsd(shapes, shapes.mean(axis=0)).argmin()]
+    mean_fit = pose.in_site_frame(bound, joined(bound, pose.fit_paths)).mean(axis=0)
+    return pose.moved_to(mean_fit, typical)
+
+
 def _choose_pose(request: SiteRequest, frames: Frames, bound: Frames) -> Pose:
+    if request.is_defined:
+        return request.input_pose
     paths, atoms = request.input_pose.fit_paths, request.input_pose.dbc_atoms
     if not request.fixed_dbc_atoms:
         atoms = with_equivalents(_rigid_core(frames.whole(request.ligand), atoms), request.symmetry)
@@ -76,20 +92,20 @@ def _choose_pose(request: SiteRequest, frames: Frames, bound: Frames) -> Pose:
     pose = Pose.in_frame(request.input_frame, paths, request.ligand, atoms, request.symmetry)
     if request.use_input_pose:
         return pose
-    # A real frame, because the mean of a turning molecule is a shrunken one.
-    placed = pose.placed(bound, request.ligand)
-    typical = placed[rmsd(placed, placed.mean(axis=0)).argmin()]
-    mean_fit = pose.in_site_frame(bound, joined(bound, paths)).mean(axis=0)
-    return pose.moved_to(mean_fit, typical)
+    # Frames farther from the input are another pose, which one run visits and the next does not.
+    near = np.flatnonzero(pose.dbc(bound, request.ligand) < (request.widest_wall or np.inf))
+    typical = bound.pick(near) if len(near) >= _FEWEST_BOUND_FRAMES else bound
+    return _mean_pose(pose, typical, request.ligand)
 
 
-def _drift(pose: Pose, frames: Frames, others: Indices, segment: float) -> tuple[float, float]:
+def drift_of(pose: Pose, frames: Frames, others: Indices, segment: float) -> tuple[float, float]:
     spacing = float(frames.times[1] - frames.times[0])
     lag = int(np.clip(round(segment / spacing), 1, len(frames) // 2))
-    if not len(others):
-        return 0.0, lag * spacing
-    distances = pose.centre_distances(frames, others)
-    return float(np.sqrt(((distances[lag:] - distances[:-lag]) ** 2).mean())), lag * spacing
+    drift = 0.0
+    if len(others):
+        distances = pose.centre_distances(frames, others)
+        drift = float(np.sqrt(((distances[lag:] - distances[:-lag]) ** 2).mean()))
+    return drift, lag * spacing
 
 
 def _centre_wall(pose: Pose, placed: Floats, wall: float) -> float:
@@ -99,31 +115,55 @@ def _centre_wall(pose: Pose, placed: Floats, wall: float) -> float:
 
 
 def choose_site_walls(
-    request: SiteRequest, frames: Frames, temperature: float, segment: float
+    request: SiteRequest, surveys: Sequence[Frames], temperature: float, segment: float
 ) -> SiteWalls:
-    kept = bound_frames(request, frames)
-    if len(kept) < _FEWEST_BOUND_FRAMES and not (request.use_input_pose and request.dbc_wall):
+    frames = Frames.joined(surveys)
+    bound = Frames.joined([each.pick(bound_frames(request, each)) for each in surveys])
+    if len(bound) < _FEWEST_BOUND_FRAMES and not (request.use_input_pose and request.dbc_wall):
         raise KappaxError(
-            f"Site {request.name!r}: the ligand was bound in only {len(kept)} of {len(frames)} "
-            "frames of the survey, too few to define the site from. Define it yourself with "
+            f"Site {request.name!r}: the ligand was bound in only {len(bound)} of {len(frames)} "
+            "frames of the surveys, too few to define the site from. Define it yourself with "
             'reference = "input" and a dbc_wall, or raise restraints.bound_cutoff.'
         )
-    bound = frames.pick(kept) if len(kept) else request.input_frame
+    bound = bound if len(bound) else request.input_frame
     pose = _choose_pose(request, frames, bound)
-    wall = request.dbc_wall or suggested_wall(pose.dbc(bound, request.ligand))
+    enclosing = suggested_wall(pose.dbc(bound, request.ligand))
+    wall = request.dbc_wall or min(enclosing, request.widest_wall or np.inf)
     if problem := room_problem(pose, wall, frames.half_width):
         raise KappaxError(f"Site {request.name!r}: {problem}")
-    drift, drift_time = _drift(pose, frames, request.others, segment)
+    drift, drift_time = drift_of(pose, surveys[0], request.others, segment)
     return SiteWalls(
         pose=pose,
         dbc_wall_nm=wall,
         k_kj_mol_nm2=request.force_constant,
         coarse_wall_nm=round(wall + 4 * wall_softness(request.force_constant, temperature), 3),
         centre_wall_nm=_centre_wall(pose, pose.placed(bound, request.ligand), wall),
+        input_pose_dbc_nm=float(pose.dbc(request.input_frame, request.ligand)[0]),
+        enclosing_wall_nm=enclosing,
         drift_nm=drift,
         drift_time_ps=drift_time,
-        input_pose_dbc_nm=float(pose.dbc(request.input_frame, request.ligand)[0]),
     )
+
+
+def portable_definition(walls: SiteWalls, request: SiteRequest, names: list[str]) -> dict[str, Any]:
+    """As a pose of a definition file. `names` are the ligand's."""
+    pose = walls.pose
+    labels = (request.fit_labels[atom] for atom in pose.fit_atoms)
+    return {
+        "dbc_wall": f"{walls.dbc_wall_nm:.12g} nm",
+        "force_constant": f"{walls.k_kj_mol_nm2:.12g} kJ/mol/nm^2",
+        "dbc_atoms": [
+            {"atom": atom + 1, "name": names[atom], "position_nm": position}
+            for atom, position in zip(pose.dbc_atoms, pose.dbc_positions_nm, strict=True)
+        ],
+        "fit_atoms": [
+            {"molecule": kind, "number": copy + 1, "atom": atom + 1, "name": name}
+            | {"position_nm": position}
+            for (kind, copy, atom, name), position in zip(
+                labels, pose.fit_positions_nm, strict=True
+            )
+        ],
+    }
 
 
 def draw_site_start(

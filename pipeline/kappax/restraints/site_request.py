@@ -1,9 +1,11 @@
 """What is known of a site before its survey: the user's choices, checked, and the input pose."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from kappax.campaign.definition import DefinedPose, LigandAtom
 from kappax.campaign.settings import Campaign, Site
 from kappax.errors import InputError
 from kappax.restraints.dbc import Pose, joining_paths
@@ -11,12 +13,15 @@ from kappax.restraints.walls import wall_softness
 from kappax.systems.geometry import Frames
 from kappax.systems.symmetry import Relabelling, topology_relabellings, with_equivalents
 from kappax.systems.system import System
-from kappax.units import Floats, Indices
+from kappax.units import ANGSTROM_PER_NM, Floats, Indices
 
 FIT_RADIUS_NM = 1.5
 FEWEST_FIT_ATOMS = 4
 _CONTACT_NM = 1.0
 _BACKBONE = ("BB", "CA")
+
+AtomLabel = tuple[str, int, int, str]
+"""An atom in any system: its molecule's type and number, its place within it, and its name."""
 
 
 @dataclass(frozen=True)
@@ -33,6 +38,9 @@ class SiteRequest:
     dbc_wall: float | None
     force_constant: float
     bound_cutoff: float
+    widest_wall: float | None
+    fit_labels: dict[int, AtomLabel]  # of the input pose's fit atoms, by their index
+    is_defined: bool  # by a file, whose pose then stands in for the input's
 
     @property
     def ligand(self) -> Indices:
@@ -132,31 +140,103 @@ def wall_order_problem(site: Site, dbc_wall: float, softness: float) -> str | No
     return None
 
 
-def site_request(system: System, site: Site, campaign: Campaign) -> SiteRequest:
-    tagged = system.select_copy(site.ligand, f"site {site.name!r}: ligand")
-    ligand, frame = system.copies[tagged], system.structure.frame
-    symmetry = topology_relabellings(system.topology, system.ligand.name)
-    dbc_atoms = _dbc_atoms(system, site, tagged, symmetry)
-    paths = fit_paths(frame, _fit_atoms(system, site, ligand, campaign), ligand[dbc_atoms])
-    pose = Pose.in_frame(frame, paths, ligand, dbc_atoms, symmetry)
-    restraints = campaign.restraints
-    problem = room_problem(pose, site.dbc_wall or 0.1, frame.half_width)
-    if site.dbc_wall:
-        softness = wall_softness(restraints.force_constant, campaign.temperature)
-        problem = problem or wall_order_problem(site, site.dbc_wall, softness)
+def _defined_pose(
+    system: System, site: Site, defined: DefinedPose, ligand: Indices, symmetry: list[Relabelling]
+) -> Pose:
+    def index(molecule: str, number: int, atom: LigandAtom) -> int:
+        if (found := system.atom_at(molecule, number - 1, atom.atom - 1, atom.name)) is None:
+            raise InputError(
+                f"{site.definition} names atom {atom.atom} ({atom.name}) of {molecule} number "
+                f"{number}, which {system.topology.path} does not have. A definition needs the "
+                "molecule types that it was made with."
+            )
+        return found
+
+    fit = {index(a.molecule, a.number, a): a.position_nm for a in defined.fit_atoms}
+    first = int(system.copies[0, 0])
+    own = {index(system.ligand.name, 1, a) - first: a.position_nm for a in defined.dbc_atoms}
+    atoms, frame = sorted(own), system.structure.frame
+    paths = fit_paths(frame, np.array(sorted(fit)), ligand[atoms])
+    return Pose.in_frame(frame, paths, ligand, atoms, symmetry).moved_to(
+        np.array([fit[atom] for atom in sorted(fit)]), np.array([own[atom] for atom in atoms])
+    )
+
+
+def _checked(request: SiteRequest, system: System) -> SiteRequest:
+    pose, frame = request.input_pose, request.input_frame
+    problem = room_problem(pose, request.dbc_wall or 0.1, frame.half_width)
+    if (dbc := pose.dbc(frame, request.ligand)[0]) > request.bound_cutoff:
+        problem = (
+            f"the selected copy is {dbc * ANGSTROM_PER_NM:.1f} Å from the site's pose, which is "
+            "over restraints.bound_cutoff. Give a structure with that copy in the site."
+        )
     if problem:
+        raise InputError(f"site {request.name!r} in {system.structure.path}: {problem}")
+    return request
+
+
+def site_request(
+    system: System, site: Site, campaign: Campaign, defined: DefinedPose | None = None
+) -> SiteRequest:
+    tagged = system.select_copy(site.ligand, f"site {site.name!r}: ligand")
+    ligand, frame, restraints = system.copies[tagged], system.structure.frame, campaign.restraints
+    symmetry = topology_relabellings(system.topology, system.ligand.name)
+    if defined:
+        pose = _defined_pose(system, site, defined, ligand, symmetry)
+    else:
+        dbc_atoms = _dbc_atoms(system, site, tagged, symmetry)
+        paths = fit_paths(frame, _fit_atoms(system, site, ligand, campaign), ligand[dbc_atoms])
+        pose = Pose.in_frame(frame, paths, ligand, dbc_atoms, symmetry)
+    wall = defined.dbc_wall if defined else site.dbc_wall
+    force_constant = defined.force_constant if defined else restraints.force_constant
+    softness = wall_softness(force_constant, campaign.temperature)
+    if wall and (problem := wall_order_problem(site, wall, softness)):
         raise InputError(f"site {site.name!r} in {site.structure}: {problem}")
-    return SiteRequest(
+    places = {atom: system.label_of(atom) for atom in pose.fit_atoms}
+    names = {m: system.topology.atoms(m) for m in {place[0] for place in places.values()}}
+    request = SiteRequest(
         site.name,
         system.copies,
         tagged,
         frame,
         pose,
         symmetry,
-        fixed_dbc_atoms=site.dbc_atoms is not None,
-        fixed_fit_atoms=site.fit_atoms is not None,
-        use_input_pose=site.reference == "input",
-        dbc_wall=site.dbc_wall,
-        force_constant=restraints.force_constant,
+        fixed_dbc_atoms=bool(defined or site.dbc_atoms),
+        fixed_fit_atoms=bool(defined or site.fit_atoms),
+        use_input_pose=bool(defined) or site.reference == "input",
+        dbc_wall=wall,
+        force_constant=force_constant,
         bound_cutoff=restraints.bound_cutoff,
+        widest_wall=restraints.widest_dbc_wall,
+        fit_labels={a: (m, n, i, names[m][i].name) for a, (m, n, i) in places.items()},
+        is_defined=defined is not None,
     )
+    return _checked(request, system)
+
+
+def matching_atoms(request: SiteRequest, system: System) -> dict[int, int]:
+    """The index in another system of each of the request's fit atoms."""
+    found = {}
+    for atom, label in request.fit_labels.items():
+        if (index := system.atom_at(*label)) is None:
+            raise InputError(
+                f"site {request.name!r}: {system.topology.path} has no molecule {label[0]} whose "
+                f"atom {label[2] + 1} is {label[3]}. Give every system of a site the same receptor."
+            )
+        found[atom] = index
+    return found
+
+
+def request_in(
+    system: System, request: SiteRequest, tagged: int, atoms: Mapping[int, int]
+) -> SiteRequest:
+    """The same site in another system, where `atoms` gives the indices of its fit atoms."""
+    moved = replace(
+        request,
+        copies=system.copies,
+        tagged=tagged,
+        input_frame=system.structure.frame,
+        input_pose=request.input_pose.renumbered(atoms),
+        fit_labels={atoms[atom]: label for atom, label in request.fit_labels.items()},
+    )
+    return _checked(moved, system)

@@ -4,6 +4,7 @@ import shutil
 from collections.abc import Iterator
 from pathlib import Path
 
+from kappax.planning.schedule import RELAXATION
 from kappax.planning.workspace import RUNS
 from kappax.store.run_folders import TO_GO_ON, UNFINISHED, is_finished
 from kappax.store.samples import STAGING_NAME, Store
@@ -12,6 +13,8 @@ from kappax.store.samples import STAGING_NAME, Store
 def _of_windows(folder: Path, store: Store) -> Iterator[Path]:
     """The folder of a segment that is not stored yet may hold finished work, and stays."""
     for leg in store.leg_ids():
+        if store.window_lengths(leg):
+            yield folder / RUNS / leg / RELAXATION.name
         for window in store.window_lengths(leg):
             runs = folder / RUNS / leg / window
             names = [Path(segment["folder"]).name for segment in store.segments(leg, window)]

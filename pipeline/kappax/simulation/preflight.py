@@ -14,10 +14,11 @@ from kappax.engine.mdp_rules import Options
 from kappax.errors import InputError, SimulationError
 from kappax.files import plain_name
 from kappax.planning import schedule
-from kappax.planning.inputs import Inputs, TaggedSystem
+from kappax.planning.inputs import Inputs
 from kappax.planning.legs.base import Leg
 from kappax.planning.plan import plan_campaign
 from kappax.planning.survey import Survey
+from kappax.planning.tagged import TaggedSystem
 from kappax.simulation.runs import RunInputs, compile_run
 from kappax.simulation.stages import stage_options
 from kappax.systems.system import (
@@ -109,6 +110,7 @@ def estimate_cost(inputs: Inputs) -> Cost:
     lone = poses * len(schedule.restraint_windows(sampling, campaign.restraints.force_constant))
     gas = windows if inputs.needs_gas_leg else 0
     each = sampling.equilibration + sampling.survey + windows * sampling.window
+    each += sampling.relaxation_time * (campaign.replicas // 2) / campaign.replicas
     atoms = sum(len(tagged.system.heavy) for tagged in inputs.systems)
     picoseconds = each * len(inputs.systems) + lone * sampling.restraint_window
     picoseconds += gas * min(sampling.window, sampling.restraint_window)

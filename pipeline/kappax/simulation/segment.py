@@ -9,11 +9,11 @@ from kappax.engine import runner
 from kappax.errors import KappaxError
 from kappax.files import write_atomically
 from kappax.planning.legs.base import Leg
-from kappax.planning.schedule import Window
+from kappax.planning.schedule import RELAXATION, Window
 from kappax.planning.workspace import RUNS, SYSTEMS
 from kappax.simulation.resources import current_resources
 from kappax.simulation.runs import RunInputs, alone_in, recording_failure, run_once
-from kappax.store.run_folders import Provenance, is_intact
+from kappax.store.run_folders import Provenance, core_seconds_in, is_intact
 from kappax.store.samples import STORE_NAME, Series
 from kappax.systems.structure import Structure, read_full_precision_frame
 from kappax.systems.system import LONE_TOPOLOGY, STRUCTURE
@@ -64,8 +64,20 @@ class Segment:
     def run(self) -> None:
         space, leg = self.leg.space, self.leg.id
         with alone_in((space.folder / self.folder).parent):
-            if space.store.window_lengths(leg).get(self.window.name, 0) < self.end:
-                space.store.extend(leg, self.window.name, self.start, *self.simulate())
+            if self.window == RELAXATION:
+                self.simulate()
+            elif space.store.window_lengths(leg).get(self.window.name, 0) < self.end:
+                series, provenance = self.simulate()
+                provenance |= self._cost_of_relaxation()
+                space.store.extend(leg, self.window.name, self.start, series, provenance)
+
+    def _cost_of_relaxation(self) -> Provenance:
+        """It gives no samples, so the segment that goes on from it keeps its cost."""
+        if self.before is None or Path(self.before).parent.name != RELAXATION.name:
+            return {}
+        return {
+            "relaxation_core_seconds": core_seconds_in((self.leg.space.folder / self.before).parent)
+        }
 
     def _structure_from(self, checkpoint: Path) -> str:
         engine, leg = current_resources().engine, self.leg

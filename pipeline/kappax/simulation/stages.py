@@ -3,10 +3,14 @@
 import shutil
 from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
+
+import numpy as np
 
 from kappax.engine import runner
 from kappax.engine.mdp_rules import Options
 from kappax.engine.outputs import require_no_overlap
+from kappax.files import write_atomically
 from kappax.planning.schedule import missing_segments
 from kappax.planning.survey import Survey
 from kappax.planning.workspace import SYSTEMS
@@ -14,7 +18,7 @@ from kappax.restraints.exclusion import Tiers
 from kappax.restraints.plumed import Files
 from kappax.simulation.runs import RunInputs, alone_in, run_once
 from kappax.store.run_folders import is_finished, mark_finished
-from kappax.systems.structure import join_trajectories
+from kappax.systems.structure import Structure, join_trajectories
 from kappax.systems.system import MINIMISATION_TOPOLOGY, STRUCTURE, TOPOLOGY
 
 _FRAMES = 200
@@ -22,12 +26,12 @@ _HOLDING_WALL_NM = 0.1
 
 
 def stage_options(survey: Survey, kind: str, seed: int) -> Options:
-    protocol, sampling = survey.workspace.protocol, survey.workspace.sampling
+    protocol = survey.workspace.protocol
     if kind == "minimise":
         return protocol.minimisation()
     if kind == "settle":
         return protocol.dynamics("settle") | protocol.seeded(seed, continued=False)
-    spacing = max(1, protocol.steps(sampling.survey) // _FRAMES) if kind == "survey" else 0
+    spacing = max(1, protocol.steps(survey.duration) // _FRAMES) if kind == "survey" else 0
     output = {"nstxout-compressed": str(spacing)}
     return protocol.dynamics() | protocol.seeded(seed, continued=True) | output
 
@@ -62,17 +66,28 @@ class Stage:
 
     def _holding_files(self) -> Files:
         held, space = self.survey.held, self.survey.workspace
-        if held is None or self.kind == "survey":
+        wall = self.survey.wall if self.kind == "survey" else _HOLDING_WALL_NM
+        if held is None or wall is None:
             return {}
         return space.plumed.site(
             held.input_pose,
             held.copies,
             held.tagged,
-            wall=_HOLDING_WALL_NM,
+            wall=wall,
             force_constant=held.force_constant,
             stride=space.stride,
             tiers=Tiers(),
         )
+
+    def _first_structure(self, seed: int) -> Path:
+        survey, space = self.survey, self.survey.workspace
+        given = space.system_file(survey.system, STRUCTURE)
+        if not (survey.is_shuffled and survey.surroundings):
+            return given
+        structure, path = Structure(given), space.folder / survey.folder / "shuffled.gro"
+        frame = survey.surroundings.shuffled(structure.frame, np.random.default_rng(seed))
+        write_atomically(path, structure.gro_text(frame.positions[0]))
+        return path
 
     def _inputs(self, seed: int) -> RunInputs:
         space = self.survey.workspace
@@ -81,7 +96,7 @@ class Stage:
         if self.end:
             options |= {"init-step": str(self.start), "nsteps": str(self.end - self.start)}
         if self.before is None:
-            return RunInputs(options, file(MINIMISATION_TOPOLOGY), file(STRUCTURE))
+            return RunInputs(options, file(MINIMISATION_TOPOLOGY), self._first_structure(seed))
         before = space.folder / self.before
         return RunInputs(
             options,
@@ -114,7 +129,7 @@ def stages_of(survey: Survey) -> list[Stage]:
     sampling = survey.workspace.sampling
     stages = [Stage(survey, "minimise", None)]
     stages.append(Stage(survey, "settle", stages[-1].folder))
-    for kind, duration in (("equilibrate", sampling.equilibration), ("survey", sampling.survey)):
+    for kind, duration in (("equilibrate", sampling.equilibration), ("survey", survey.duration)):
         for start, end in _stretches(survey, kind, duration):
             stages.append(Stage(survey, kind, stages[-1].folder, start, end))
     return stages

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from functools import partial
 
 from kappax.planning.legs.base import Leg
-from kappax.planning.schedule import Window, missing_segments
+from kappax.planning.schedule import RELAXATION, Window, missing_segments
 from kappax.planning.survey import Survey
 from kappax.simulation.segment import Segment
 from kappax.simulation.stages import join_frames, stages_of
-from kappax.store.plan import Plan
+from kappax.store.plan import DECOUPLED, Plan
 from kappax.store.run_folders import is_finished
 
 _Origin = tuple[tuple[str, ...], str | None]  # the tasks to await, and the folder to go on from
@@ -54,15 +54,31 @@ def _name(leg: Leg) -> str:
     return f"{leg.label}, replica {leg.survey.replica}"
 
 
+def _segment_tasks(
+    leg: Leg, window: Window, stretches: list[tuple[int, int]], origin: _Origin
+) -> Iterator[Task]:
+    after, before = origin
+    for start, end in stretches:
+        segment = Segment(leg, window, start, end, before)
+        label = f"{_name(leg)}: {window.name} to {end * leg.space.sampling.interval:g} ps"
+        part = Simulation(segment.simulate, segment.needs, segment.folder)
+        yield Task(segment.id, label, segment.run, after, segment.cost, False, part)
+        after, before = (segment.id,), segment.folder
+
+
 def window_tasks(leg: Leg, wanted: dict[str, int]) -> Iterator[Task]:
     """To bring each window to its number of samples."""
-    store, interval = leg.space.store, leg.space.sampling.interval
+    space, store = leg.space, leg.space.store
     stored, possible = store.window_lengths(leg.id), {w.name: w for w in leg.possible_windows}
-    windows = [possible[name] for name in wanted]
+    windows = [possible[name] for name in sorted(wanted, reverse=leg.start == DECOUPLED)]
     stretches = {
         w: missing_segments(stored.get(w.name, 0), wanted[w.name], leg.segment_samples)
         for w in windows
     }
+    if leg.start == DECOUPLED and windows[0].name not in stored:
+        samples = space.samples_in(space.sampling.relaxation_time)
+        stretches[RELAXATION] = missing_segments(0, samples, leg.segment_samples)
+        windows.insert(0, RELAXATION)
 
     def stored_end(window: Window) -> _Origin:
         return (leg.id,), store.segments(leg.id, window.name)[-1]["folder"]
@@ -71,33 +87,31 @@ def window_tasks(leg: Leg, wanted: dict[str, int]) -> Iterator[Task]:
         segment = Segment(leg, window, *stretches[window][which], None)
         return (segment.id,), segment.folder
 
+    def soonest_end(window: Window) -> _Origin:
+        return stored_end(window) if window.name in stored else coming_end(window, 0)
+
     def origin(window: Window, earlier: Window | None) -> _Origin:
         if window.name in stored:
             return stored_end(window)
-        if leg.sequential and earlier:
+        if earlier and (leg.sequential or earlier == RELAXATION):
             return coming_end(earlier, -1) if stretches[earlier] else stored_end(earlier)
-        if leg.starts_decoupled(window):
-            last = windows[-1]
-            return stored_end(last) if last.name in stored else coming_end(last, 0)
+        if earlier and leg.start:
+            return soonest_end(earlier)
+        if not leg.start and leg.starts_from_last_window(window):
+            return soonest_end(windows[-1])
         return (leg.id, leg.survey.id), None
 
     for earlier, window in zip([None, *windows], windows, strict=False):
-        if not stretches[window]:
-            continue
-        after, before = origin(window, earlier)
-        for start, end in stretches[window]:
-            segment = Segment(leg, window, start, end, before)
-            label = f"{_name(leg)}: {window.name} to {end * interval:g} ps"
-            part = Simulation(segment.simulate, segment.needs, segment.folder)
-            yield Task(segment.id, label, segment.run, after, segment.cost, False, part)
-            after, before = (segment.id,), segment.folder
+        if stretches[window]:
+            yield from _segment_tasks(leg, window, stretches[window], origin(window, earlier))
 
 
 def _leg_tasks(leg: Leg, wanted: dict[str, int]) -> Iterator[Task]:
     store, name = leg.space.store, _name(leg)
     for choice in leg.choices:
         if not store.has_choice(choice.id):
-            yield Task(choice.id, f"{choice.survey.label}: walls", choice.make, (choice.survey.id,))
+            surveys = tuple(survey.id for survey in choice.surveys)
+            yield Task(choice.id, f"{choice.survey.label}: walls", choice.make, surveys)
     if not store.has_leg(leg.id):
         walls = (choice.id for choice in leg.choices)
         yield Task(leg.id, f"{name}: measurements", leg.open, (leg.survey.id, *walls))

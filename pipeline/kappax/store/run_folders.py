@@ -47,3 +47,9 @@ def mark_finished(folder: Path, provenance: Provenance) -> Provenance:
             sizes[path.name] = path.stat().st_size
     write_json(folder / FINISHED, provenance | {"bytes": sizes})
     return provenance | {"bytes": sizes}
+
+
+def core_seconds_in(folder: Path) -> float:
+    """Inside mdrun, of the finished runs directly within that folder."""
+    runs = map(read_json, folder.glob(f"*/{FINISHED}"))
+    return float(sum(run.get("seconds", 0) * run.get("cores", 1) for run in runs))

@@ -21,6 +21,12 @@ class Frames:
     def pick(self, frames: Indices | list[int]) -> "Frames":
         return Frames(self.positions[frames], self.boxes[frames], self.times[frames], self.columns)
 
+    @classmethod
+    def joined(cls, parts: Sequence["Frames"]) -> "Frames":
+        arrays = zip(*((part.positions, part.boxes, part.times) for part in parts), strict=True)
+        positions, boxes, times = map(np.concatenate, arrays)
+        return cls(positions, boxes, times)
+
     def swapped(self, first: Indices, second: Indices) -> "Frames":
         """With two molecules of one type in each other's places."""
         positions = self.positions.copy()

@@ -1,5 +1,6 @@
 """Read and write coordinates through MDAnalysis, and evaluate selections."""
 
+import copy
 import io
 import warnings
 from pathlib import Path
@@ -61,6 +62,13 @@ class Structure:
             raise InputError(f"{path}: it has no periodic box. Add one with gmx editconf.")
         if len(bad := np.flatnonzero(~np.isfinite(self._universe.atoms.positions).all(axis=1))):
             raise InputError(f"{path}: atom {bad[0] + 1} has no finite position. Rebuild it.")
+
+    def subset(self, atoms: Indices) -> "Structure":
+        """These atoms alone, in the same box. Messages still name this file."""
+        part = copy.copy(self)
+        part._universe = mda.Merge(self._universe.atoms[atoms])
+        part._universe.dimensions = self._universe.dimensions
+        return part
 
     @property
     def names(self) -> list[str]:

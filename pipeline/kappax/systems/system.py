@@ -42,6 +42,21 @@ class System:
     def copies(self) -> Indices:
         return self.molecules[self.ligand.name]
 
+    def label_of(self, atom: int) -> tuple[str, int, int]:
+        """Its molecule's type, which one of those it is, and its place within it, from 0."""
+        for name, members in self.molecules.items():
+            for copy, place in np.argwhere(members == atom):
+                return name, int(copy), int(place)
+        raise IndexError(atom)
+
+    def atom_at(self, molecule: str, copy: int, place: int, name: str) -> int | None:
+        """The reverse, if this system has such an atom and it has that name."""
+        members = self.molecules.get(molecule, np.empty((0, 0), np.intp))
+        if copy >= members.shape[0] or place >= members.shape[1]:
+            return None
+        found = self.topology.atoms(molecule)[place].name == name
+        return int(members[copy, place]) if found else None
+
     def source_hashes(self) -> dict[str, str]:
         paths = [self.structure.path, *self.topology.files, *self.minimisation_topology.files]
         return {str(path): file_sha256(path) for path in dict.fromkeys(paths)}

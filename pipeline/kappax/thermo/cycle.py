@@ -64,4 +64,5 @@ def combine_poses(
         whole = math.exp(volume.value - total)
         shares.append(whole * part.value)
         errors += [shares[-1] * volume.error, whole * part.error]
-    return Estimate(total, math.hypot(*errors)), shares
+    freedom = min(volume.freedom for volume in ln_volumes)
+    return Estimate(total, math.hypot(*errors), freedom), shares

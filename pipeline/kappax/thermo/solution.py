@@ -19,6 +19,7 @@ class RegularSolution:
     covariance: Floats
     concentrations: int  # with one, βh⁰ is taken as 0
     fit_probability: float | None  # of a misfit this large, if the model and the errors are right
+    freedom: float = math.inf  # of the points' errors
 
     @property
     def offset(self) -> Estimate:
@@ -78,4 +79,6 @@ def fit_regular_solution(x: Sequence[float], y: Sequence[Estimate]) -> RegularSo
         misfit = float(((design @ coefficients[:free] - target) ** 2).sum())
         covariance *= max(1.0, misfit / freedom)
         probability = float(chi2.sf(misfit, freedom))
-    return RegularSolution(coefficients, covariance, concentrations, probability)
+    return RegularSolution(
+        coefficients, covariance, concentrations, probability, min(p.freedom for p in y)
+    )

@@ -20,6 +20,7 @@ from kappax.planning.survey import Survey
 from kappax.planning.workspace import Workspace
 from kappax.restraints.ions import IonWall
 from kappax.restraints.plumed import Files
+from kappax.store.plan import PlannedLeg
 from kappax.store.samples import Attributes, Series
 from kappax.systems.geometry import Frames
 from kappax.systems.ligand import Ligand
@@ -91,10 +92,24 @@ class Leg(ABC):
     def sequential(self) -> bool:
         return self.space.sampling.sequential and not self.is_lone
 
-    def starts_decoupled(self, window: Window) -> bool:
-        """Where the others pass through the ligand, they are slow to fill the place that it had."""
+    @property
+    def start(self) -> str | None:
+        """The end from which its windows follow one another. None if each starts by itself."""
+        starts = self.space.starts
+        return None if self.is_lone or not starts else starts[(self.survey.replica - 1) % 2]
+
+    def starts_from_last_window(self, window: Window) -> bool:
+        """In the earlier protocol, for windows where the surroundings pass through the ligand."""
         lennard_jones = window.state[1]
         return not self.is_lone and self.space.sampling.decoupled_start <= lennard_jones < 1
+
+    def as_replica(self, replica: int) -> "Leg":
+        return replace(self, survey=replace(self.survey, replica=replica))
+
+    def planned(self) -> PlannedLeg:
+        windows = {window.name: self.first_samples for window in self.windows}
+        replica = self.survey.replica
+        return PlannedLeg(id=self.id, replica=replica, windows=windows, discard=self.discarded)
 
     @property
     def states(self) -> list[State]:
@@ -150,6 +165,7 @@ class Leg(ABC):
         attributes = {
             "kind": self.kind,
             "replica": self.survey.replica,
+            "start": self.start,
             "temperature_K": self.space.temperature,
             "campaign_seed": self.survey.seed,
             "system": self.survey.system,

@@ -10,7 +10,7 @@ from kappax.errors import KappaxError
 from kappax.planning.choices import BulkChoice, SiteChoice
 from kappax.planning.legs.base import Leg
 from kappax.restraints.site import SiteWalls, bound_frames, draw_site_start
-from kappax.restraints.site_request import wall_order_problem
+from kappax.restraints.site_request import SiteRequest, wall_order_problem
 from kappax.restraints.walls import wall_softness
 from kappax.store.samples import Attributes
 from kappax.systems.geometry import Frames
@@ -22,6 +22,13 @@ class LegOfSite(Leg):
     overridable: ClassVar[tuple[str, ...]]
     definition: SiteChoice
     site: Site
+    renumbering: dict[int, int] | None  # of the fit atoms, in a further system of the site
+
+    @property
+    def request(self) -> SiteRequest:
+        """In this leg's own system."""
+        assert self.survey.held
+        return self.survey.held
 
     @property
     def choices(self) -> list[BulkChoice | SiteChoice]:
@@ -33,10 +40,13 @@ class LegOfSite(Leg):
         return {name: value for name, value in values.items() if value}
 
     def _walls(self, pose: SiteChoice | None = None) -> SiteWalls:
-        return (pose or self.definition).walls().model_copy(update=self._overrides())
+        walls = (pose or self.definition).walls().model_copy(update=self._overrides())
+        if self.renumbering is None:
+            return walls
+        return walls.model_copy(update={"pose": walls.pose.renumbered(self.renumbering)})
 
     def _measure(self, survey: Frames) -> tuple[Attributes, dict[str, Floats]]:
-        walls, request = self._walls(), self.definition.request
+        walls, request = self._walls(), self.request
         softness = wall_softness(walls.k_kj_mol_nm2, self.space.temperature)
         if problem := wall_order_problem(self.site, walls.dbc_wall_nm, softness):
             raise KappaxError(f"Site {self.site.name!r}: {problem}")
@@ -46,7 +56,6 @@ class LegOfSite(Leg):
         return attributes, {"dbc": walls.pose.dbc(survey, request.ligand), "bound": bound}
 
     def _bound_frame(self, rng: np.random.Generator) -> Frames:
-        request = self.definition.request
         return draw_site_start(
-            self._walls(), request, self.survey.frames(), self.space.temperature, rng
+            self._walls(), self.request, self.survey.frames(), self.space.temperature, rng
         )

@@ -14,6 +14,7 @@ from kappax.planning.legs.of_site import LegOfSite
 from kappax.planning.schedule import Window
 from kappax.restraints.exclusion import Tiers, assign_tiers, intruders
 from kappax.restraints.scene import scene_of
+from kappax.restraints.site import SiteWalls, drift_of, portable_definition
 from kappax.store.samples import Attributes, Series
 from kappax.systems.geometry import Frames
 from kappax.systems.structure import read_trajectory
@@ -32,7 +33,7 @@ class SiteLeg(LegOfSite):
     @property
     def _excluded_poses(self) -> tuple[SiteChoice, ...]:
         """The site's other poses, if there are other copies to keep out of them."""
-        crowded = len(self.definition.request.others) > 0
+        crowded = len(self.request.others) > 0
         return (*self.earlier_poses, *self.later_poses) if crowded else ()
 
     @property
@@ -47,21 +48,32 @@ class SiteLeg(LegOfSite):
 
     def _measure(self, survey: Frames) -> tuple[Attributes, dict[str, Floats]]:
         attributes, series = super()._measure(survey)
-        scene = scene_of(self._structure(), self._walls().pose, self.definition.request.ligand)
-        return attributes | {"scene": scene.model_dump()}, series
+        walls, request = self._walls(), self.request
+        if around := self.survey.surroundings:
+            attributes["fraction"] = around.fraction(survey)
+        if self.renumbering is None:
+            attributes["scene"] = scene_of(
+                self._structure(), walls.pose, request.ligand
+            ).model_dump()
+            attributes["definition"] = portable_definition(walls, request, self.ligand.atom_names)
+        else:  # copies move at another pace at another concentration
+            drift = drift_of(walls.pose, survey, request.others, self.space.sampling.segment)
+            attributes["walls"] |= dict(zip(("drift_nm", "drift_time_ps"), drift, strict=True))
+        return attributes, series
 
     def draw_start(self, rng: np.random.Generator) -> str:
         return self._start_text(self._bound_frame(rng))
 
     def _recorded_atoms(self) -> Indices:
-        copies = self.definition.request.copies
+        copies = self.request.copies
         others = self._excluded_poses or self.earlier_poses
         poses = [self._walls(choice).pose for choice in (self.definition, *others)]
         parts = [part for p in poses for part in (p.fit_atoms, copies[:, p.dbc_atoms].ravel())]
         return np.unique(np.concatenate(parts)).astype(np.intp)
 
     def _restraints(self, window: Window, start: Frames, duration: float) -> Restraints:
-        walls, request, plumed = self._walls(), self.definition.request, self.space.plumed
+        walls = SiteWalls.model_validate(self.space.store.leg(self.id)["walls"])
+        request, plumed = self.request, self.space.plumed
         tiers = assign_tiers(walls, start, request.copies, request.tagged, duration)
         files = plumed.site(
             walls.pose,
@@ -94,7 +106,7 @@ class SiteLeg(LegOfSite):
         )
 
     def _intrusions(self, frames: Frames, provenance: Attributes) -> dict[str, Floats]:
-        request, temperature = self.definition.request, self.space.temperature
+        request, temperature = self.request, self.space.temperature
         all_tiers = [provenance["exclusion"], *provenance.get("exclusion_from_other_poses", [])]
         poses = map(self._walls, (self.definition, *self._excluded_poses))
         found = [
@@ -107,7 +119,7 @@ class SiteLeg(LegOfSite):
         self, folder: Path, window: Window, times: Floats, provenance: Attributes
     ) -> Series:
         series = super().collect(folder, window, times, provenance)
-        request, path = self.definition.request, folder / runner.TRAJECTORY
+        request, path = self.request, folder / runner.TRAJECTORY
         frames = read_trajectory(path, self._recorded_atoms())
         dbc = self._walls().pose.dbc(frames, request.ligand)
         if len(dbc) != len(times) or np.abs(dbc - series.arrays["dbc"]).max() > _DBC_AGREEMENT_NM:

@@ -11,8 +11,7 @@ from kappax.reduction.curves import FittedBulk
 from kappax.reduction.values import Json
 from kappax.report.figures import canvas
 from kappax.report.figures.canvas import BLUE, GREY, VERMILION, Panel
-from kappax.thermo.solution import RegularSolution
-from kappax.thermo.titration import Z_95
+from kappax.thermo.estimate import student_95
 from kappax.units import Floats, rt_in_kcal
 
 _WEAK = 0.3  # of occupancy, at the top of the band
@@ -60,17 +59,26 @@ def _occupancy(axes: Axes, site: Json, scale: str, label: str, *, logarithmic: b
     canvas.legend(axes)
 
 
-def _kappa(axes: Axes, site: Json, solution: RegularSolution) -> None:
-    x, kappa, beyond = _columns(site, "x", "kappa", "extrapolated")
-    of_site = (
-        site["log10_kappa_trace"]["error"] ** 2 - (solution.at_trace.error / math.log(10)) ** 2
-    )
-    band = Z_95 * np.sqrt(solution.at(x)[1] / math.log(10) ** 2 + max(of_site, 0))
-    middle = np.log10(kappa)
-    axes.fill_between(x, middle - band, middle + band, color=BLUE, alpha=0.2, lw=0, label="95 %")
+def _kappa(axes: Axes, site: Json) -> None:
+    x, *kappas, beyond = _columns(site, "x", "kappa", "kappa_low", "kappa_high", "extrapolated")
+    middle, low, high = np.log10(np.maximum(kappas, 1e-300))
+    axes.fill_between(x, low, high, color=BLUE, alpha=0.2, lw=0, label="95 %")
     _line(axes, x, middle, beyond)
     axes.set(xlabel=_X_LABEL, ylabel="log₁₀ κ", xlim=(0, x.max()))
     canvas.legend(axes)
+
+
+def _wall_dependence(axes: Axes, rows: list[Json]) -> None:
+    walls = [row["dbc_wall_A"] for row in rows]
+    values, errors = ([row["log10_factor"][key] for row in rows] for key in ("value", "error"))
+    axes.errorbar(walls, values, errors, fmt="o-", color=BLUE)
+    axes.set(xlabel="DBC wall (Å)", ylabel="change in log₁₀ κ(0)")
+
+
+def wall_panels(pose: Json) -> Iterator[Panel]:
+    if rows := pose["wall_dependence"]:
+        caption = "What a tighter wall would do to κ. A well-defined site levels off to the right."
+        yield Panel("wall", caption, partial(_wall_dependence, rows=rows))
 
 
 def site_panels(site: Json, bulk: FittedBulk) -> Iterator[Panel]:
@@ -84,7 +92,7 @@ def site_panels(site: Json, bulk: FittedBulk) -> Iterator[Panel]:
     yield Panel(
         "kappa",
         "κ(x), the odds of occupancy over x.",
-        partial(_kappa, site=site, solution=bulk.solution),
+        partial(_kappa, site=site),
     )
     for scale, label in _OTHER_SCALES.items():
         if sum(bool(point.get(scale)) for point in site["curve"]) > 1:
@@ -121,7 +129,8 @@ def _fit(axes: Axes, bulk: FittedBulk, rt: float, *, residuals: bool) -> None:
     y, errors = (rt * np.array([p["y"][key] for p in points]) for key in ("value", "error"))
     grid = np.linspace(0, max(1.1 * x.max(), 0.02), 50)
     fitted, variance = bulk.solution.at(grid)
-    line, band = rt * fitted * (not residuals), Z_95 * rt * np.sqrt(variance)
+    reach = student_95(np.array(bulk.solution.freedom))
+    line, band = rt * fitted * (not residuals), reach * rt * np.sqrt(variance)
     axes.fill_between(grid, line - band, line + band, color=GREY, alpha=0.15, lw=0, label="95 %")
     axes.plot(grid, line, color=GREY, label="fit")
     y -= rt * bulk.solution.at(x)[0] * residuals

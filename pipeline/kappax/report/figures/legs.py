@@ -80,7 +80,7 @@ def _convergence(axes: Axes, legs: list[ReducedLeg], rt: float) -> None:
     canvas.legend(axes)
 
 
-def _replicas(axes: Axes, legs: list[ReducedLeg], rt: float) -> None:
+def _replicas(axes: Axes, legs: list[ReducedLeg], used: Estimate | None, rt: float) -> None:
     numbers = np.array([leg.planned.replica for leg in legs])
     for index, name in enumerate(("mbar", "bar", "sos", "ti")):
         axes.errorbar(
@@ -90,15 +90,17 @@ def _replicas(axes: Axes, legs: list[ReducedLeg], rt: float) -> None:
             color=canvas.colour(index),
             label=name.upper(),
         )
-    if solved := [leg.estimates.mbar for leg in legs if leg.estimates.mbar]:
-        mean = combine_replicas(solved).scaled(rt)
+    if used:
+        mean = used.scaled(rt)
         axes.axhspan(mean.value - mean.error, mean.value + mean.error, color=GREY, alpha=0.15, lw=0)
     axes.set(xlabel="replica", ylabel="ΔG (kcal/mol)", xticks=numbers[:: len(numbers) // 12 + 1])
     axes.set_xlim(numbers.min() - 0.5, numbers.max() + 0.5)
     canvas.legend(axes)
 
 
-def leg_panels(legs: list[ReducedLeg], temperature: float) -> Iterator[Panel]:
+def leg_panels(
+    legs: list[ReducedLeg], used: Estimate | None, temperature: float
+) -> Iterator[Panel]:
     rt = rt_in_kcal(temperature)
     yield Panel("dG", "ΔG along λ, by MBAR.", partial(_free_energy, legs=legs, rt=rt))
     yield Panel("dHdl", "The mean of dH/dλ in each window.", partial(_slope, legs=legs, rt=rt))
@@ -115,5 +117,5 @@ def leg_panels(legs: list[ReducedLeg], temperature: float) -> Iterator[Panel]:
     yield Panel(
         "replicas",
         "Each replica by each estimator. The band is the value used, with its error.",
-        partial(_replicas, legs=legs, rt=rt),
+        partial(_replicas, legs=legs, used=used, rt=rt),
     )

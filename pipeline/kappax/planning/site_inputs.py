@@ -1,0 +1,148 @@
+"""The systems of one site: one for each pose, and the same at other concentrations."""
+
+import os
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+from kappax.campaign.definition import DefinedPose, load_definition
+from kappax.campaign.settings import Site, SiteSystem
+from kappax.errors import InputError
+from kappax.planning.tagged import TaggedSystem, Tagger
+from kappax.restraints.site_request import SiteRequest, matching_atoms, request_in, site_request
+from kappax.store.plan import ALONE, pose_name, system_name
+from kappax.systems.dilution import without_other_copies
+from kappax.systems.surroundings import Surroundings, surroundings_of
+from kappax.systems.system import System
+
+
+@dataclass(frozen=True)
+class BoundSystem:
+    """One pose of the site, at one concentration."""
+
+    tagged: TaggedSystem
+    request: SiteRequest
+    surroundings: Surroundings | None  # unknown in a folder of the earlier protocol
+    renumbering: dict[int, int] | None = None  # of the fit atoms, from the pose's own system
+
+
+@dataclass(frozen=True)
+class SiteInput:
+    site: Site
+    poses: list[list[BoundSystem]]  # for each, its own system and then the further ones
+
+
+@dataclass(frozen=True)
+class LoadedSite:
+    site: Site
+    poses: list[tuple[Site, System]]
+    further: list[tuple[SiteSystem, System]]
+
+    @classmethod
+    def load(cls, site: Site, load: Callable[[Site | SiteSystem], System]) -> "LoadedSite":
+        """Each pose becomes a site of its own."""
+        structures = enumerate((site.structure, *site.further_poses), 1)
+        poses = [
+            site.model_copy(update={"name": pose_name(site.name, number), "structure": structure})
+            for number, structure in structures
+        ]
+        return cls(
+            site,
+            [(pose, load(pose)) for pose in (poses if site.further_poses else [site])],
+            [(entry, load(entry)) for entry in site.further_systems],
+        )
+
+    @property
+    def systems(self) -> list[System]:
+        return [system for _, system in (*self.poses, *self.further)]
+
+
+def _defined_poses(site: Site) -> list[DefinedPose | None]:
+    count = 1 + len(site.further_poses)
+    if site.definition is None:
+        return [None] * count
+    if len(poses := load_definition(site.definition).poses) != count:
+        raise InputError(
+            f"{site.definition} defines {len(poses)} poses, but site {site.name!r} has structures "
+            f"for {count}. Give one for each: the first as structure, the rest as further_poses."
+        )
+    return list(poses)
+
+
+@dataclass(frozen=True)
+class SiteReader:
+    tag: Tagger
+    cutoff: float
+    folder: Path  # the campaign's
+    measures_each_x: bool
+
+    def _bound(
+        self, name: str, system: System, request: SiteRequest, atoms: dict[int, int] | None = None
+    ) -> BoundSystem:
+        bulk, around = self.tag.campaign.bulk, None
+        if self.measures_each_x:
+            counted, fit = bulk.lipids or bulk.solvent or self.tag.solvent, list(request.fit_labels)
+            around = surroundings_of(
+                system, request.tagged, fit, counted, in_bilayer=bulk.geometry == "bilayer"
+            )
+        return BoundSystem(self.tag(name, system, request.tagged), request, around, atoms)
+
+    def _given(
+        self, site: Site, poses: list[BoundSystem], entry: SiteSystem, system: System
+    ) -> BoundSystem:
+        """Of the first pose."""
+        request = poses[0].request
+        tagged = system.select_copy(entry.ligand or site.ligand, f"site {site.name!r}: ligand")
+        atoms = {k: v for pose in poses for k, v in matching_atoms(pose.request, system).items()}
+        name = system_name(request.name, os.path.relpath(entry.structure, self.folder))
+        return self._bound(name, system, request_in(system, request, tagged, atoms), atoms)
+
+    def _alone(self, own: BoundSystem, poses: list[BoundSystem]) -> BoundSystem:
+        assert own.surroundings
+        system, indices = without_other_copies(
+            own.tagged.system, own.surroundings, self.tag.ions, self.cutoff
+        )
+        atoms = {atom: int(indices[atom]) for pose in poses for atom in pose.request.fit_labels}
+        request = request_in(system, own.request, 0, atoms)
+        return self._bound(system_name(request.name, ALONE), system, request, atoms)
+
+    def _further(self, loaded: LoadedSite, poses: list[BoundSystem]) -> list[list[BoundSystem]]:
+        site, is_crowded = loaded.site, len(poses[0].request.others) > 0
+        if not self.measures_each_x:
+            if loaded.further:
+                raise InputError(
+                    f"site {site.name!r}: a folder of the earlier protocol cannot take "
+                    "further_systems. Remove them, or choose a new --out and reuse no samples."
+                )
+            return [[] for _ in poses]
+        given = [self._given(site, poses, *entry) for entry in loaded.further]
+        has_alone = any(not len(each.request.others) for each in given)
+        if len(poses) > 1 and given and not (is_crowded and has_alone and len(given) == 1):
+            raise InputError(
+                f"site {site.name!r}: with further_poses, further_systems may hold only the one "
+                "system without other copies. For another concentration, add another site."
+            )
+        derives = [is_crowded and not (has_alone and pose is poses[0]) for pose in poses]
+        return [
+            (given if pose is poses[0] else []) + ([self._alone(pose, poses)] if derived else [])
+            for pose, derived in zip(poses, derives, strict=True)
+        ]
+
+    def read(self, loaded: LoadedSite) -> SiteInput:
+        site, campaign = loaded.site, self.tag.campaign
+        poses = [
+            self._bound(pose.name, system, site_request(system, pose, campaign, defined))
+            for (pose, system), defined in zip(loaded.poses, _defined_poses(site), strict=True)
+        ]
+        systems = [
+            [own, *more] for own, more in zip(poses, self._further(loaded, poses), strict=True)
+        ]
+        seen = set()
+        for tagged in (each.tagged for each in (*poses, *systems[0][1:])):
+            if tagged.key in seen:
+                raise InputError(
+                    f"site {site.name!r}: {tagged.system.structure.path} repeats an earlier pose "
+                    "or system. Remove it from further_poses or further_systems."
+                )
+            seen.add(tagged.key)
+        return SiteInput(site, systems)

@@ -1,0 +1,149 @@
+"""One pose of a site: its restraint leg, and its site leg in each of the site's systems."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from kappax.reduction import site_walls
+from kappax.reduction.legs import Findings, Measured, ReducedLeg
+from kappax.reduction.values import Json, kcal
+from kappax.restraints.walls import wall_softness
+from kappax.store.plan import PlannedSite, restraint_label, site_label
+from kappax.thermo import cycle
+from kappax.thermo.correlation import correlated_mean
+from kappax.thermo.estimate import Estimate, combine_replicas
+from kappax.thermo.replicas import LegMean
+
+
+@dataclass(frozen=True)
+class SiteSystem:
+    name: str
+    x: float | None  # unknown in the earlier protocol
+    legs: list[ReducedLeg]
+    mean: LegMean
+    leaning: float
+
+    @property
+    def is_crowded(self) -> bool:
+        return "nearest_other_dbc" in self.legs[0].last_window.arrays
+
+    @property
+    def unshared(self) -> Estimate:
+        """The part of its bound ensemble that lies in no earlier pose's well."""
+        series = [leg.first_window.arrays.get("outside_earlier_poses") for leg in self.legs]
+        parts = [correlated_mean(each) for each in series if each is not None]
+        return combine_replicas(parts) if parts else Estimate(1)
+
+
+@dataclass(frozen=True)
+class Pose:
+    name: str
+    systems: list[SiteSystem | None]  # as planned; None while one has no free energy
+    at_trace: SiteSystem | None
+    dg_dbc: Estimate | None
+    coarse_volume: float | None
+    summary: Json
+
+    def ln_volume(self, dg_site: Estimate) -> Estimate:
+        assert self.dg_dbc and self.coarse_volume
+        return cycle.ln_site_volume(dg_site, self.dg_dbc, self.coarse_volume)
+
+    @property
+    def is_whole(self) -> bool:
+        return bool(self.at_trace and self.dg_dbc)
+
+    @property
+    def terms(self) -> dict[str, Estimate]:
+        """They add up to ln V at trace."""
+        assert self.at_trace and self.dg_dbc and self.coarse_volume
+        volumes = Estimate(math.log(self.coarse_volume))
+        return {
+            "site": self.at_trace.mean.estimate,
+            "dbc": self.dg_dbc.scaled(-1),
+            "volumes": volumes,
+        }
+
+
+def _system(name: str, measured: Measured, temperature: float, findings: Findings) -> SiteSystem:
+    legs = [leg for leg, _ in measured]
+    fractions = [leg.attributes["fraction"] for leg in legs if "fraction" in leg.attributes]
+    x, leaning = (
+        float(np.mean(fractions)) if fractions else None,
+        site_walls.leaning_share(legs, temperature),
+    )
+    return SiteSystem(name, x, legs, findings.means[site_label(name)], leaning)
+
+
+def _at_trace(systems: list[SiteSystem | None]) -> SiteSystem | None:
+    """Other copies cap the odds, so a crowded system stands in only where no other is planned."""
+    if len(systems) == 1:
+        return systems[0]
+    return next((system for system in systems if system and not system.is_crowded), None)
+
+
+def _checked_restraint(
+    name: str,
+    lone: Measured,
+    dg_dbc: Estimate,
+    volume: float,
+    temperature: float,
+    findings: Findings,
+) -> Estimate | None:
+    integrated = site_walls.integrated_restraint([leg for leg, _ in lone], temperature, volume)
+    if integrated and abs((gap := dg_dbc - integrated).value) > 3 * gap.error:
+        findings.warnings.append(
+            f"Site {name}: ΔG_DBC by RFEP, which is used, is {gap.value:+.1f} RT from that by "
+            "integration. Unless the DBC atoms are floppy, lengthen sampling.restraint_window."
+        )
+    return integrated
+
+
+def reduce_pose(
+    planned: PlannedSite, measured: dict[str, Measured], temperature: float, findings: Findings
+) -> Pose:
+    """`measured` holds its legs by their labels, and `findings` their means."""
+    name, lone = planned.name, measured[restraint_label(planned.name)]
+    systems = [
+        _system(each.name, found, temperature, findings)
+        if (found := measured[site_label(each.name)])
+        else None
+        for each in planned.systems
+    ]
+    own, at_trace, dg_dbc, integrated, volume = systems[0], _at_trace(systems), None, None, None
+    if lone:
+        dg_dbc, walls = (
+            findings.means[restraint_label(name)].estimate,
+            lone[0][0].attributes["walls"],
+        )
+        softness = wall_softness(walls["k_kj_mol_nm2"], temperature)
+        volume = cycle.sphere_volume(walls["coarse_wall_nm"], softness)
+        if findings.thorough:
+            integrated = _checked_restraint(name, lone, dg_dbc, volume, temperature, findings)
+    dependence = []
+    if findings.thorough and own:
+        findings.remarks += site_walls.survey_remarks(own.legs)
+    if findings.thorough and at_trace:
+        findings.remarks += site_walls.working_wall(at_trace.legs, temperature)
+        dependence = site_walls.wall_dependence(at_trace.legs, temperature)
+    summary = {
+        "dG_site_kcal_mol": kcal(at_trace.mean.estimate if at_trace else None, temperature),
+        "dG_dbc_kcal_mol": kcal(dg_dbc, temperature),
+        "dG_dbc_integrated_kcal_mol": kcal(integrated, temperature),
+        "coarse_volume_nm3": volume,
+        "walls": site_walls.wall_summary(own.legs[0], lone[0][0] if lone else None)
+        if own
+        else None,
+        "wall_dependence": dependence,
+        "systems": [
+            {
+                "name": system.name,
+                "x": system.x,
+                "dG_site_kcal_mol": kcal(system.mean.estimate, temperature),
+                "gap_kcal_mol": kcal(system.mean.gap, temperature),
+                "leaning_share": system.leaning,
+            }
+            for system in filter(None, systems)
+        ],
+    }
+    return Pose(name, systems, at_trace, dg_dbc, volume, summary)

@@ -1,0 +1,106 @@
+"""From a receptor's system, the same with no copy of the ligand but the bound one.
+
+The copies are taken out, and the barostat closes their places.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from kappax.errors import InputError
+from kappax.systems.ions import CounterIons
+from kappax.systems.ligand import CHARGE_TOLERANCE
+from kappax.systems.surroundings import Surroundings
+from kappax.systems.system import System
+from kappax.systems.topology import TERM_WIDTHS, Topology
+from kappax.units import Indices
+
+_SPARE_WIDTH = 1.03  # for the box's fluctuations
+
+
+def _cannot(system: System, reason: str) -> InputError:
+    return InputError(
+        f"The other copies of {system.ligand.name} cannot be taken out of {system.structure.path}, "
+        f"to measure the site at trace: {reason}. Build that system yourself, with the bound copy "
+        "alone, and list it under [[sites.further_systems]]."
+    )
+
+
+def _farthest(system: System, molecules: Indices, held: Indices, count: int) -> Indices:
+    frame = system.structure.frame
+    vectors = frame.nearest_image(frame.at(molecules[:, 0])[:, :, None] - frame.at(held)[:, None])
+    return molecules[np.argsort(-np.linalg.norm(vectors[0], axis=-1).min(axis=1))[:count]]
+
+
+def _balancing_lipids(system: System, around: Surroundings) -> Indices:
+    """If one leaflet loses more, the other gives up as much of its commonest neutral lipid."""
+    frame, heavy = system.structure.frame, system.heavy
+    excess = around.sides(frame, around.others) @ heavy[around.others].sum(axis=1)
+    neutral = [
+        members[around.sides(frame, members) == -np.sign(excess)]
+        for name, members in around.hosts.items()
+        if abs(sum(atom.charge for atom in system.topology.atoms(name))) < CHARGE_TOLERANCE
+    ]
+    if not len(spare := max(neutral, key=len, default=around.others[:0])):
+        return spare
+    return _farthest(system, spare, around.held, round(abs(excess) / heavy[spare[0]].sum()))
+
+
+def _spare_ions(system: System, around: Surroundings, ions: CounterIons) -> Indices:
+    members, count = system.molecules[ions.molecule], ions.count * len(around.others)
+    if len(members) < count + ions.count:
+        raise _cannot(system, f"it has too few {ions.molecule} to take out along with them")
+    return _farthest(system, members, around.held, count)
+
+
+def _require_room(system: System, around: Surroundings, removed: Indices, cutoff: float) -> None:
+    """Sizes are taken to go with the number of heavy atoms."""
+    box, heavy = np.diagonal(system.structure.frame.boxes[0]), system.heavy
+    if around.bilayer:
+        lipids = np.concatenate([m.ravel() for m in (around.others, *around.hosts.values())])
+        width = (
+            box[:2].min()
+            * (heavy[np.setdiff1d(lipids, removed)].sum() / heavy[lipids].sum()) ** 0.5
+        )
+    else:
+        width = box.min() * (1 - heavy[removed].sum() / heavy.sum()) ** (1 / 3)
+    if width < 2 * cutoff * _SPARE_WIDTH:
+        raise _cannot(system, f"its box would shrink to {width:.1f} nm, too small for the cut-off")
+
+
+def _with_fewer(topology: Topology, system: System, is_kept: np.ndarray) -> Topology:
+    entries, start = [], 0
+    for name, count in (entry for entry in topology.molecules if entry[1]):
+        size = system.molecules[name].shape[1]
+        entries.append((name, int(is_kept[start : start + count * size : size].sum())))
+        start += count * size
+    return replace(topology, molecules=entries)
+
+
+def without_other_copies(
+    system: System, around: Surroundings, ions: CounterIons | None, cutoff: float
+) -> tuple[System, Indices]:
+    """Also the new index of each atom that is kept. `cutoff` is the pair list's."""
+    parts = [around.others]
+    parts += [_balancing_lipids(system, around)] if around.bilayer else []
+    parts += [_spare_ions(system, around, ions)] if ions else []
+    removed = np.concatenate([part.ravel() for part in parts])
+    _require_room(system, around, removed, cutoff)
+    for section in system.topology.intermolecular:
+        fields = (
+            f for line in section.lines for f in line.fields[: TERM_WIDTHS.get(section.name, 2)]
+        )
+        if any(field.isdecimal() and int(field) > removed.min() for field in fields):
+            raise _cannot(system, "its intermolecular terms name atoms whose numbers would change")
+    is_kept = ~np.isin(np.arange(len(system.heavy)), removed)
+    renumbered = np.cumsum(is_kept) - 1
+    left = {name: members[is_kept[members[:, 0]]] for name, members in system.molecules.items()}
+    diluted = System(
+        system.structure.subset(np.flatnonzero(is_kept)),
+        _with_fewer(system.topology, system, is_kept),
+        _with_fewer(system.minimisation_topology, system, is_kept),
+        system.ligand,
+        {name: renumbered[members] for name, members in left.items() if len(members)},
+        system.heavy[is_kept],
+    )
+    return diluted, renumbered

@@ -1,0 +1,63 @@
+"""How a site's volume depends on x. The odds of occupancy are the activity times that volume.
+
+Between two measured concentrations the truth lies between two forms. With many weak neighbours,
+ln V is straight in x. With a single other copy that competes, as one does that leans on the
+exclusion wall, 1/V is straight in the activity, and the odds level off.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from kappax.thermo.estimate import Estimate
+from kappax.thermo.solution import distinct_fractions
+from kappax.units import Floats
+
+PRESSING = 0.5  # of the time, from which a copy that leans on the wall decides the form
+_FARTHEST_REACH = 2.0  # beyond the last two points, in steps between them; then V stays as it is
+
+
+@dataclass(frozen=True)
+class SitePoint:
+    x: float
+    ln_volume: Estimate
+    leaning: float = 0  # the share of the time that the empty site has a copy against its wall
+
+
+@dataclass(frozen=True)
+class SiteVolume:
+    points: Sequence[SitePoint]
+    common: Estimate  # a term of ln V that all the points share, and leave out
+
+    def at(
+        self, x: Floats, values: Floats, ln_activity: Callable[[Floats], Floats]
+    ) -> tuple[Floats, Floats]:
+        """ln V less the common term if the points had these `values`, and the form's own error."""
+        groups = distinct_fractions([point.x for point in self.points])
+        fractions, heights, leaning = (
+            np.array([column[group].mean() for group in groups])
+            for column in (
+                np.array([point.x for point in self.points]),
+                values,
+                np.array([point.leaning for point in self.points]),
+            )
+        )
+        if len(groups) == 1:
+            return np.full_like(x, heights[0]), np.zeros_like(x)
+        upper = np.clip(np.searchsorted(fractions, x), 1, len(groups) - 1)
+        low, high, change = fractions[upper - 1], fractions[upper], np.diff(heights)[upper - 1]
+        levels_off = (leaning[upper] > PRESSING) & (change < 0)
+        at_x, at_low, at_high = (np.exp(ln_activity(p) - ln_activity(high)) for p in (x, low, high))
+        by_x = np.clip((x - low) / (high - low), 0, _FARTHEST_REACH)
+        by_activity = np.clip(
+            (at_x - at_low) / np.maximum(at_high - at_low, 1e-3),
+            0,
+            np.where(levels_off, np.inf, _FARTHEST_REACH),
+        )
+        # In a mixture that demixes the activity is no guide, since it falls again.
+        by_activity = np.where(at_high - at_low > 1e-3, by_activity, by_x)
+        straight = change * by_x
+        saturating = np.sign(change) * np.log1p(by_activity * np.expm1(np.abs(change)))
+        middle = np.where(levels_off, saturating, (straight + saturating) / 2)
+        return heights[upper - 1] + middle, (1 - leaning[upper]) * np.abs(straight - saturating) / 4

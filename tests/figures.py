@@ -1,0 +1,24 @@
+"""Keep what a long check found, in the small tracked file that the docs' table is made from."""
+
+import json
+from datetime import date
+
+from helpers import ROOT
+from kappax.engine.discovery import find_engine
+
+
+def record(name, check, required, found, *, is_met, simulated=True):
+    """Then fails the test if the requirement is missed, so that a miss is on record too."""
+    engine = find_engine() if simulated else None
+    entry = {"check": check, "required": required, "found": found, "is_met": bool(is_met)}
+    entry["gromacs"] = engine and ".".join(map(str, engine.release))
+    entry["date"] = date.today().isoformat()
+    path = ROOT / "docs/validation" / f"{name}.json"
+    path.parent.mkdir(exist_ok=True)
+    path.write_text(json.dumps(entry, indent=2, ensure_ascii=False) + "\n")
+    print(f"{check}: {found}")
+    assert is_met, f"{found}, where {required} is required"
+
+
+def plus_minus(value, error):
+    return f"{value:.2f} ± {error:.2f}".replace("-", "−")

@@ -1,0 +1,83 @@
+"""The default protocol on Martini cholesterol, against counting and against itself."""
+
+import math
+
+import numpy as np
+import pytest
+
+import kappax
+from figures import plus_minus, record
+from models import sterols
+
+pytestmark = pytest.mark.slow
+
+COPIES, PLAIN_NS, LARGEST_ERROR = (14, 8), 26, 0.35
+OTHER_WALLS = {"bulk.z_centre": "11 A", "bulk.z_wall": "2.5 A", "bulk.tilt_wall": "25 deg"}
+
+
+@pytest.fixture(scope="module")
+def folder(kept):
+    (kept / "sterols").mkdir(parents=True, exist_ok=True)
+    return kept / "sterols"
+
+
+@pytest.fixture(scope="module")
+def plain_runs(engine, folder):
+    return [sterols.plain_run(engine.gmx, folder, copies, PLAIN_NS) for copies in COPIES]
+
+
+def predicted_ln_odds(site, system, copies):
+    """The receptor is one of its leaflet's cholesterols, and any of the others may bind."""
+    x = [point["x"] for point in site["curve"]]
+    ln_kappa = np.interp(system["x"], x, np.log([point["kappa"] for point in site["curve"]]))
+    error = np.interp(system["x"], x, [point["ln_kappa_error"] for point in site["curve"]])
+    return ln_kappa + math.log((copies - 1) / sterols.LIPIDS), error
+
+
+def test_the_predicted_odds_are_the_counted_ones(folder, plain_runs):
+    seen = [sterols.neighbours(folder, name) for name in plain_runs]
+    pose = sterols.commonest_pose(seen[0])
+    counts = [sterols.counted_ln_odds(pose, each) for each in seen]
+    print("counted:", counts)
+    sites = [sterols.write_site(folder, n, pose, s) for n, s in zip(plain_runs, seen, strict=True)]
+    del seen
+    results = kappax.run_campaign(sterols.write_campaign(folder, plain_runs, sites), folder / "out")
+    site, found, is_met = results["sites"]["neighbour"], [], True
+    for copies, system, counted in zip(COPIES, site["systems"], counts, strict=False):
+        predicted = predicted_ln_odds(site, system, copies)
+        error = math.hypot(predicted[1], counted[1])
+        is_met &= abs(predicted[0] - counted[0]) <= 2 * error <= 2 * LARGEST_ERROR
+        found.append(
+            f"{plus_minus(*predicted)} against {plus_minus(*counted)} with {copies} a leaflet"
+        )
+    record(
+        "real-lipids-counting",
+        "ln(odds) of [one cholesterol on another](#real-lipids), against counting",
+        f"within 2 errors, of at most {LARGEST_ERROR}, at two concentrations",
+        f"{'; '.join(found)}; from {results['cost']['window_ns']:.0f} ns of windows",
+        is_met=is_met,
+    )
+
+
+def test_the_bulk_walls_drop_out(folder, plain_runs):
+    """Each y is run to 0.23, so that the two together stay within the bound."""
+    campaign, points = sterols.write_campaign(folder, plain_runs[:1]), []
+    keys = {"sampling.target_error": "0.14 kcal/mol"}
+    keys |= {"reuse": ["out"]} if (folder / "out/samples.zarr").exists() else {}
+    for walls in ({}, OTHER_WALLS):
+        results = kappax.run_campaign(campaign, folder / "walls", overrides=keys | walls)
+        points.append(results["bulk"]["points"][0])
+    first, second = (point["y"] for point in points)
+    error = math.hypot(first["error"], second["error"])
+    found = (
+        f"{plus_minus(*point['y'].values())} with ± {point['walls']['z_wall_A']:g} Å and "
+        f"{point['walls']['tilt_wall_deg']:g}° (f = {point['f']['value']:.2f})"
+        for point in points
+    )
+    record(
+        "real-lipids-walls",
+        "y of [Martini cholesterol](#real-lipids) under two slabs and cones",
+        f"within 2 errors, of at most {LARGEST_ERROR}",
+        "; ".join(found),
+        is_met=abs(first["value"] - second["value"]) <= 2 * error <= 2 * LARGEST_ERROR,
+    )
