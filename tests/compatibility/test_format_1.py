@@ -57,7 +57,7 @@ def test_its_campaign_asks_for_the_engine_that_it_had(engine, demo_campaign, fol
 
 
 def test_its_campaign_lacks_only_the_gas_leg(demo_campaign, folder):
-    inputs = load_inputs(demo_campaign, CAMPAIGN)
+    inputs = load_inputs(demo_campaign, CAMPAIGN, revision=1)
     space = inputs.workspace(folder, Store.open(folder).engine_versions())
     legs, plan = plan_campaign(inputs, space)
     windows = {task.id.split("-")[0] for task in missing_tasks(legs, plan) if not task.prepares}

@@ -42,6 +42,8 @@ def test_it_reports_the_same_numbers(folder):
     before = json.loads((folder / "out/results.json").read_text())
     results = kappax.write_report(folder / "out")
     assert_the_same_numbers(before, results)
+    assert results["sites"]["cage"]["converged"] is False
+    assert "A new folder would mend" in results["warnings"][0]
     assert any("GROMACS 2022.5" in text and "virial" in text for text in results["warnings"])
 
 
@@ -78,4 +80,5 @@ def test_it_is_extended_with_the_settings_that_it_began_with(folder):
     for name in now.keys() - before.keys():
         assert now[name]["versions"]["gromacs"].startswith("2022.5")
         assert not name.rpartition("/")[2].startswith("0-") and "recovery" not in now[name]
+        assert not (out / name).parents[1].joinpath("relaxation").exists()
         assert "nstpcouple = 10\n" in (out / name / "run.mdp").read_text()

@@ -41,13 +41,6 @@ def write_thin_bilayer(folder, geometry):
     }
 
 
-def every(interval):
-    """Times that are all whole numbers of that many picoseconds."""
-    keys = ("equilibration", "survey", "window", "restraint_window", "segment")
-    times = {f"sampling.{key}": f"{100 * interval:g} ps" for key in keys}
-    return times | {"sampling.interval": f"{interval} ps"}
-
-
 @pytest.mark.parametrize(
     ("preset", "own", "interval"),
     [
@@ -65,7 +58,7 @@ def every(interval):
 def test_every_stage_compiles(tmp_path, preset, own, interval, geometry):
     campaign, keys = write_thin_bilayer(tmp_path, geometry)
     campaign.with_name("own.mdp").write_text(own)
-    keys |= every(interval) | {"preset": preset, "mdp": "own.mdp"}
+    keys |= {"sampling.interval": f"{interval} ps", "preset": preset, "mdp": "own.mdp"}
     assert kappax.check_campaign(campaign, overrides=keys)["windows"] > 0
 
 

@@ -53,6 +53,15 @@ def test_a_site_is_defined_from_the_bound_frames_alone(inputs):
     assert all(draw_site_start(walls, request, frames, 300, rng).times < 1200 for _ in range(20))
 
 
+def test_a_pose_that_one_survey_strays_into_neither_moves_nor_widens_the_site(inputs):
+    request = inputs.sites[0].poses[0][0].request
+    staying, straying = site_survey(request, COUNT), site_survey(request, COUNT)
+    straying.positions[50:, request.ligand, 2] += 0.5
+    walls = choose_site_walls(request, [straying, staying], 300, segment=500)
+    assert walls.input_pose_dbc_nm < 0.03
+    assert walls.dbc_wall_nm == 0.3 < 0.5 < walls.enclosing_wall_nm
+
+
 def test_a_ligand_that_leaves_at_once_needs_the_users_definition(inputs):
     request = inputs.sites[0].poses[0][0].request
     frames = site_survey(request, leaves_at=3)

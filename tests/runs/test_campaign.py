@@ -57,11 +57,14 @@ def test_a_campaign_stores_exactly_its_samples_with_their_provenance(engine, fin
     assert results["bulk"]["points"][0]["x"] == pytest.approx(5 / 24)
     assert "Done site sticky-groove" in (folder / "kappax.log").read_text()
     stored = windows(folder)
-    assert len(stored) == 9 + 9 + 7 + 9
+    assert len(stored) == 9 + 2 * 9 + 7 + 9
     for window in stored:
         kind = window.parent.attrs["kind"]
         assert window.time.values.tolist() == list(range(1, 1001 if kind == "restraint" else 21))
-        assert set(ARRAYS[kind].split()) <= set(window.data_vars)
+        is_alone = window.parent.attrs.get("fraction") == 0
+        assert set(ARRAYS[kind].split()) - set(window.data_vars) == (
+            {"intruders"} if is_alone else set()
+        )
         assert any(name.endswith("CHOL.itp") for name in window.parent.attrs["input_sha256"])
         (segment,) = window.attrs["segments"]
         assert (segment["driver"], segment["nonbonded"]) == (engine.driver, "cpu")
@@ -102,6 +105,16 @@ def test_the_saved_pose_lies_on_the_input_structure(demo_campaign, finished):
     assert np.linalg.norm(pose.centroid() - given.select_atoms(SITE["ligand"]).centroid()) < 6
 
 
+def test_the_saved_definition_can_be_named_by_another_campaign(demo_campaign, finished):
+    named = {"sites.0.definition": str(finished[0] / "definitions/sticky-groove.toml"), "seed": 2}
+    request = load_inputs(demo_campaign, SHORT | named).sites[0].poses[0][0].request
+    store = Store.open(finished[0])
+    walls = store.leg(store.plan().sites[0].site_legs[0].id)["walls"]
+    assert request.dbc_wall == walls["dbc_wall_nm"]
+    for key in ("fit_positions_nm", "dbc_positions_nm"):
+        np.testing.assert_allclose(getattr(request.input_pose, key), walls["pose"][key], atol=2e-4)
+
+
 def test_the_report_gives_the_settings_and_the_cost_of_the_real_runs(engine, finished):
     folder, results = finished
     page = (folder / "report.html").read_text()
@@ -112,7 +125,7 @@ def test_the_report_gives_the_settings_and_the_cost_of_the_real_runs(engine, fin
     )
     cost = results["cost"]
     assert cost["window_core_hours"] + cost["survey_core_hours"] == pytest.approx(seconds / 3600)
-    assert cost["window_ns"] == pytest.approx(27 * 0.02 + 7)
+    assert cost["window_ns"] == pytest.approx(36 * 0.02 + 7)
 
 
 @pytest.mark.parametrize("example", python_examples("python.md", "outputs.md"))
@@ -148,7 +161,7 @@ def test_the_store_alone_gives_the_same_results(finished, tmp_path):
         ),
         (
             {"sites": [SITE | {"name": "a"}, SITE | {"name": "b", "dbc_wall": "2 A"}]},
-            {"site-walls", "site-r1", "restraint-r1"},
+            {"survey-r1", "site-walls", "site-r1", "restraint-r1"},
         ),
         ({"sites.0.coarse_wall": "9 A"}, {"restraint-r1"}),
         ({"sites.0.near_radius": "15 A"}, {"site-r1"}),
@@ -185,8 +198,14 @@ def test_windows_are_extended_and_added_in_a_moved_folder(demo_campaign, finishe
     }
     results = kappax.run_campaign(demo_campaign, folder, overrides=SHORT | longer)
     assert before.items() <= runs(folder).items()
-    assert len(runs(folder)) == len(before) + 3 * 10
-    assert [leg["samples"] for leg in results["legs"]] == [10 * 25, 10 * 25, 7 * 1000, 10 * 25]
+    assert len(runs(folder)) == len(before) + 4 * 10
+    assert [leg["samples"] for leg in results["legs"]] == [
+        10 * 25,
+        10 * 25,
+        10 * 25,
+        7 * 1000,
+        10 * 25,
+    ]
     for window in windows(folder):
         earlier = old.get(window.path.rpartition("_n")[0])
         if earlier is None or window.parent.attrs["kind"] == "restraint":
@@ -204,7 +223,9 @@ def test_replicas_share_walls_but_no_seed_or_start(engine, demo_campaign, tmp_pa
     kappax.run_campaign(demo_campaign, tmp_path, overrides=SHORT | change)
     texts = (path.read_text() for path in tmp_path.rglob("run.mdp"))
     seeds = [seed for text in texts for seed in re.findall(r"ld-seed = (\d+)", text)]
-    assert len(seeds) == len(set(seeds)) == 2 * (3 + 2 + 2)
+    assert (
+        len(seeds) == len(set(seeds)) == 2 * (3 + 2 + 2) + 1
+    )  # and the second replica's relaxation
     first, second = (
         {p.read_text() for p in tmp_path.glob(f"runs/bulk-r{r}-*/*/start.gro")} for r in (1, 2)
     )

@@ -1,6 +1,7 @@
 """Running to a precision: on made-up samples whose best allocation is known, and for real."""
 
 import math
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -62,20 +63,23 @@ def test_by_default_a_site_runs_to_a_precision_and_can_be_extended(engine, tmp_p
     keys = {key: value for key, value in brief.BRIEF.items() if key != "sampling.window"}
     keys |= {"sampling.segment": "100 ps", "sampling.pilot": "20 ps"}
     keys |= {"sampling.lambdas": [0, 0.65, 0.9, 1], "sampling.restraint_window": "200 ps"}
-    keys |= {"sampling.restraint_strengths": [0, 0.1, 1]}
-    assert kappax.check_campaign(campaign, overrides=keys)["target_kcal_mol"] == pytest.approx(0.2)
+    keys |= {"sampling.restraint_strengths": [0, 0.1, 1], "replicas": 2}
+    keys |= {"sampling.target_error": "0.3 kcal/mol"}
+    assert kappax.check_campaign(campaign)["target_kcal_mol"] == pytest.approx(0.2)
     precision = kappax.run_campaign(campaign, out, overrides=keys)["precision"]
     assert precision["stopped_by"] == "target"
-    assert precision["error_kcal_mol"] <= 0.2
+    assert precision["error_kcal_mol"] <= 0.3
     before = Store.open(out).plan().windows_by_leg()
 
+    def box_at(leg, window, row):
+        (run,) = (out / "runs" / leg).glob(f"{window}/0-*")
+        return np.loadtxt(run / "COLVAR")[row, -9]
+
+    names = [f"coul1.000_vdw{value:.4f}" for value in (0, 0.65, 0.9, 1)]
     for leg in (leg for leg in before if not leg.startswith("restraint")):
-        early, late, decoupled = (
-            np.loadtxt(out / f"runs/{leg}/coul1.000_vdw{value:.4f}/0-100/COLVAR")[:, 1:]
-            for value in (0.65, 0.9, 1)
-        )
-        assert late[0] == pytest.approx(decoupled[-1], abs=1e-3)
-        assert early[0] != pytest.approx(decoupled[-1], abs=1e-3)
+        chain = names if int(leg.split("-")[1][1:]) % 2 else ["relaxation", *reversed(names)]
+        for earlier, later in pairwise(chain):
+            assert box_at(leg, later, 0) == pytest.approx(box_at(leg, earlier, -1), abs=1e-3)
 
     with pytest.raises(kappax.InputError, match="whole number of sampling intervals"):
         kappax.run_campaign(campaign, out, overrides=keys, extend="0.3 ps")

@@ -3,7 +3,7 @@
 import re
 import tempfile
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -29,6 +29,7 @@ from kappax.progress import Progress
 from kappax.units import ANGSTROM_PER_NM
 
 _DEEPEST_LIGAND_NM = 2.5
+_TRACE = "trace"
 _MOLECULES = "molecules.itp"
 _CREDIT = (
     "; Cut down from the force field that the build was given.\n"
@@ -170,6 +171,12 @@ def build(
         progress("Packing the membranes", 0.6)
         systems = {name: (each, list[Piece]()) for name, each in bilayers.items()}
         systems["site"] = (layout, held)
+        if len(ligands) > 1 or any(leaflet.get(lipids[0]) for leaflet in layout.leaflets):
+            alone = np.concatenate([piece.positions for piece in held[:2]])
+            at_trace = site_layout(
+                force_field, replace(membrane, site_fraction=0), lipids[0], alone
+            )
+            systems[_TRACE] = (at_trace, held[:2])
         packed = pack(systems, force_field, lipids[1:], ligands[0], membrane.salt, Path(scratch))
 
     upper, lower = map(_counted, layout.leaflets)
@@ -188,7 +195,15 @@ def build(
         topology=f"{destination.site_folder}/site.top",
         ligand=f"resname {lipids[0][:5]} and resid {ligands[0].residues[0][0]}",
     )
-    site_files = _files({"site": packed.pop("site")}, force_field, lipids)
+    if _TRACE in packed:
+        site_text += writing.table(
+            "[[sites.further_systems]]",
+            [f"The same site with no other {lipids[0]}, which gives κ at trace."],
+            structure=f"{destination.site_folder}/{_TRACE}.gro",
+            topology=f"{destination.site_folder}/{_TRACE}.top",
+        )
+    of_site = {name: packed.pop(name) for name in ("site", _TRACE) if name in packed}
+    site_files = _files(of_site, force_field, lipids)
     if destination.is_new:
         bulk_text = _bulk_text(bilayers, lipids, destination.temperature)
         recipe["sources"] = sources

@@ -1,0 +1,99 @@
+"""Independent answers for a ring that binds one bead strongly, from plain GROMACS runs.
+
+They use none of kappax's code. The systems are those of the case strong_site.py.
+"""
+
+import subprocess
+
+import MDAnalysis as mda
+import numpy as np
+from MDAnalysis.lib.distances import distance_array, minimize_vectors
+
+from helpers import RT
+
+WALL_NM, FORCE_CONSTANT, CUTOFF_NM, SIGMA_NM, BLOCKS = 0.1, 2000, 0.6, 0.3, 10
+_REACH_NM, _IN_WELL, _IN_BULK = 0.22, 300, 60  # insertions in each frame
+DYNAMICS = """
+integrator = sd
+dt = 0.02
+tc-grps = System
+ref-t = 300
+ld-seed = 1
+pcoupl = C-rescale
+tau-p = 4
+compressibility = 3e-4
+nstxout-compressed = 25
+compressed-x-precision = 10000
+"""
+
+
+def plain_run(gmx, folder, name, system, picoseconds, *, without_ligand=False):
+    """Its frames. The one ligand of the `system` can be turned into solvent."""
+    topology = (folder / f"{system}.top").read_text()
+    (folder / f"{name}.top").write_text(
+        topology.replace("1 L 1 LIG", "1 S 1 LIG") if without_ligand else topology
+    )
+    common = (folder / "fluid.mdp").read_text() + "coulombtype = reaction-field\n"
+    stages = {
+        (system, f"{name}_start"): "integrator = steep\nnsteps = 200\n",
+        (f"{name}_start", name): f"{DYNAMICS}nsteps = {50 * picoseconds}\n",
+    }
+    for (before, stage), options in stages.items():
+        (folder / f"{stage}.mdp").write_text(common + options)
+        for arguments in (
+            f"grompp -nice 0 -f {stage}.mdp -c {before}.gro -p {name}.top -o {stage}.tpr",
+            f"mdrun -deffnm {stage} -nt 1 -pin off",
+        ):
+            if not (folder / f"{stage}.gro").exists():
+                subprocess.run(
+                    [gmx, *arguments.split()], cwd=folder, check=True, capture_output=True
+                )
+    return mda.Universe(folder / f"{system}.gro", folder / f"{name}.xtc", to_guess=()).trajectory[
+        100:
+    ]
+
+
+def _ring_centre(step):
+    ring = step.positions[:8]
+    return ring[0] + minimize_vectors(ring - ring[0], step.dimensions).mean(axis=0)
+
+
+def _wall_weight(excess):
+    return np.exp(-FORCE_CONSTANT / 2 * excess.clip(0) ** 2 / RT)
+
+
+def _ln_ratio(rows):
+    """Of the means of two columns, with its error from blocks."""
+    blocks = np.array([part.mean(axis=0) for part in np.array_split(np.array(rows), BLOCKS)])
+    means = blocks.mean(axis=0)
+    return np.log(means[0] / means[1]), ((blocks / means) @ [1, -1]).std(ddof=1) / BLOCKS**0.5
+
+
+def inserted_ln_kappa(frames, depth):
+    """Widom's insertion into the well, over that into the solvent far from the ring."""
+    rng, rows = np.random.default_rng(1), []
+    for step in frames:
+        epsilon = np.r_[[depth] * 8, 0, [0.6] * (len(step.positions) - 9)]
+        box, centre = step.dimensions, _ring_centre(step)
+        radii, directions = rng.uniform(0, _REACH_NM, _IN_WELL), rng.normal(size=(_IN_WELL, 3))
+        near = centre + 10 * directions * (radii / np.linalg.norm(directions, axis=1))[:, None]
+        far = centre + box[:3] * (0.5 + rng.uniform(-0.15, 0.15, (_IN_BULK, 3)))
+        distances = distance_array(np.vstack([near, far]), step.positions, box) / 10
+        sixth = (SIGMA_NM / distances.clip(0.05, CUTOFF_NM)) ** 6
+        shift = (SIGMA_NM / CUTOFF_NM) ** 12 - (SIGMA_NM / CUTOFF_NM) ** 6
+        boltzmann = np.exp(-4 * (sixth**2 - sixth - shift) @ epsilon / RT)
+        shells = 4 * np.pi * radii**2 * _REACH_NM * _wall_weight(radii - WALL_NM)
+        density = (len(step.positions) - 9) / (box[:3].prod() / 1000)
+        rows.append((density * (shells * boltzmann[:_IN_WELL]).mean(), boltzmann[_IN_WELL:].mean()))
+    return _ln_ratio(rows)
+
+
+def counted_ln_odds(frames, copies):
+    """A copy on a wall counts with that wall's Boltzmann weight."""
+    rows = []
+    for step in frames:
+        ligands = step.positions[9 : 9 + copies]
+        excess = distance_array(_ring_centre(step), ligands, step.dimensions)[0] / 10 - WALL_NM
+        inside, outside = _wall_weight(excess), _wall_weight(-excess)
+        rows.append(((inside / outside).sum() * outside.prod(), outside.prod()))
+    return _ln_ratio(rows)
