@@ -35,7 +35,8 @@ test-lowest: .venv-lowest/installed
 
 validate: setup
 	$(BIN)/python -m pip install --quiet --editable '.[validate]'
-	$(BIN)/pytest -m slow --capture=no --verbose
+	$(BIN)/pytest -m slow --capture=no --verbose $(if $(ONLY),-k '$(ONLY)'); \
+	  status=$$?; $(BIN)/python docs/make_validation.py; exit $$status
 
 bench: setup
 	$(BIN)/python benchmarks/run.py $(ONLY)

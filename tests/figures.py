@@ -12,7 +12,6 @@ def record(name, check, required, found, *, is_met, simulated=True):
     engine = find_engine() if simulated else None
     entry = {"check": check, "required": required, "found": found, "is_met": bool(is_met)}
     entry["gromacs"] = engine and ".".join(map(str, engine.release))
-    entry["date"] = date.today().isoformat()
     path = ROOT / "docs/validation" / f"{name}.json"
     path.parent.mkdir(exist_ok=True)
     path.write_text(json.dumps(entry, indent=2, ensure_ascii=False) + "\n")

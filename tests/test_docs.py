@@ -18,6 +18,11 @@ def test_the_reference_is_that_of_the_settings():
     assert maker["PAGE"].read_text() == maker["reference"](), "Run python docs/make_reference.py"
 
 
+def test_the_table_of_checks_is_that_of_their_files():
+    maker = runpy.run_path(str(ROOT / "docs/make_validation.py"))
+    assert maker["PAGE"].read_text() == maker["page"](), "Run python docs/make_validation.py"
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 def test_every_link_leads_somewhere(page):
     for name, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):

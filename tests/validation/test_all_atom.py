@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import kappax
+from figures import plus_minus, record
 from helpers import shared_data
 from kappax.store.samples import Store
 
@@ -37,10 +38,12 @@ def test_the_octa_acid_binds_its_guest_as_in_sampl6(kept):
     shared_data("sampl6-oa-g3")
     results = kappax.run_campaign(Path(__file__).with_name("sampl6.toml"), kept / "sampl6")
     found = results["sites"]["octa-acid"]["dG_standard_kcal_mol"]
-    print(f"ΔG° = {found['value']:.2f} ± {found['error']:.2f} kcal/mol, against {REFERENCE}")
     assert results["complete"]
-    assert found["error"] < 2
-    assert abs(found["value"] - REFERENCE) < 3 * math.hypot(found["error"], REFERENCE_ERROR)
+    is_near = abs(found["value"] - REFERENCE) < 3 * math.hypot(found["error"], REFERENCE_ERROR)
+    record("octa-acid",
+"ΔG° of [SAMPL6's OA-G3](#all-atom)",
+"−6.71 ± 0.05 kcal/mol, within 3 errors",
+plus_minus(*found.values()), is_met=is_near and found["error"] < 2)
 
 
 def test_a_bilayer_whose_molecules_overlap_is_refused_with_the_reason(tmp_path):

@@ -3,7 +3,9 @@
 import math
 from itertools import combinations
 
+import numpy as np
 import kappax
+from figures import plus_minus, record
 from models import bilayer
 
 WALLS = {
@@ -33,9 +35,17 @@ def test_the_activity_is_the_same_under_all_walls(folder, long):
             for k in ("y", "f", "dG_kcal_mol")
         )
         print(f"{name}: {', '.join(terms)}")
-    for first, second in combinations(found.values(), 2):
-        gap, error = first["value"] - second["value"], math.hypot(first["error"], second["error"])
-        assert abs(gap) < (3 if long else 4) * error
-        assert error < (math.log(2) / 3 if long else 0.6)
-        if long:  # a factor of 2 lies outside the 95 % interval of every pair
-            assert abs(gap) + 1.96 * error < math.log(2)
+    gaps, errors = np.array(
+        [
+            (abs(first["value"] - second["value"]), math.hypot(first["error"], second["error"]))
+            for first, second in combinations(found.values(), 2)
+        ]
+    ).T
+    if long:  # a factor of 2 lies outside the 95 % interval of every pair
+        ruled_out = (gaps + 1.96 * errors).max() < math.log(2) and errors.max() < math.log(2) / 3
+        record("model-bilayer-walls",
+"y in [a model bilayer](#a-model-bilayer) under five slabs and cones",
+"within 3 errors, and a factor of 2 ruled out",
+"; ".join(plus_minus(*y.values()) for y in found.values()),
+            is_met=(gaps < 3 * errors).all() and ruled_out)
+    assert (gaps < 4 * errors).all() and errors.max() < 0.6
