@@ -1,7 +1,6 @@
 """Keep what a long check found, in the small tracked file that the docs' table is made from."""
 
 import json
-from datetime import date
 
 from helpers import ROOT
 from kappax.engine.discovery import find_engine

@@ -41,7 +41,7 @@ def test_other_units_convert(demo_campaign):
         ("sampling.window", "1,5 ns", "has a comma"),
         ("sampling.window", "1 parsnip", "not a known unit"),
         ("sampling.window", "9**9**9 ps", "not a number with a unit"),
-        ("sampling.window", "20.5 ps", "whole number of sampling intervals"),
+        ("sampling.window", "19 ps", "at least 20 sampling intervals"),
         ("sampling.windw", "1 ns", "Did you mean 'window'"),
         ("sampling.lambdas", [0, 0.5], "must rise from 0"),
         ("sampling.lambdas", [0, 0.51, 1], "no multiple of 0.025"),
@@ -102,3 +102,8 @@ def test_broken_toml_names_its_line(campaign):
     edit(campaign, '"300 K"', "300 K")
     with pytest.raises(InputError, match="line 2"):
         load(campaign)
+
+
+def test_times_are_rounded_up_to_whole_samples(demo_campaign):
+    sampling = load_campaign(demo_campaign, {"sampling.interval": "3 ps"})[0].sampling
+    assert (sampling.equilibration, sampling.window, sampling.segment) == (201, 150, 501)

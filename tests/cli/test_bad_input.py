@@ -99,4 +99,5 @@ def test_a_real_receptor_campaign_passes(engine):
     done = run_command("check", shared_data("martini3-mor") / "campaign.toml", "--json")
     found = json.loads(done.stdout)
     assert [system["copies"] for system in found["systems"]] == [2, 14, 28, 42, 56, 60]
+    assert [system["copies"] for system in found["further_systems"]] == [1]
     assert found["warnings"] == []

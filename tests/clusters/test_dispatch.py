@@ -207,7 +207,7 @@ def test_the_scheduler_holds_the_graph_of_a_running_campaign(engine, tmp_path):
                 driver.terminate()
 
     replica = {
-        key: v for (group, key), v in graph.items() if group == "bulk bulk_30.gro, replica 2"
+        key: v for (group, key), v in graph.items() if group == "bulk bulk_30.gro, replica 1"
     }
     order = list(TopologicalSorter({key: v[1] for key, v in replica.items()}).static_order())
     assert [key.partition("/")[2].partition(".")[0] for key in order[:7]] == [

@@ -223,9 +223,8 @@ def test_replicas_share_walls_but_no_seed_or_start(engine, demo_campaign, tmp_pa
     kappax.run_campaign(demo_campaign, tmp_path, overrides=SHORT | change)
     texts = (path.read_text() for path in tmp_path.rglob("run.mdp"))
     seeds = [seed for text in texts for seed in re.findall(r"ld-seed = (\d+)", text)]
-    assert (
-        len(seeds) == len(set(seeds)) == 2 * (3 + 2 + 2) + 1
-    )  # and the second replica's relaxation
+    # The second replica also relaxes, and grows back in nine steps.
+    assert len(seeds) == len(set(seeds)) == 2 * (3 + 2 + 2) + 1 + 9
     first, second = (
         {p.read_text() for p in tmp_path.glob(f"runs/bulk-r{r}-*/*/start.gro")} for r in (1, 2)
     )

@@ -34,7 +34,7 @@ def test_a_leaflet_that_loses_nothing_gives_up_lipids_of_its_own(campaign):
     model = campaign.with_name("CHOL.itp").read_text().replace("CHOL", "OTHER", 1)
     edit(campaign.with_name("site.top"), "[ system ]", f"{model}\n[ system ]")
     edit(campaign.with_name("site.top"), "CHOL 4\n", "OTHER 4\n")
-    own, alone = load_inputs(campaign, {}).sites[0].poses[0]
+    _, alone = load_inputs(campaign, {}).sites[0].poses[0]
     frame, lipids = alone.request.input_frame, alone.tagged.system.molecules["POPC"]
     assert sorted(np.unique(alone.surroundings.sides(frame, lipids), return_counts=True)[1]) == [
         19,

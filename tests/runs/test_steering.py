@@ -64,7 +64,10 @@ def test_by_default_a_site_runs_to_a_precision_and_can_be_extended(engine, tmp_p
     keys |= {"sampling.segment": "100 ps", "sampling.pilot": "20 ps"}
     keys |= {"sampling.lambdas": [0, 0.65, 0.9, 1], "sampling.restraint_window": "200 ps"}
     keys |= {"sampling.restraint_strengths": [0, 0.1, 1], "replicas": 2}
-    keys |= {"sampling.target_error": "0.3 kcal/mol"}
+    keys |= {"sampling.target_error": "0.3 kcal/mol", "sites.0.structure": "site_1.gro"}
+    keys |= {
+        "sites.0.topology": mixture.write_mixture(tmp_path, "site_1", 1, cage=True)["topology"]
+    }
     assert kappax.check_campaign(campaign)["target_kcal_mol"] == pytest.approx(0.2)
     precision = kappax.run_campaign(campaign, out, overrides=keys)["precision"]
     assert precision["stopped_by"] == "target"
@@ -78,6 +81,13 @@ def test_by_default_a_site_runs_to_a_precision_and_can_be_extended(engine, tmp_p
     names = [f"coul1.000_vdw{value:.4f}" for value in (0, 0.65, 0.9, 1)]
     for leg in (leg for leg in before if not leg.startswith("restraint")):
         chain = names if int(leg.split("-")[1][1:]) % 2 else ["relaxation", *reversed(names)]
+        if chain[0] == "relaxation":  # the ligand grows back in steps of at most 0.1
+            steps = sorted((out / "runs" / leg).glob("relaxation-towards-*"), reverse=True)
+            bridges = [
+                [p.name for p in steps if f"-{end}-" in p.name] for end in ("0.6500", "0.0000")
+            ]
+            assert list(map(len, bridges)) == [2, 6]
+            chain = [*chain[:3], *bridges[0], chain[3], *bridges[1], chain[4]]
         for earlier, later in pairwise(chain):
             assert box_at(leg, later, 0) == pytest.approx(box_at(leg, earlier, -1), abs=1e-3)
 

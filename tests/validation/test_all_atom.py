@@ -40,10 +40,13 @@ def test_the_octa_acid_binds_its_guest_as_in_sampl6(kept):
     found = results["sites"]["octa-acid"]["dG_standard_kcal_mol"]
     assert results["complete"]
     is_near = abs(found["value"] - REFERENCE) < 3 * math.hypot(found["error"], REFERENCE_ERROR)
-    record("octa-acid",
-"ΔG° of [SAMPL6's OA-G3](#all-atom)",
-"−6.71 ± 0.05 kcal/mol, within 3 errors",
-plus_minus(*found.values()), is_met=is_near and found["error"] < 2)
+    record(
+        "octa-acid",
+        "ΔG° of [SAMPL6's OA-G3](#all-atom)",
+        "−6.71 ± 0.05 kcal/mol, within 3 errors",
+        plus_minus(*found.values()),
+        is_met=is_near and found["error"] < 2,
+    )
 
 
 def test_a_bilayer_whose_molecules_overlap_is_refused_with_the_reason(tmp_path):

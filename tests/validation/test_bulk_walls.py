@@ -4,6 +4,7 @@ import math
 from itertools import combinations
 
 import numpy as np
+
 import kappax
 from figures import plus_minus, record
 from models import bilayer
@@ -43,9 +44,11 @@ def test_the_activity_is_the_same_under_all_walls(folder, long):
     ).T
     if long:  # a factor of 2 lies outside the 95 % interval of every pair
         ruled_out = (gaps + 1.96 * errors).max() < math.log(2) and errors.max() < math.log(2) / 3
-        record("model-bilayer-walls",
-"y in [a model bilayer](#a-model-bilayer) under five slabs and cones",
-"within 3 errors, and a factor of 2 ruled out",
-"; ".join(plus_minus(*y.values()) for y in found.values()),
-            is_met=(gaps < 3 * errors).all() and ruled_out)
+        record(
+            "model-bilayer-walls",
+            "y in [a model bilayer](#a-model-bilayer) under five slabs and cones",
+            "within 3 errors, and a factor of 2 ruled out",
+            "; ".join(plus_minus(*y.values()) for y in found.values()),
+            is_met=(gaps < 3 * errors).all() and ruled_out,
+        )
     assert (gaps < 4 * errors).all() and errors.max() < 0.6

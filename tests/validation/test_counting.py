@@ -56,16 +56,22 @@ def results(folder, effort):
 
 def test_the_predicted_occupancy_is_the_counted_one(engine, folder, long, effort, results):
     pairs = [
-        (ln_odds(results, n), counted_ln_odds(engine.gmx, folder, n, effort["ns"])) for n in (10, 30, 60)
+        (ln_odds(results, n), counted_ln_odds(engine.gmx, folder, n, effort["ns"]))
+        for n in (10, 30, 60)
     ]
     gaps, errors = np.array([compare("mixture", *pair) for pair in pairs]).T
-    is_met = (abs(gaps) < effort["errors"] * errors).all() and errors.max() <= effort["largest_error"]
+    is_met = (abs(gaps) < effort["errors"] * errors).all() and errors.max() <= effort[
+        "largest_error"
+    ]
     if long:
         found = "; ".join(f"{plus_minus(*a)} against {plus_minus(*b)}" for a, b in pairs)
-        record("mixture-counting",
-"ln(odds) in [a model mixture](#a-model-mixture), against counting, with 10, 30 and 60 copies",
-"within 3 errors, of at most 0.15",
-found, is_met=is_met)
+        record(
+            "mixture-counting",
+            "ln(odds) in [a model mixture](#a-model-mixture), against counts of 10, 30, 60 copies",
+            "within 3 errors, of at most 0.15",
+            found,
+            is_met=is_met,
+        )
     assert is_met
 
 
@@ -79,7 +85,9 @@ def test_without_the_exclusion_the_prediction_is_wrong(engine, folder, long, eff
     unguarded = run(folder, effort["overrides"] | NO_EXCLUSION)
     assert not any("inside the site" in warning for warning in results["warnings"])
     assert any("inside the site" in warning for warning in unguarded["warnings"])
-    right, wrong = (each["sites"]["cage"]["systems"][0]["dG_site_kcal_mol"] for each in (results, unguarded))
+    right, wrong = (
+        each["sites"]["cage"]["systems"][0]["dG_site_kcal_mol"] for each in (results, unguarded)
+    )
     assert wrong["value"] < right["value"]
     if long:
         counted = counted_ln_odds(engine.gmx, folder, 30, effort["ns"])
@@ -126,11 +134,13 @@ def test_a_run_to_a_precision_gives_the_counted_occupancy(engine, kept):
         compare(f"{n} copies", ln_odds(results, n), counted_ln_odds(engine.gmx, kept, n, 20))
         for n in (10, 30, 60)
     ]
-    record("mixture-precision",
-"the same, run to a precision of 0.06 kcal/mol",
-"within 3 errors, of at most 0.15",
-"off by " + "; ".join(plus_minus(*gap) for gap in gaps),
-        is_met=all(abs(gap) < 3 * error <= 3 * 0.15 for gap, error in gaps))
+    record(
+        "mixture-precision",
+        "the same, run to a precision of 0.06 kcal/mol",
+        "within 3 errors, of at most 0.15",
+        "off by " + "; ".join(plus_minus(*gap) for gap in gaps),
+        is_met=all(abs(gap) < 3 * error <= 3 * 0.15 for gap, error in gaps),
+    )
 
 
 @pytest.mark.slow
@@ -144,7 +154,10 @@ def test_repeats_scatter_as_their_errors_say(engine, kept):
         scatter, reported = values.std(ddof=1), math.sqrt((errors**2).mean())
         print(f"{name}: mean {values.mean():.3f}, scatter {scatter:.3f}, error {reported:.3f}")
         ratios.append(scatter / reported)
-    record("mixture-repeats",
-"the scatter of 30 repeats of the mixture, over their reported error",
-"within a factor of 1.5",
-f"{min(ratios):.2f} to {max(ratios):.2f}", is_met=all(1 / 1.5 < ratio < 1.5 for ratio in ratios))
+    record(
+        "mixture-repeats",
+        "the scatter of 30 repeats of the mixture, over their reported error",
+        "within a factor of 1.5",
+        f"{min(ratios):.2f} to {max(ratios):.2f}",
+        is_met=all(1 / 1.5 < ratio < 1.5 for ratio in ratios),
+    )

@@ -50,11 +50,13 @@ def test_with_its_symmetry_phenol_has_the_published_cost(symmetric, long):
     assert symmetric["dG_dbc_integrated_kcal_mol"]["value"] == pytest.approx(2.5, abs=0.1)
     if long:
         rfep, integral = (symmetric[f"dG_dbc{way}_kcal_mol"] for way in ("", "_integrated"))
-        record("phenol",
-"ΔG_DBC of [phenol](#phenol)",
-"2.5 ± 0.1 kcal/mol",
-f"{plus_minus(*rfep.values())} by simulation, and {integral['value']:.2f} by integration",
-            is_met=abs(rfep["value"] - 2.5) <= 0.1)
+        record(
+            "phenol",
+            "ΔG_DBC of [phenol](#phenol)",
+            "2.5 ± 0.1 kcal/mol",
+            f"{plus_minus(*rfep.values())} simulated, and {integral['value']:.2f} integrated",
+            is_met=abs(rfep["value"] - 2.5) <= 0.1,
+        )
     tolerance = 0.1 if long else RT_KCAL * room(long, symmetric)
     assert symmetric["dG_dbc_kcal_mol"]["value"] == pytest.approx(2.5, abs=tolerance)
 

@@ -66,7 +66,7 @@ def test_four_seeds_define_one_site(engine, kept, monkeypatch):
         "same-site",
         "[the μ-opioid site](#the-same-site-twice), defined from four seeds",
         "walls within 15 %, and poses within half a wall",
-        f"walls of {walls.min():.1f} to {walls.max():.1f} Å, and poses at most {widest:.1f} Å apart; "
-        f"with no widest wall, {enclosing.min():.1f} to {enclosing.max():.1f} Å",
+        f"walls of {walls.min():.1f} to {walls.max():.1f} Å, and poses at most {widest:.1f} Å "
+        f"apart; with no widest wall, {enclosing.min():.1f} to {enclosing.max():.1f} Å",
         is_met=walls.max() <= 1.15 * walls.min() and widest <= walls.min() / 2,
     )

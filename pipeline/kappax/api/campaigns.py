@@ -57,11 +57,16 @@ def check_campaign(
             "There is no engine yet, so GROMACS has not seen the systems. "
             "'kappax engine install' fetches one, and so does 'kappax run'."
         )
-    systems = [
-        {"name": each.name, "atoms": len(each.system.heavy), "copies": len(each.system.copies)}
-        for each in inputs.systems
-    ]
-    found = {"systems": systems, "warnings": warnings} | asdict(estimate_cost(inputs))
+    further = [each.tagged for site in inputs.sites for pose in site.poses for each in pose[1:]]
+    named = [each for each in inputs.systems if all(each is not other for other in further)]
+    found: dict[str, Any] = {
+        key: [
+            {"name": each.name, "atoms": len(each.system.heavy), "copies": len(each.system.copies)}
+            for each in systems
+        ]
+        for key, systems in (("systems", named), ("further_systems", further))
+    }
+    found |= {"warnings": warnings} | asdict(estimate_cost(inputs))
     sampling = inputs.campaign.sampling
     found["target_kcal_mol"] = sampling.target_error and sampling.target_error / KJ_PER_KCAL
     if sampling.budget:

@@ -85,7 +85,8 @@ def check(
         return display.show_json(found)
     display.show_warnings(found["warnings"])
     rows: list[tuple[str, ...]] = [
-        (each["name"], str(each["atoms"]), str(each["copies"])) for each in found["systems"]
+        (each["name"], str(each["atoms"]), str(each["copies"]))
+        for each in found["systems"] + found["further_systems"]
     ]
     display.show_table(Table(f"{campaign} is valid", ("system", "atoms", "ligands"), rows))
     cost = f"roughly {found['core_hours']:.1f} core-hours and {found['disk_GB']:.2g} GB"

@@ -10,6 +10,7 @@ from kappax.engine.mdp import DECOUPLED, State
 from kappax.systems.ligand import Ligand
 
 _STRENGTH_RATIO = 3
+_LONGEST_GROWTH, _BRIDGE_STEP = 0.2, 0.1  # in the λ of Lennard-Jones
 _WEAKEST_WALL = 10.0  # kJ/mol/nm²: about RT across the coarse sphere
 
 
@@ -20,10 +21,22 @@ class Window:
     name: str  # these sort along the path
     state: State
     strength: float = 1.0  # of the DBC wall
+    is_stored: bool = True  # or it only prepares the start of another
 
 
-RELAXATION = Window("relaxation", DECOUPLED)
-"""The run from which a replica that starts decoupled takes its first frame. It is not stored."""
+RELAXATION = Window("relaxation", DECOUPLED, is_stored=False)
+"""The run from which a replica that starts decoupled takes its first frame."""
+
+
+def bridge(origin: Window, target: Window) -> list[Window]:
+    """The brief runs that let a ligand grow back, where one step would put it on top of others."""
+    start, end = origin.state[1], target.state[1]
+    if start - end <= _LONGEST_GROWTH + 1e-9:
+        return []
+    steps = math.ceil((start - end) / _BRIDGE_STEP - 1e-9)
+    values = (round(start + (end - start) * step / steps, 4) for step in range(1, steps))
+    name = f"{RELAXATION.name}-towards-{end:.4f}"
+    return [Window(f"{name}-at-{value:.4f}", (1.0, value), is_stored=False) for value in values]
 
 
 def _path(

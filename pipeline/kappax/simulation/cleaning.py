@@ -14,7 +14,7 @@ def _of_windows(folder: Path, store: Store) -> Iterator[Path]:
     """The folder of a segment that is not stored yet may hold finished work, and stays."""
     for leg in store.leg_ids():
         if store.window_lengths(leg):
-            yield folder / RUNS / leg / RELAXATION.name
+            yield from (folder / RUNS / leg).glob(f"{RELAXATION.name}*")
         for window in store.window_lengths(leg):
             runs = folder / RUNS / leg / window
             names = [Path(segment["folder"]).name for segment in store.segments(leg, window)]

@@ -54,6 +54,8 @@ class Segment:
         """Its samples, checked."""
         space = self.leg.space
         provenance = run_once(space.folder, self.folder, self._inputs)
+        if not self.window.is_stored:
+            return Series({}, {}), provenance
         times: Floats = np.arange(self.start, self.end + 1, dtype=float) * space.sampling.interval
         with recording_failure(space.folder / self.folder):
             series = self.leg.collect(space.folder / self.folder, self.window, times, provenance)
@@ -64,7 +66,7 @@ class Segment:
     def run(self) -> None:
         space, leg = self.leg.space, self.leg.id
         with alone_in((space.folder / self.folder).parent):
-            if self.window == RELAXATION:
+            if not self.window.is_stored:
                 self.simulate()
             elif space.store.window_lengths(leg).get(self.window.name, 0) < self.end:
                 series, provenance = self.simulate()
@@ -73,11 +75,12 @@ class Segment:
 
     def _cost_of_relaxation(self) -> Provenance:
         """It gives no samples, so the segment that goes on from it keeps its cost."""
-        if self.before is None or Path(self.before).parent.name != RELAXATION.name:
+        if self.before is None or not Path(self.before).parent.name.startswith(RELAXATION.name):
             return {}
-        return {
-            "relaxation_core_seconds": core_seconds_in((self.leg.space.folder / self.before).parent)
-        }
+        last = (self.leg.space.folder / self.before).parent
+        stem, is_bridge, _ = last.name.partition("-at-")
+        runs = last.parent.glob(f"{stem}-at-*") if is_bridge else [last]
+        return {"relaxation_core_seconds": sum(map(core_seconds_in, runs))}
 
     def _structure_from(self, checkpoint: Path) -> str:
         engine, leg = current_resources().engine, self.leg

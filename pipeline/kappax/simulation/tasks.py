@@ -1,17 +1,19 @@
 """The tasks that the store still lacks."""
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 
 from kappax.planning.legs.base import Leg
-from kappax.planning.schedule import RELAXATION, Window, missing_segments
+from kappax.planning.schedule import RELAXATION, Window, bridge, missing_segments
 from kappax.planning.survey import Survey
 from kappax.simulation.segment import Segment
 from kappax.simulation.stages import join_frames, stages_of
 from kappax.store.plan import DECOUPLED, Plan
 from kappax.store.run_folders import is_finished
 
+_BRIDGE_STEPS = 200
 _Origin = tuple[tuple[str, ...], str | None]  # the tasks to await, and the folder to go on from
 
 
@@ -102,8 +104,14 @@ def window_tasks(leg: Leg, wanted: dict[str, int]) -> Iterator[Task]:
         return (leg.id, leg.survey.id), None
 
     for earlier, window in zip([None, *windows], windows, strict=False):
-        if stretches[window]:
-            yield from _segment_tasks(leg, window, stretches[window], origin(window, earlier))
+        if not stretches[window]:
+            continue
+        start = origin(window, earlier)
+        for step in bridge(earlier, window) if earlier and window.name not in stored else []:
+            stretches[step] = [(0, math.ceil(_BRIDGE_STEPS / space.stride))]
+            yield from _segment_tasks(leg, step, stretches[step], start)
+            start = coming_end(step, 0)
+        yield from _segment_tasks(leg, window, stretches[window], start)
 
 
 def _leg_tasks(leg: Leg, wanted: dict[str, int]) -> Iterator[Task]:

@@ -66,7 +66,9 @@ class Structure:
     def subset(self, atoms: Indices) -> "Structure":
         """These atoms alone, in the same box. Messages still name this file."""
         part = copy.copy(self)
-        part._universe = mda.Merge(self._universe.atoms[atoms])
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about masses, which are not used
+            part._universe = mda.Merge(self._universe.atoms[atoms])
         part._universe.dimensions = self._universe.dimensions
         return part
 

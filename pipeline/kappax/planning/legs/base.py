@@ -155,8 +155,8 @@ class Leg(ABC):
         return None
 
     def options(self, window: Window) -> Options:
-        free_energy = decoupling(TAGGED, self.states, window.state, self.space.stride)
-        return self.mdp | free_energy
+        states = self.states if window.is_stored else [window.state]
+        return self.mdp | decoupling(TAGGED, states, window.state, self.space.stride)
 
     def open(self) -> None:
         """Put the leg in the store, with what its survey measured."""
