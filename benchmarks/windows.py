@@ -10,6 +10,7 @@ import kappax
 from helpers import ROOT
 from kappax.engine.installation import Engine, cached_engine
 from kappax.simulation.runs import RunInputs, compile_run
+from kappax.store.samples import Store
 from timing import logged_seconds
 
 DATA = ROOT.parent / "shared/data"
@@ -27,8 +28,13 @@ def martini(kept: Path, kind: str) -> Path:
         "sampling.window": "0.5 ns",
     }
     keys |= {"sampling.restraint_window": "20 ps", "sampling.restraint_strengths": [0, 1]}
-    kappax.run_campaign(DATA / "martini3-mor/campaign.toml", kept / "martini", overrides=keys)
-    return next(kept.glob(f"martini/runs/{kind}-r1-*/*vdw1.0000/0-500"))
+    if kind == "bulk":  # whose walls are the same at any length
+        keys |= {"sites": [], "sampling.survey": "20 ps", "sampling.window": "20 ps"}
+    out = kept / f"martini-{kind}"
+    kappax.run_campaign(DATA / "martini3-mor/campaign.toml", out, overrides=keys)
+    plan = Store.open(out).plan()
+    leg = plan.sites[0].site_legs[0] if plan.sites else plan.bulk[0].legs[0]
+    return next(out.glob(f"runs/{leg.id}/*vdw1.0000/0-*"))
 
 
 def all_atom(kept: Path) -> Path:
