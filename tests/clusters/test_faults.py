@@ -5,7 +5,9 @@ import random
 import subprocess
 import sys
 import time
+from collections import Counter
 from contextlib import contextmanager, suppress
+from glob import glob
 from pathlib import Path
 
 import numpy as np
@@ -63,9 +65,20 @@ class Campaign:
             if "unfinished" not in marker.parent.name:
                 self.seen.setdefault(marker, marker.read_text())
 
+    def await_a_moment(self, rng):
+        """Counted in runs, so that a slow machine gets on too. Half fall as a run is stored."""
+
+        def finished():
+            patterns = ("runs/*/*/finished.json", "runs/*/*/*/finished.json")
+            return sum(len(glob(pattern, root_dir=self.out)) for pattern in patterns)  # noqa: PTH207
+
+        enough = finished() + rng.randrange(3)
+        wait_until(lambda: finished() >= enough or self.driver.poll() is not None)
+        time.sleep(rng.uniform(0, rng.choice([0.05, 1])))
+
     def strike(self, victim, rng):
         """Whether there was such a process to kill."""
-        marker = {"mdrun": MDRUN, "worker": WORKER}.get(victim)
+        marker = {"mdrun": MDRUN, "launcher": "kappax-launcher", "worker": WORKER}.get(victim)
         candidates = descendants(self.driver, marker) if marker else [self.driver]
         if not candidates or self.driver.poll() is not None:
             return False
@@ -96,26 +109,28 @@ class Campaign:
             self.driver.kill()
 
 
-@pytest.mark.parametrize("rounds", [1, pytest.param(50, marks=pytest.mark.slow)])
-def test_kills_at_random_moments_lose_and_repeat_nothing(tmp_path, rounds):
-    rng, retried, campaigns = random.Random(rounds), 0, 0
-    victims = (
-        ["mdrun", "worker", "driver"]
-        if rounds == 1
-        else ["mdrun", "worker", "driver", "driver, gently"] * rounds
-    )
-    rng.shuffle(victims)
+FEW = {"mdrun": 1, "worker": 1, "driver": 1}
+MANY = {"mdrun": 80, "launcher": 30, "worker": 50, "driver": 30, "driver, gently": 10}
+
+
+@pytest.mark.parametrize(
+    "faults", [FEW, pytest.param(MANY, marks=pytest.mark.slow)], ids=["3", "200"]
+)
+def test_kills_at_random_moments_lose_and_repeat_nothing(tmp_path, faults):
+    victims, retried, campaigns = list(Counter(faults).elements()), 0, 0
+    (rng := random.Random(len(victims))).shuffle(victims)
+    keys = BRIEF if faults is FEW else BRIEF | {"sampling.window": "120 ps"}
     while victims:
         campaigns += 1
-        with Campaign(tmp_path / str(campaigns), BRIEF if rounds == 1 else LONGER) as campaign:
+        with Campaign(tmp_path / str(campaigns), keys) as campaign:
             while victims and campaign.is_simulating():
-                time.sleep(rng.uniform(0, 2))
+                campaign.await_a_moment(rng)
                 if campaign.strike(victims[-1], rng):
-                    victims.pop()
+                    print(f"{len(victims)} to go: {victims.pop()}", flush=True)
             campaign.finish()
         retried += sum(len(s["earlier_attempts"]) for s in segments(campaign.out).values())
     print(f"{campaigns} campaign(s), with {retried} attempts at windows cut off and recorded")
-    assert retried > 0 or rounds == 1
+    assert retried > 0 or faults is FEW
 
 
 @pytest.mark.slow

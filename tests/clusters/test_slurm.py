@@ -13,8 +13,7 @@ import psutil
 import pytest
 
 import kappax
-from helpers import ROOT, descendants, edit, is_working, wait_until
-from kappax.demo.campaign import write_demo
+from helpers import ROOT, descendants, is_working, wait_until
 from kappax.store.samples import Store
 from models import mixture
 from models.brief import BRIEF, assert_exactly_the_planned_samples, flags, segments
@@ -95,13 +94,16 @@ def slurm(tmp_path_factory):
         wait_until(lambda: not any(map(is_working, family)))
 
 
-def test_the_demo_outlasts_its_jobs(slurm, tmp_path):
-    campaign, out = write_demo(tmp_path / "inputs"), tmp_path / "out é $x"
-    edit(campaign, "replicas = 1", "replicas = 2")  # a fast machine would end one within a job
-    (tmp_path / "site.toml").write_text(SITE)
+def test_a_campaign_outlasts_its_jobs(slurm, tmp_path):
+    """The first jobs sleep through most of their minute, or a fast machine would need no others."""
+    campaign, out = mixture.write_campaign(tmp_path / "inputs"), tmp_path / "out é $x"
+    (gate := tmp_path / "gate").touch()
+    (tmp_path / "site.toml").write_text(f'{SITE}prologue = ["[ ! -e {gate} ] || sleep 40"]\n')
     script, log = ROOT / "deploy/slurm/driver.sbatch", out / "kappax.log"
-    slurm("sbatch", script, campaign, out, tmp_path / "site.toml", cwd=tmp_path, check=True)
+    arguments = (campaign, out, tmp_path / "site.toml", "--set", "replicas=2")
+    slurm("sbatch", script, *arguments, cwd=tmp_path, check=True)
     wait_until(lambda: log.exists() and "Done" in log.read_text(), 300)
+    gate.unlink()
     address = re.search(r"scheduler is at (tls://\S+)\. ", log.read_text())[1]
     assert slurm(sys.executable, "-c", STRANGER, address).stdout == "shut out\n"
     assert slurm("kappax", "status", out).stdout.lstrip().startswith("Not complete")
@@ -112,7 +114,7 @@ def test_the_demo_outlasts_its_jobs(slurm, tmp_path):
     ended = [path for path in out.glob("jobs/*") if "DUE TO TIME LIMIT" in path.read_text()]
     again = sum(len(segment["earlier_attempts"]) for segment in segments(out).values())
     print(f"{len(ended)} jobs reached their walltime, and {again} segments were begun again")
-    assert len(ended) >= 2
+    assert len(ended) >= 2 and "Failed" not in log.read_text()
 
 
 def test_a_refused_job_is_an_error_and_not_a_wait(slurm, tmp_path):
