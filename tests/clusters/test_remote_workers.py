@@ -97,7 +97,9 @@ def test_a_campaign_passes_through_s3_and_survives_its_driver(cluster, bucket, p
     assert_exactly_the_planned_samples(out)
     assert all((out / folder / "state.cpt").exists() for folder in segments(out))
     parcels = s3fs.S3FileSystem().find(bucket, refresh=True)
-    assert sum("vdw" in name for name in parcels) == 2 * 3 * 2
+    assert (
+        sum("vdw" in name for name in parcels) == sum("vdw" in name for name in segments(out)) > 0
+    )
 
     with pytest.raises(kappax.KappaxError, match=r"does not see .* cluster.relay"):
         kappax.run_campaign(campaign, out, overrides=BRIEF | {"seed": 2}, cluster=address)
