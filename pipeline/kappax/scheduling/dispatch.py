@@ -46,6 +46,7 @@ class _Dispatcher:
         self.chains: dict[str, float] = {}
         self.futures: dict[str, Future] = {}
         self.running: dict[str, str] = {}  # the worker's address, by task
+        self.waiting: set[str] = set()  # at the last look at the workers
         self.starts: Counter[str] = Counter()
         self.not_done: set[str] = set()
         self.failures: list[str] = []
@@ -136,7 +137,10 @@ class _Dispatcher:
         if time.monotonic() < self.next_look:
             return
         require_leases()
-        if self.pool.look(Counter(self.running.values()), len(list(self._waiting()))):
+        # In a chain of brief tasks, each look may find another one that is about to begin.
+        earlier, self.waiting = self.waiting, set(self._waiting())
+        is_held_up = not earlier.isdisjoint(self.waiting)
+        if self.pool.look(Counter(self.running.values()), len(self.waiting), is_held_up):
             self.must_resubmit = bool(self.futures)
         for key in [key for key, where in self.running.items() if where not in self.pool.slots]:
             self._lose(key)

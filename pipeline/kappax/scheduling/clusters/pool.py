@@ -65,7 +65,7 @@ class Pool:
             log.warning("A worker is left out: %s", reason)
         self._unfit[address] = reason
 
-    def look(self, load: Counter[str], waiting: int) -> bool:
+    def look(self, load: Counter[str], waiting: int, is_held_up: bool) -> bool:
         """Whether the tasks that are not running should be placed afresh."""
         found, slots, placement, now = self.workers(), self.slots, self.placement, time.monotonic()
         self._count_slots(found)
@@ -79,7 +79,7 @@ class Pool:
             idle = {name for address, name in names.items() if not load[address]}
             self._scale(waiting + load.total(), set(names.values()), idle)
         # By the scheduler's count, as a worker may be slow to begin, or busy for someone else.
-        free = [address for address, runs in self.slots.items() if waiting and load[address] < runs]
+        free = [each for each, runs in self.slots.items() if is_held_up and load[each] < runs]
         given = self.client.processing() if free else {}
         free = [address for address in free if len(given.get(address, ())) < self.slots[address]]
         self._idle_since = {address: self._idle_since.get(address, now) for address in free}
