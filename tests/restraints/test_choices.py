@@ -113,6 +113,22 @@ def test_the_census_counts_the_known_share_inside_the_walls(inputs):
     assert census.copies_inside.mean() / 6 == pytest.approx(share, abs=3 * error)
 
 
+@pytest.mark.parametrize(
+    ("upper", "lower", "can_flip", "seen"),
+    [(4, 0, False, 4), (4, 0, True, 4), (1, 0, True, 1), (4, 2, False, 4), (4, 2, True, 3)],
+)
+def test_leaflets_are_pooled_only_if_flips_explain_their_difference(
+    inputs, upper, lower, can_flip, seen
+):
+    tagged, request = inputs.bulk[1]
+    frames, bilayer = repeated(tagged.system.structure.frame), request.bilayer
+    is_upper = bilayer.centre_heights(frames, bilayer.copies)[0] > 0
+    copies = np.concatenate([bilayer.copies[is_upper][:upper], bilayer.copies[~is_upper][:lower]])
+    bilayer = replace(bilayer, copies=copies, ligand_can_flip=can_flip)
+    census = take_census(choose_bulk_walls(request, frames), frames, bilayer, 300)
+    assert (census.copies.mean(), census.lipids.mean()) == (seen, seen + 19)
+
+
 def test_a_bulk_window_starts_inside_its_walls_with_no_atom_lost(inputs):
     rng = np.random.default_rng(4)
     frames, request = bulk_survey(inputs, rng)

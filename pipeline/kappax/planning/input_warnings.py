@@ -10,19 +10,26 @@ _COULOMB_14_SCALES = {"amber": 0.8333, "charmm36": 1.0}
 
 
 def bulk_warnings(name: str, system: System, request: BulkRequest | Solution) -> list[str]:
-    if isinstance(request, BulkRequest):
-        return [
-            f"{name}: {resident} sits in the bilayer but is not in bulk.lipids, so it does not "
-            "count towards the mole fraction. Add it there if it is a lipid."
-            for resident in uncounted_residents(system, request.bilayer)
-        ]
-    if system.ligand.net_charge and len(system.copies) > 1:
-        return [
-            f"{name} holds several copies of a charged ligand. Its point includes any change in "
-            "the counter-ion's activity, which biases h⁰. Keep the ionic strength the same in "
-            "all systems."
-        ]
-    return []
+    residents = (
+        uncounted_residents(system, request.bilayer) if isinstance(request, BulkRequest) else []
+    )
+    return [
+        f"{name}: {resident} sits in the bilayer but is not in bulk.lipids, so it does not "
+        "count towards the mole fraction. Add it there if it is a lipid."
+        for resident in residents
+    ]
+
+
+def charge_warnings(bulk: dict[str, System]) -> list[str]:
+    crowded = [name for name, s in bulk.items() if s.ligand.net_charge and len(s.copies) > 1]
+    if not crowded:
+        return []
+    return [
+        f"There are several copies of a charged ligand in {', '.join(crowded)}. Their counter-ions "
+        "change the activity of the ion that is discharged with the ligand, which biases h⁰, and "
+        "κ away from trace. Give all systems the same salt, and enough water that the salt "
+        "outnumbers those counter-ions."
+    ]
 
 
 def force_field_warnings(preset: str, topology: Topology) -> list[str]:

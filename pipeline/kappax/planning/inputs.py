@@ -14,7 +14,7 @@ from kappax.engine.discovery import find_engine
 from kappax.engine.installation import Engine, Versions, cached_engine, include_folders
 from kappax.engine.mdp import Protocol, macros
 from kappax.errors import InputError
-from kappax.planning.input_warnings import bulk_warnings, force_field_warnings
+from kappax.planning.input_warnings import bulk_warnings, charge_warnings, force_field_warnings
 from kappax.planning.site_inputs import LoadedSite, SiteInput, SiteReader
 from kappax.planning.tagged import TaggedSystem, Tagger
 from kappax.planning.workspace import Workspace
@@ -140,6 +140,7 @@ def _load_systems(
         warnings.append("sampling.decoupled_start has no effect, as legs come from both ends.")
     for tagged, request in bulk_inputs:
         warnings += bulk_warnings(tagged.name, tagged.system, request)
+    warnings += charge_warnings({tagged.name: tagged.system for tagged, _ in bulk_inputs})
     if protocol.has_mesh:
         warnings += dict.fromkeys(note for each in topologies for note in rounding_notes(each))
     warnings += force_field_warnings(campaign.preset, topologies[0])

@@ -63,7 +63,7 @@ def measure_bilayer(
 ) -> MeasuredBulk:
     attributes = replicas[0][0].attributes
     walls = BulkWalls.model_validate(attributes["walls"])
-    if not all(leg.attributes["symmetric"] for leg, _ in replicas):
+    if not all(x.attributes["symmetric"] or x.attributes.get("one_sided") for x, _ in replicas):
         warnings.append(
             f"The leaflets of {name} differ, so its point describes only the leaflet of the "
             "first ligand in the file. Use a symmetric bilayer unless that is meant."

@@ -31,6 +31,7 @@ class Bilayer:
     hosts: dict[str, Indices]  # the lipids other than the ligand, by type: copy, atom
     copies: Indices
     midplane: Indices
+    ligand_can_flip: bool  # within a run; only one with no charges at all does
 
     def centre_heights(self, frames: Frames, molecules: Indices) -> Floats:
         return heights(frames, frames.whole(molecules).mean(axis=2), self.midplane)
@@ -41,14 +42,23 @@ class Bilayer:
         )
         return inside
 
+    def _imbalance(self, frames: Frames, molecules: Indices) -> float:
+        return float(abs(2 * self.count(frames, molecules, 1).mean() - len(molecules)))
+
+    def hosts_match(self, frames: Frames) -> bool:
+        return all(self._imbalance(frames, m) <= max(1, 0.03 * len(m)) for m in self.hosts.values())
+
+    def is_one_sided(self, frames: Frames) -> bool:
+        """Whether all copies of the ligand stay in one leaflet."""
+        return self._imbalance(frames, self.copies) == len(self.copies)
+
     def is_symmetric(self, frames: Frames) -> bool:
         """Whether the two leaflets may be pooled. A flipping ligand is shared binomially."""
-
-        def imbalance(molecules: Indices) -> float:
-            return float(abs(2 * self.count(frames, molecules, 1).mean() - len(molecules)))
-
-        hosts_match = all(imbalance(m) <= max(1, 0.03 * len(m)) for m in self.hosts.values())
-        return hosts_match and imbalance(self.copies) <= 3 * len(self.copies) ** 0.5
+        copies = len(self.copies)
+        # A trace is two copies, which one flip puts on the same side.
+        by_chance = self.ligand_can_flip and (copies == 2 or not self.is_one_sided(frames))
+        allowed = 3 * copies**0.5 if by_chance else 0.5
+        return self.hosts_match(frames) and self._imbalance(frames, self.copies) <= allowed
 
 
 def _require_normal_along_z(system: System, atoms: Indices) -> None:
@@ -87,7 +97,7 @@ def find_bilayer(system: System, lipids: Sequence[str], midplane: Indices | None
         depths = (np.abs(heights(frame, frame.at(m), everything))[0] for m in hosts.values())
         ends = [m[:, d.mean(axis=0).argmin()] for m, d in zip(hosts.values(), depths, strict=True)]
         midplane = np.sort(np.concatenate(ends))
-    return Bilayer(hosts, system.copies, midplane)
+    return Bilayer(hosts, system.copies, midplane, not system.ligand.has_charges)
 
 
 def uncounted_residents(system: System, bilayer: Bilayer) -> list[str]:

@@ -31,11 +31,13 @@ class BulkLeg(Leg):
 
     def _measure(self, survey: Frames) -> tuple[Attributes, dict[str, Floats]]:
         walls = self.bulk.walls()
-        census = take_census(walls, survey, self.bulk.request.bilayer, self.space.temperature)
+        bilayer = self.bulk.request.bilayer
+        census = take_census(walls, survey, bilayer, self.space.temperature)
         attributes = {
             "walls": walls.model_dump(),
             "side": census.side,
             "symmetric": census.symmetric,
+            "one_sided": bilayer.is_one_sided(survey),
         }
         return attributes, {
             "copies_inside": census.copies_inside,
