@@ -16,7 +16,8 @@ from helpers import shared_data
 from kappax import InputError
 from kappax.building.crystal import read_crystal
 from kappax.building.force_field import charge_of, read_force_field
-from kappax.building.ligand import known_mapping, mapped_ligand
+from kappax.building.ligand import mapped_ligand
+from kappax.building.lipid_mapping import known_mapping
 from kappax.building.orientation import membrane_plane, oriented
 from kappax.building.receptor import coarse_grained
 from kappax.building.selection import Complex, select_complex
@@ -211,7 +212,7 @@ def model():
 
 def test_the_mapped_cholesterol_has_the_models_shape_and_the_crystals_pose(crystal, model):
     (ligand,) = receptor(crystal).ligands
-    beads, misfit = mapped_ligand(ligand, known_mapping(ligand), model)
+    beads, misfit = mapped_ligand(ligand, known_mapping(ligand, model), model)
     rigid, ideal = (points[:8] - points[:8].mean(axis=0) for points in (beads, cholesterol().shape))
     assert Rotation.align_vectors(rigid, ideal)[1] < 0.002
     assert 0.02 < misfit < 0.06
@@ -220,7 +221,7 @@ def test_the_mapped_cholesterol_has_the_models_shape_and_the_crystals_pose(cryst
 
 def test_a_mirrored_mismapped_or_cut_ligand_is_refused(crystal, model):
     (ligand,) = receptor(crystal).ligands
-    mapping = known_mapping(ligand)
+    mapping = known_mapping(ligand, model)
     swapped = mapping.beads | {"R1": mapping.beads["R2"], "R2": mapping.beads["R1"]}
     cut = replace(ligand, atoms={name: x for name, x in ligand.atoms.items() if name != "C26"})
     for residue, beads, message in (
@@ -272,7 +273,10 @@ def test_simulation_names_leave_the_chain_whole(path, crystal, model, tmp_path, 
     assert [r.parent for r in selected.receptor] == [r.name for r in plain.receptor]
     states = {r.number: r.state for r in selected.receptor if r.state}
     assert states == {114: "ASPP", 229: "GLUP", 233: "LSN", 297: "HSP"}
-    beads = [mapped_ligand(x, known_mapping(x), model)[0] for x in selected.ligands + plain.ligands]
+    beads = [
+        mapped_ligand(x, known_mapping(x, model), model)[0]
+        for x in selected.ligands + plain.ligands
+    ]
     assert beads[0] == pytest.approx(beads[1])
 
 
@@ -307,7 +311,7 @@ def test_a_chain_with_a_name_of_two_letters_is_not_taken_for_long_residue_names(
 
 def test_a_mapping_may_be_in_lower_case(crystal, model):
     (ligand,) = receptor(crystal).ligands
-    mapping = known_mapping(ligand)
+    mapping = known_mapping(ligand, model)
     lower = {bead.lower(): atoms.lower() for bead, atoms in mapping.beads.items()}
     found = mapped_ligand(ligand, mapping.model_copy(update={"beads": lower}), model)
     assert found[0] == pytest.approx(mapped_ligand(ligand, mapping, model)[0])

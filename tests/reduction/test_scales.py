@@ -35,6 +35,16 @@ def test_a_dilute_solution_gives_the_textbook_isotherms():
         assert point["copies_per_receptor_total"] == pytest.approx(total / receptor)
 
 
+def test_every_copy_of_a_site_depletes_the_bulk():
+    """Four independent sites bind as four times as much receptor does."""
+    tetramer, monomers = (
+        curve(Medium("solution", 0.02, None, molar, sites), {0: WATER_NM3}, math.log(1.66e6))
+        for molar, sites in ((5e-6, 4), (2e-5, 1))
+    )
+    assert tetramer["x50"]["molarity_total_M"] == pytest.approx(1e-6 + 1e-5, rel=1e-3)
+    assert tetramer["x50"]["x_total"] == pytest.approx(monomers["x50"]["x_total"])
+
+
 def test_a_concentrated_solution_swells_with_its_ligand():
     site = curve(Medium("solution", 0.5), {0: 0.03, 0.2: 0.05, 0.4: 0.06}, 0)
     molarity = {point["x"]: point["molarity_M"] for point in site["curve"]}

@@ -37,13 +37,16 @@ def build_campaign(
     temperature: str | None = None,
     force_field: PathLike | None = None,
     mapping: PathLike | None = None,
+    as_lipid: str | None = None,
+    assembly: bool = False,
+    other_leaflet: str | None = None,
     progress: Progress = ignore_progress,
 ) -> dict[str, Any]:
     """Build Martini 3 systems from a PDB or mmCIF file, or a PDB ID, into the folder `out`.
 
     If `out` holds an earlier build, the site joins that campaign and shares its bilayers. The
-    arguments are as the flags of `kappax build`. Returns the `campaign` file, the `site`'s name,
-    and `notes` on all that was left out, rebuilt or decided.
+    arguments are as the flags of `kappax build`, with `as_lipid` for `--as`. Returns the
+    `campaign` file, the `site`'s name, and `notes` on all that was left out, rebuilt or decided.
     """
     if absent := [package for package in _EXTRA if find_spec(package) is None]:
         raise KappaxError(
@@ -51,6 +54,8 @@ def build_campaign(
         )
     from kappax.building.martini import SiteOrder, build
 
+    if as_lipid and mapping:
+        raise InputError(f"--as {as_lipid} and --mapping both name the molecule. Give only one.")
     source = os.fspath(structure)
     membrane = Membrane(
         host_shares(host),
@@ -58,12 +63,13 @@ def build_campaign(
         sorted(fractions),
         site_fraction,
         parse_molarity(salt, "--salt"),
+        None if other_leaflet is None else host_shares(other_leaflet, "--other-leaflet"),
     ).checked()
     destination = Destination(Path(out), name or Path(source).name.split(".")[0], temperature)
     copies = [keep] if isinstance(keep, str) else keep
     beads = None if mapping is None else Path(mapping)
     notes = build(
-        SiteOrder(source, ligand, chain, residues, copies, oriented, beads),
+        SiteOrder(source, ligand, chain, residues, copies, oriented, beads, as_lipid, assembly),
         membrane,
         None if force_field is None else Path(force_field),
         destination,

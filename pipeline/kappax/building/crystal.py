@@ -3,41 +3,21 @@
 import hashlib
 import re
 from collections import defaultdict
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 import gemmi
 import numpy as np
 
+from kappax.building.assembly import Assembly, read_assemblies
 from kappax.building.download import download_entry, is_entry_id
+from kappax.building.residue import Residue
 from kappax.building.residue_names import parent_and_state, with_short_names
 from kappax.errors import InputError
 from kappax.files import decode_text, read_packed_text
-from kappax.units import ANGSTROM_PER_NM, Floats
+from kappax.units import ANGSTROM_PER_NM
 
 _UNIPROT_LENGTH = 6  # tags and linkers go under the entry's own, shorter ID
-
-
-@dataclass(frozen=True)
-class Residue:
-    chain: str
-    name: str
-    number: int
-    insertion: str
-    atoms: dict[str, Floats]
-    parent: str | None  # the standard amino acid that it is, or derives from
-    had_alternatives: bool = False
-    state: str | None = None  # Martini's name for a protonation other than the usual one
-
-    def __str__(self) -> str:
-        return f"{self.name} {self.number}{self.insertion}"
-
-    @property
-    def positions(self) -> Floats:
-        return np.array(list(self.atoms.values()))
-
-    def moved(self, origin: Floats, rotation: Floats) -> "Residue":
-        return replace(self, atoms={n: (x - origin) @ rotation for n, x in self.atoms.items()})
 
 
 @dataclass(frozen=True)
@@ -47,6 +27,7 @@ class Crystal:
     residues: list[Residue]
     models: int
     proteins: dict[str, dict[str, list[range]]]  # by chain and database accession
+    assemblies: list[Assembly]
 
     @property
     def is_oriented(self) -> bool:
@@ -147,4 +128,5 @@ def read_crystal(source: str) -> Crystal:
     ]
     digest = hashlib.sha256(text.encode()).hexdigest()
     residues = [residue for residue in residues if residue.atoms]
-    return Crystal(source, digest, residues, len(structure), _proteins(structure))
+    proteins = _proteins(structure)
+    return Crystal(source, digest, residues, len(structure), proteins, read_assemblies(structure))

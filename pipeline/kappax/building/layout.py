@@ -5,12 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import ConvexHull
 
-from kappax.building.force_field import ForceField, bead_names
-from kappax.building.request import Membrane
+from kappax.building.force_field import ForceField, bead_names, charge_of
+from kappax.building.request import Membrane, whole_counts
 from kappax.units import Floats
 
 _BILAYER_HEIGHT_NM = 7.5
 _GAP_NM = 2.4  # between a receptor and its image, however it turns: over two cut-offs
+_ROOM_FOR_IONS_NM = 1.5
 _BEAD_RADIUS_NM = 0.23
 _LEAFLET_NM = (0.2, 1.9)
 
@@ -23,19 +24,32 @@ class Layout:
     midplane: float = 0.0  # from the middle of the box
 
 
+def _lipid_area(beads: list[str]) -> float:
+    """A first guess, which the barostat corrects: a sterol, two tails, or a cardiolipin's four."""
+    if len(beads) < 10:
+        return 0.3
+    return 1.32 if "GLC" in beads or len(beads) > 20 else 0.66
+
+
 def _area(force_field: ForceField, counts: dict[str, float] | dict[str, int]) -> float:
-    """A first guess, which the barostat corrects: a sterol, or two tails for every 12 beads."""
-    sizes = {name: len(bead_names(force_field.molecule(name))) for name in counts}
-    return sum(
-        count * (0.3 if sizes[name] < 10 else 0.66 * round(sizes[name] / 12))
-        for name, count in counts.items()
-    )
+    return sum(n * _lipid_area(bead_names(force_field.molecule(x))) for x, n in counts.items())
+
+
+def _opposite(force_field: ForceField, shares: dict[str, float], area: float) -> dict[str, int]:
+    return whole_counts(shares, round(area / _area(force_field, shares)), "--other-leaflet")
+
+
+def _water_nm(force_field: ForceField, ligand: str) -> float:
+    """Extra, so that a charged ligand's counter-ions have room away from the lipids."""
+    return _ROOM_FOR_IONS_NM * (round(charge_of(force_field.molecule(ligand))) != 0)
 
 
 def bilayer_layout(force_field: ForceField, membrane: Membrane, ligand: str, copies: int) -> Layout:
     leaflet = membrane.leaflet(ligand, copies, membrane.lipids_per_leaflet)
     side = round(_area(force_field, leaflet) ** 0.5, 2)
-    return Layout(side, _BILAYER_HEIGHT_NM, (leaflet, leaflet))
+    shares = membrane.other_leaflet
+    other = _opposite(force_field, shares, side**2) if shares else leaflet
+    return Layout(side, _BILAYER_HEIGHT_NM + _water_nm(force_field, ligand), (leaflet, other))
 
 
 def _cross_section(beads: Floats, sign: int) -> float:
@@ -51,18 +65,23 @@ def _cross_section(beads: Floats, sign: int) -> float:
     return float(np.mean(areas))
 
 
-def site_layout(force_field: ForceField, membrane: Membrane, ligand: str, beads: Floats) -> Layout:
+def site_layout(
+    force_field: ForceField, membrane: Membrane, ligand: str, beads: Floats, own_side: int
+) -> Layout:
     """For the receptor with its bound ligands, whose midplane is at z = 0."""
     outline = beads[ConvexHull(beads[:, :2], qhull_options="QJ").vertices, :2]
     side = round(float(np.linalg.norm(outline[:, None] - outline, axis=-1).max()) + _GAP_NM, 2)
-    reach = (_BILAYER_HEIGHT_NM - _GAP_NM) / 2
+    reach = (_BILAYER_HEIGHT_NM + _water_nm(force_field, ligand) - _GAP_NM) / 2
     bottom, top = min(beads[:, 2].min(), -reach), max(beads[:, 2].max(), reach)
     x = membrane.site_fraction
     shares = {name: share * (1 - x) for name, share in membrane.hosts.items()} | {ligand: x}
-    upper, lower = (
-        round((side**2 - _cross_section(beads, sign)) / _area(force_field, shares))
-        for sign in (1, -1)
-    )
-    leaflets = [membrane.leaflet(ligand, round(x * count), count) for count in (upper, lower)]
+
+    def leaflet(sign: int) -> dict[str, int]:
+        free = side**2 - _cross_section(beads, sign)
+        if membrane.other_leaflet and sign != own_side:
+            return _opposite(force_field, membrane.other_leaflet, free)
+        count = round(free / _area(force_field, shares))
+        return membrane.leaflet(ligand, round(x * count), count)
+
     height, midplane = round(float(top - bottom) + _GAP_NM, 2), round(-float(top + bottom) / 2, 2)
-    return Layout(side, height, (leaflets[0], leaflets[1]), midplane)
+    return Layout(side, height, (leaflet(1), leaflet(-1)), midplane)

@@ -4,9 +4,10 @@ from collections.abc import Collection
 
 import numpy as np
 
-from kappax.building.crystal import Residue
 from kappax.building.force_field import bead_names
 from kappax.building.model_geometry import closest_conformation
+from kappax.building.residue import Residue
+from kappax.building.unseen_beads import with_unseen_beads
 from kappax.campaign.mapping import BeadMapping
 from kappax.errors import InputError
 from kappax.systems.geometry import rmsd
@@ -14,32 +15,9 @@ from kappax.systems.topology import MoleculeType
 from kappax.units import ANGSTROM_PER_NM, Floats
 
 _WORST_FIT_NM = 0.1
-_CHOLESTEROL_OXYGENS = {"CLR": "O1", "CHL1": "O3", "CHL": "O1"}  # PDB, CHARMM, Amber
-_CHOLESTEROL = BeadMapping(
-    molecule="CHOL",
-    beads={
-        "ROH": "C2 C3 C4 O1",
-        "R1": "C5 C6 C7",
-        "R2": "C1 C10",
-        "R3": "C14 C15 C16",
-        "R4": "C9 C11 C12",
-        "R5": "C19",
-        "R6": "C18",
-        "C1": "C17 C20 C21 C22",
-        "C2": "C23 C24 C25 C26 C27",
-    },
-)
-
-
-def known_mapping(ligand: Residue) -> BeadMapping:
-    # To the PDB, CHL is a chlorophyll.
-    if ligand.name not in _CHOLESTEROL_OXYGENS or "MG" in ligand.atoms:
-        raise InputError(
-            f"kappax knows the beads of cholesterol (CLR, CHL1) only, not those of {ligand}. "
-            "Give its Martini molecule and each bead's atoms in a --mapping file."
-        )
-    hydroxyl = f"C2 C3 C4 {_CHOLESTEROL_OXYGENS[ligand.name]}"
-    return _CHOLESTEROL.model_copy(update={"beads": _CHOLESTEROL.beads | {"ROH": hydroxyl}})
+# A crystal bends a phospholipid in ways that beads do not follow, and its bonds tell its atoms.
+WORST_FLEXIBLE_FIT_NM = 0.2
+_NOTHING = np.empty((0, 3))
 
 
 def _as_in(names: Collection[str], written: str) -> str:
@@ -62,25 +40,35 @@ def _centres(ligand: Residue, mapping: BeadMapping, beads: list[str]) -> Floats:
             f"{ligand} lacks the atoms {' '.join(absent)}, which its mapping needs. "
             "Complete the ligand, or give a --mapping with its own atom names."
         )
-    return np.array([np.mean([ligand.atoms[atom] for atom in group], axis=0) for group in groups])
+    points = ([ligand.atoms[atom] for atom in group] or [np.full(3, np.nan)] for group in groups)
+    return np.array([np.mean(each, axis=0) for each in points])
 
 
 def mapped_ligand(
-    ligand: Residue, mapping: BeadMapping, molecule: MoleculeType
+    ligand: Residue,
+    mapping: BeadMapping,
+    molecule: MoleculeType,
+    obstacles: Floats = _NOTHING,
+    worst_fit: float = _WORST_FIT_NM,
 ) -> tuple[Floats, float]:
-    """The model in the crystal's pose, and its RMSD from the centres of the beads' atoms."""
+    """The model in the crystal's pose, and its RMSD from the centres of the beads' atoms.
+
+    Beads with no atoms are modelled, clear of the `obstacles`.
+    """
     centres = _centres(ligand, mapping, bead_names(molecule))
+    seen = np.isfinite(centres).all(axis=1)
     try:
-        model = closest_conformation(molecule, centres)
+        start = centres if seen.all() else with_unseen_beads(molecule, centres, obstacles)
+        model = closest_conformation(molecule, start, seen)
     except (ValueError, IndexError):
         raise InputError(
             f"The geometry of {molecule.name} cannot be read from "
             f"{molecule.sections[0].lines[0].path}. Write the parameters into each bonded term."
         ) from None
-    if not (misfit := float(rmsd(model, centres))) <= _WORST_FIT_NM:
+    if not (misfit := float(rmsd(model[seen], centres[seen]))) <= worst_fit:
         raise InputError(
             f"{ligand} fits the Martini model of {molecule.name} at {misfit * ANGSTROM_PER_NM:.1f} "
-            "Å, over the limit of 1 Å, so its pose would be wrong. Check the mapping, the atom "
-            "names and the ligand's stereochemistry."
+            f"Å, over the limit of {worst_fit * ANGSTROM_PER_NM:g} Å, so its pose would be wrong. "
+            "Check the mapping, the atom names and the ligand's stereochemistry."
         )
     return model, misfit

@@ -8,27 +8,27 @@ from pathlib import Path
 
 import numpy as np
 
+from kappax.building.assembly import equivalent_sites
+from kappax.building.bound_ligands import bound_ligands
 from kappax.building.completion import with_bead_types
 from kappax.building.crystal import read_crystal
 from kappax.building.destination import BILAYERS, Destination
 from kappax.building.force_field import ForceField, read_force_field
 from kappax.building.layout import Layout, bilayer_layout, site_layout
-from kappax.building.ligand import known_mapping, mapped_ligand
+from kappax.building.lipid_names import usual_molecule
 from kappax.building.martini_releases import released_martini, with_earlier_lipids
 from kappax.building.orientation import oriented
 from kappax.building.packing import SOLVENT, Packed, Piece, gro_text, pack
 from kappax.building.receptor import RECEPTOR, coarse_grained
 from kappax.building.request import Membrane
-from kappax.building.selection import Complex, select_complex
+from kappax.building.selection import select_complex
 from kappax.building.side_chains import with_whole_side_chains
 from kappax.campaign import writing
-from kappax.campaign.mapping import BeadMapping, load_mapping
+from kappax.campaign.mapping import load_mapping
 from kappax.errors import InputError
 from kappax.files import content_key
 from kappax.progress import Progress
-from kappax.units import ANGSTROM_PER_NM
 
-_DEEPEST_LIGAND_NM = 2.5
 _TRACE = "trace"
 _MOLECULES = "molecules.itp"
 _CREDIT = (
@@ -47,24 +47,8 @@ class SiteOrder:
     keep: Sequence[str]
     oriented: bool
     mapping: Path | None
-
-
-def _ligand_pieces(
-    selected: Complex, mapping: BeadMapping, force_field: ForceField
-) -> tuple[list[Piece], list[str]]:
-    name, molecule = mapping.molecule, force_field.molecule(mapping.molecule)
-    pieces, notes = [], []
-    taken: set[int] = set()
-    for ligand in selected.ligands:
-        beads, misfit = mapped_ligand(ligand, mapping, molecule)
-        if (depth := np.abs(beads[:, 2]).min()) > _DEEPEST_LIGAND_NM:
-            notes.append(f"{ligand} is outside the membrane, {depth:.1f} nm from its middle.")
-        # The campaign selects the bound copy by its number, so no other copy may share it.
-        number = ligand.number % 10000
-        taken.add(number := max(taken) + 1 if number in taken else number)
-        pieces.append(Piece(name, molecule, beads, [(number, name)] * len(beads)))
-        notes.append(f"{ligand} fits the model of {name} at {misfit * ANGSTROM_PER_NM:.2f} Å.")
-    return pieces, notes
+    molecule: str | None  # the Martini lipid to put in the ligand's pose
+    assembly: bool
 
 
 def _files(
@@ -101,9 +85,10 @@ def _bulk_text(layouts: dict[str, Layout], lipids: list[str], temperature: str) 
     )
     text += writing.table("[bulk]", geometry="bilayer", lipids=lipids)
     for name, layout in layouts.items():
+        upper, lower = map(_counted, layout.leaflets)
         text += writing.table(
             "[[bulk.systems]]",
-            [f"Each leaflet: {_counted(layout.leaflets[0])}."],
+            [f"Each leaflet: {upper}." if upper == lower else f"Above: {upper}; below: {lower}."],
             structure=f"{BILAYERS}/{name}.gro",
             topology=f"{BILAYERS}/{name}.top",
         )
@@ -111,14 +96,18 @@ def _bulk_text(layouts: dict[str, Layout], lipids: list[str], temperature: str) 
 
 
 def _lipids(ligand: str, membrane: Membrane) -> list[str]:
-    if ligand.upper() in map(str.upper, membrane.hosts):
-        raise InputError(
-            f"--host names {ligand}, which is the ligand. Name only the other lipids there, and "
-            "give the ligand's share in --fractions and --site-fraction."
-        )
+    others = {"--host": membrane.hosts, "--other-leaflet": membrane.other_leaflet or {}}
+    for flag, names in others.items():
+        if ligand.upper() in map(str.upper, names):
+            raise InputError(
+                f"{flag} names {ligand}, which is the ligand. Name only the other lipids there, "
+                "and give the ligand's share in --fractions and --site-fraction."
+            )
     if not re.fullmatch(r"\w+", ligand, re.A):
-        raise InputError(f"--mapping: molecule = {ligand!r} must be a name of letters and digits.")
-    return [ligand, *membrane.hosts]
+        raise InputError(
+            f"The ligand's molecule, {ligand!r}, must be a name of letters and digits."
+        )
+    return [ligand, *dict.fromkeys(name for names in others.values() for name in names)]
 
 
 def _force_field(
@@ -142,19 +131,25 @@ def build(
     """Returns what was decided about the structure."""
     progress("Reading the structure", 0.0)
     crystal = read_crystal(order.structure)
-    selected = select_complex(crystal, order.ligand, order.chain, order.residues, order.keep)
-    mapping = load_mapping(order.mapping) if order.mapping else known_mapping(selected.ligands[0])
+    selected = select_complex(
+        crystal, order.ligand, order.chain, order.residues, order.keep, assembly=order.assembly
+    )
+    mapping = load_mapping(order.mapping) if order.mapping else None
+    molecule = (
+        mapping.molecule if mapping else order.molecule or usual_molecule(selected.ligands[0])
+    )
     selected = oriented(with_whole_side_chains(selected, crystal), crystal, as_given=order.oriented)
 
     progress("Reading the force field", 0.1)
-    lipids = _lipids(mapping.molecule, membrane)
+    lipids = _lipids(molecule, membrane)
     recipe = asdict(membrane) | {"ligand": lipids[0]}
     del recipe["site_fraction"]
     destination.require_same_bilayers(recipe)
     force_field, sources = _force_field(force_field_folder, lipids, destination)
     recipe["force_field"] = content_key(_files({}, force_field, lipids))
     destination.require_same_bilayers(recipe)
-    ligands, notes = _ligand_pieces(selected, mapping, force_field)
+    bound = bound_ligands(selected, force_field.molecule(molecule), mapping)
+    ligands = bound.pieces
     bilayers = {
         f"bulk_{copies:02d}": bilayer_layout(force_field, membrane, lipids[0], copies)
         for copies in (membrane.ligand_counts if destination.is_new else [])
@@ -167,22 +162,29 @@ def build(
         residues = [(residue.number % 10000, residue.name) for residue in receptor.residues]
         held = [Piece(RECEPTOR, receptor.molecule, receptor.positions, residues), *ligands]
         beads = np.concatenate([piece.positions for piece in held])
-        layout = site_layout(force_field, membrane, lipids[0], beads)
+        side = 1 if ligands[0].positions[:, 2].mean() > 0 else -1
+        layout = site_layout(force_field, membrane, lipids[0], beads, side)
         progress("Packing the membranes", 0.6)
         systems = {name: (each, list[Piece]()) for name, each in bilayers.items()}
         systems["site"] = (layout, held)
         if len(ligands) > 1 or any(leaflet.get(lipids[0]) for leaflet in layout.leaflets):
             alone = np.concatenate([piece.positions for piece in held[:2]])
             at_trace = site_layout(
-                force_field, replace(membrane, site_fraction=0), lipids[0], alone
+                force_field, replace(membrane, site_fraction=0), lipids[0], alone, side
             )
             systems[_TRACE] = (at_trace, held[:2])
         packed = pack(systems, force_field, lipids[1:], ligands[0], membrane.salt, Path(scratch))
 
     upper, lower = map(_counted, layout.leaflets)
+    copies = equivalent_sites(selected.receptor, selected.ligands[0])
+    oligomer = (
+        f"The receptor has {copies} equivalent copies of this site. The curve is that of one, and "
+        "assumes that they are independent."
+    )
     notes = [
         *selected.notes,
-        *notes,
+        *bound.notes,
+        *[oligomer] * (copies > 1),
         f"Around it, above: {upper}; below: {lower}.",
         *sources,
         *added,
@@ -194,6 +196,8 @@ def build(
         structure=f"{destination.site_folder}/site.gro",
         topology=f"{destination.site_folder}/site.top",
         ligand=f"resname {lipids[0][:5]} and resid {ligands[0].residues[0][0]}",
+        **({"dbc_atoms": f"name {' '.join(bound.dbc_beads)}"} if bound.dbc_beads else {}),
+        **({"copies": copies} if copies > 1 else {}),
     )
     if _TRACE in packed:
         site_text += writing.table(

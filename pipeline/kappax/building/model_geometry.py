@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.optimize import least_squares
 
 from kappax.systems.preprocessor import Line
@@ -12,6 +13,7 @@ from kappax.units import Floats
 _RIGID = 1e6  # kJ/mol/nm²
 # A bead 1 Å from its atoms costs about RT, so only terms as soft as that give way.
 _TETHER = 500.0
+_TETHER_OF_UNSEEN = 50.0  # keeps a modelled tail on its way round the receptor
 
 
 def _fields(line: Line, width: int) -> tuple[list[int], int, list[float]]:
@@ -21,7 +23,8 @@ def _fields(line: Line, width: int) -> tuple[list[int], int, list[float]]:
 
 
 def _site_position(section: str, line: Line, beads: Floats) -> Floats:
-    if section == "virtual_sitesn" and line.fields[1] == "1":
+    if section == "virtual_sitesn" and line.fields[1] in ("1", "2"):
+        # Kind 2 is the centre of mass, which Martini takes of beads of one size.
         return np.asarray(beads[[int(field) - 1 for field in line.fields[2:]]].mean(axis=0))
     if section in ("virtual_sites2", "virtual_sites3"):
         atoms, kind, weights = _fields(line, int(section[-1]) + 1)
@@ -69,12 +72,14 @@ def _strains(molecule: MoleculeType, beads: Floats) -> Iterator[float]:
             yield np.sqrt(k) * ((twist + np.pi) % (2 * np.pi) - np.pi)
 
 
-def closest_conformation(molecule: MoleculeType, mapped: Floats) -> Floats:
+def closest_conformation(molecule: MoleculeType, mapped: Floats, seen: NDArray[np.bool_]) -> Floats:
+    tethers = np.sqrt(np.where(seen, _TETHER, _TETHER_OF_UNSEEN))[:, None]
+
     def built(flat: Floats) -> Floats:
         return with_virtual_sites(molecule, flat.reshape(-1, 3))
 
     def residuals(flat: Floats) -> Floats:
         beads = built(flat)
-        return np.append(np.sqrt(_TETHER) * (beads - mapped), list(_strains(molecule, beads)))
+        return np.append(tethers * (beads - mapped), list(_strains(molecule, beads)))
 
     return built(least_squares(residuals, mapped.ravel(), ftol=1e-6, max_nfev=300).x)

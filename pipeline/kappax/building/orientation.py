@@ -6,7 +6,8 @@ from scipy.spatial import cKDTree
 from scipy.spatial.transform import Rotation
 from scipy.special import expit
 
-from kappax.building.crystal import Crystal, Residue
+from kappax.building.crystal import Crystal
+from kappax.building.residue import Residue
 from kappax.building.selection import Complex
 from kappax.errors import InputError
 from kappax.units import Floats
@@ -19,7 +20,7 @@ _HALF_THICKNESS_NM, _EDGE_NM = 1.55, 0.11
 _LEAST_GAIN = 60.0  # kJ/mol; a GPCR gains some 300, and a soluble protein about 20
 
 
-def _directions(count: int) -> Floats:
+def even_directions(count: int) -> Floats:
     """Evenly over the sphere, from the top down."""
     z = 1 - (2 * np.arange(count) + 1) / count
     turn = np.pi * (3 - np.sqrt(5)) * np.arange(count)
@@ -28,7 +29,7 @@ def _directions(count: int) -> Floats:
 
 def _transfer_energies(residues: list[Residue], positions: Floats) -> Floats:
     reach = _ATOM_RADIUS_NM + _PROBE_NM
-    distances, _ = cKDTree(positions).query(positions[:, None] + reach * _directions(60))
+    distances, _ = cKDTree(positions).query(positions[:, None] + reach * even_directions(60))
     areas = 4 * np.pi * reach**2 * (distances > reach - 1e-6).mean(axis=1)
     tensions = [
         _TRANSFER[atom[0]] * (2 if atom in _CHARGED and residue.name not in ("ASN", "GLN") else 1)
@@ -52,7 +53,7 @@ def membrane_plane(residues: list[Residue]) -> tuple[Floats, Floats, float]:
     extent = np.linalg.norm(exposed, axis=1).max()
     trials = [
         np.append(normal, shift)
-        for normal in _directions(600)[:300]
+        for normal in even_directions(600)[:300]
         for shift in np.arange(-extent, extent, 0.4)
     ]
     best = minimize(energy, min(trials, key=energy), method="Nelder-Mead")

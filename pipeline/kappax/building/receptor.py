@@ -9,8 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
-from kappax.building.crystal import Residue
 from kappax.building.force_field import molecule_types
+from kappax.building.residue import Residue
 from kappax.building.selection import Complex
 from kappax.engine.tools import run_tool
 from kappax.errors import InputError

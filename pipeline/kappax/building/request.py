@@ -27,13 +27,13 @@ def residue_ranges(text: str) -> dict[str | None, list[range]]:
     return ranges
 
 
-def host_shares(text: str) -> dict[str, float]:
+def host_shares(text: str, flag: str = "--host") -> dict[str, float]:
     shares: dict[str, float] = {}
     for part in text.split(","):
         entry = re.fullmatch(r"\s*([A-Za-z0-9_]+)\s*(?::\s*(\d+\.?\d*|\.\d+)\s*)?", part)
         if not entry or entry[1] in shares or float(entry[2] or 1) == 0:
             raise InputError(
-                f"--host {text!r}: {part!r} is no new lipid with a share above 0. "
+                f"{flag} {text!r}: {part!r} is no new lipid with a share above 0. "
                 "Write POPC, or a mixture as POPC:3,POPE:1."
             )
         shares[entry[1]] = float(entry[2] or 1)
@@ -47,6 +47,7 @@ class Membrane:
     fractions: list[float]
     site_fraction: float
     salt: float  # mol/L
+    other_leaflet: dict[str, float] | None = None  # with no ligand; by default like the site's
 
     def checked(self) -> Self:
         if not _FEWEST_LIPIDS <= self.lipids_per_leaflet <= _MOST_LIPIDS:
@@ -78,14 +79,20 @@ class Membrane:
         return sorted(max(1, round(x * self.lipids_per_leaflet)) for x in self.fractions)
 
     def leaflet(self, ligand: str, copies: int, lipids: int) -> dict[str, int]:
-        """The hosts share what the ligand leaves, by largest remainder."""
-        exact = {name: share * (lipids - copies) for name, share in self.hosts.items()}
-        counts = {name: int(value) for name, value in exact.items()}
-        for name in sorted(exact, key=lambda name: counts[name] - exact[name]):
-            counts[name] += sum(counts.values()) < lipids - copies
-        if absent := [name for name, count in counts.items() if not count]:
-            raise InputError(
-                f"--host: {absent[0]} comes to no molecule in a leaflet of {lipids}. "
-                "Raise its share, or --lipids-per-leaflet."
-            )
-        return ({ligand: copies} if copies else {}) | counts
+        """The hosts share what the ligand leaves."""
+        hosts = whole_counts(self.hosts, lipids - copies, "--host")
+        return ({ligand: copies} if copies else {}) | hosts
+
+
+def whole_counts(shares: dict[str, float], total: int, flag: str) -> dict[str, int]:
+    """By largest remainder."""
+    exact = {name: share * total for name, share in shares.items()}
+    counts = {name: int(value) for name, value in exact.items()}
+    for name in sorted(exact, key=lambda name: counts[name] - exact[name]):
+        counts[name] += sum(counts.values()) < total
+    if absent := [name for name, count in counts.items() if not count]:
+        raise InputError(
+            f"{flag}: {absent[0]} comes to no molecule among {total} lipids. "
+            "Raise its share, or --lipids-per-leaflet."
+        )
+    return counts

@@ -9,8 +9,10 @@ from itertools import groupby, pairwise
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from kappax.building.crystal import Crystal, Residue
+from kappax.building.assembly import Assembly
+from kappax.building.crystal import Crystal
 from kappax.building.request import residue_ranges
+from kappax.building.residue import Residue
 from kappax.building.residue_names import CAPS, UNMODELLED
 from kappax.errors import InputError
 
@@ -37,7 +39,7 @@ def touches(first: Residue, second: Residue) -> bool:
 
 
 def listed(residues: Iterable[Residue]) -> str:
-    return ", ".join(map(str, residues))
+    return ", ".join(dict.fromkeys(map(str, residues)))
 
 
 def _stretches(residues: Sequence[Residue]) -> str:
@@ -182,13 +184,62 @@ def _receptor(
     return chosen
 
 
+def _assembly_with(crystal: Crystal, chains: set[str]) -> Assembly | None:
+    return next((each for each in crystal.assemblies if chains <= each.copies.keys()), None)
+
+
+def _required_assembly(crystal: Crystal, chains: set[str]) -> Assembly:
+    if found := _assembly_with(crystal, chains):
+        return found
+    known = "; ".join(f"{each.name} has {','.join(each.copies)}" for each in crystal.assemblies)
+    raise InputError(
+        f"--assembly: {crystal.source} describes no assembly with the chains "
+        f"{','.join(sorted(chains))}{f' ({known})' if known else ''}. Give the entry as the "
+        "Protein Data Bank has it, or leave the flag out and name the chains in --chain."
+    )
+
+
+def _unbuilt_subunits(
+    crystal: Crystal, polymer: list[Residue], chains: set[str], *, is_expanded: bool
+) -> list[str]:
+    """Further copies of the chosen proteins, which a site between two subunits would need."""
+    if (assembly := _assembly_with(crystal, chains)) is None:
+        return []
+    sequences = {
+        name: {(r.number, r.parent) for r in polymer if r.chain == name} for name in assembly.copies
+    }
+    alike = [
+        name
+        for name, own in sequences.items()
+        if any(len(own & sequences[chosen]) > 0.8 * len(own) for chosen in chains)
+    ]
+    whole = sum(assembly.copies[name] for name in alike)
+    built = sum(assembly.copies[name] if is_expanded else 1 for name in chains)
+    flags = f"--chain {','.join(alike)}" + " --assembly" * (whole > len(alike))
+    note = (
+        f"Only {built} of the {whole} such subunits in the file's biological assembly "
+        f"{'is' if built == 1 else 'are'} built. For all of them, give {flags}."
+    )
+    return [note] * (built < whole)
+
+
 def select_complex(
-    crystal: Crystal, ligand: str, chain: str | None, residues: str | None, keep: Sequence[str]
+    crystal: Crystal,
+    ligand: str,
+    chain: str | None,
+    residues: str | None,
+    keep: Sequence[str],
+    *,
+    assembly: bool = False,
 ) -> Complex:
     polymer = _polymer(crystal)
     in_polymer = {id(residue) for residue in polymer}
-    chosen = _receptor(crystal, polymer, chain, residues)
     groups = [residue for residue in crystal.residues if id(residue) not in in_polymer]
+    if assembly and not chain and None in residue_ranges(residues or "0"):
+        bound = find_ligand(crystal, groups, ligand, "--ligand")
+        members = _required_assembly(crystal, {bound.chain}).copies
+        chain = ",".join(name for name in members if any(r.chain == name for r in polymer))
+    chosen = _receptor(crystal, polymer, chain, residues)
     ligands = [find_ligand(crystal, groups, ligand, "--ligand")]
     for text in keep:
         copy = find_ligand(crystal, groups, text, "--keep")
@@ -196,7 +247,7 @@ def select_complex(
             raise InputError(f"--keep {text!r} must be a further copy of {ligands[0].name}.")
         ligands.append(copy)
     receptor = [residue for residue in chosen if set(residue.atoms) >= _BACKBONE]
-    if not any(touches(residue, ligands[0]) for residue in receptor):
+    if (touched := next((r for r in receptor if touches(r, ligands[0])), None)) is None:
         raise InputError(
             f"{crystal.source}: {ligands[0]} touches none of the chosen residues. "
             "Check --ligand, --chain and --residues."
@@ -221,4 +272,11 @@ def select_complex(
         notes.append(f"Chain breaks, held by the elastic network: between {'; '.join(breaks)}.")
     if crystal.models > 1:
         notes.append(f"Only the first of {crystal.models} models is used.")
+    chains = {residue.chain for residue in receptor}
+    if assembly:
+        described = _required_assembly(crystal, chains)
+        segments = described.built(segments, touched.chain)
+        built = ", ".join(dict.fromkeys(segment[0].chain for segment in segments))
+        notes.append(f"Built from the file's assembly {described.name}: the chains {built}.")
+    notes += _unbuilt_subunits(crystal, polymer, chains, is_expanded=assembly)
     return Complex(segments, ligands, notes)

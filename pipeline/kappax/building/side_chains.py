@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial import cKDTree
 
-from kappax.building.crystal import Crystal, Residue
+from kappax.building.crystal import Crystal
+from kappax.building.residue import Residue
 from kappax.building.selection import Complex, listed, touches
 from kappax.errors import InputError
 from kappax.systems.geometry import superposed

@@ -153,6 +153,9 @@ class Site(Settings):
     """Its `.top` file."""
     ligand: Text
     """Selects the bound copy: one whole molecule."""
+    copies: Annotated[int, Field(ge=1, le=100, strict=True)] = 1
+    """How many equivalent, independent copies of this site the receptor has. They all count towards
+    the total concentration."""
     further_poses: tuple[InputFile, ...] = ()
     """More structures for the same topology, each with that copy in [another
     pose](method.md#several-poses). The site's other keys hold for all."""

@@ -73,7 +73,16 @@ def build(
         Path | None, typer.Option(metavar="DIR", help="Martini 3 .itp files; else downloaded.")
     ] = None,
     mapping: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Beads for a ligand other than cholesterol.")
+        Path | None, typer.Option(metavar="FILE", help="Beads for a ligand that is no usual lipid.")
+    ] = None,
+    as_lipid: Annotated[
+        str | None, typer.Option("--as", help="The Martini lipid to put in that pose: POPG.")
+    ] = None,
+    assembly: Annotated[
+        bool, typer.Option("--assembly", help="Build the file's biological assembly.")
+    ] = False,
+    other_leaflet: Annotated[
+        str | None, typer.Option(help="The lipids opposite the site, with no ligand: POPC.")
     ] = None,
     as_json: AsJson = False,
 ) -> None:
@@ -96,6 +105,9 @@ def build(
             temperature=temperature,
             force_field=force_field,
             mapping=mapping,
+            as_lipid=as_lipid,
+            assembly=assembly,
+            other_leaflet=other_leaflet,
             progress=progress,
         )
     _finish(found, as_json)

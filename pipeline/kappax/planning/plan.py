@@ -83,7 +83,7 @@ def _site_legs(inputs: Inputs, space: Workspace, entry: SiteInput) -> tuple[list
                 further_systems=further,
             )
         )
-    whole = {"name": entry.site.name, "further_poses": planned[1:]}
+    whole = {"name": entry.site.name, "further_poses": planned[1:], "copies": entry.site.copies}
     return legs, planned[0].model_copy(update=whole)
 
 

@@ -16,11 +16,13 @@ class Medium:
     max_fraction: float
     lipids_per_receptor: float | None = None
     receptor_molarity: float | None = None
+    sites_per_receptor: int = 1
 
 
 def concentrations(x: float, p_occ: float, medium: Medium, packing: Packing) -> Json:
     """Free unless they say total. A bilayer's are those of one leaflet."""
     density, scales = packing.density(x), {}
+    bound = p_occ * medium.sites_per_receptor
     per_receptor = medium.lipids_per_receptor
     if medium.geometry == "bilayer":
         scales["area_density_per_nm2"] = density and x * density
@@ -28,11 +30,11 @@ def concentrations(x: float, p_occ: float, medium: Medium, packing: Packing) -> 
         scales["molarity_M"] = density and x * density / MOLAR
         if medium.receptor_molarity and density:
             per_receptor = density / MOLAR / medium.receptor_molarity
-            scales["molarity_total_M"] = total_fraction(x, p_occ, per_receptor) * density / MOLAR
+            scales["molarity_total_M"] = total_fraction(x, bound, per_receptor) * density / MOLAR
     if per_receptor:
-        scales["x_total"] = total_fraction(x, p_occ, per_receptor)
-        scales["copies_per_receptor"] = x * (per_receptor - p_occ)
-        scales["copies_per_receptor_total"] = x * (per_receptor - p_occ) + p_occ
+        scales["x_total"] = total_fraction(x, bound, per_receptor)
+        scales["copies_per_receptor"] = x * (per_receptor - bound)
+        scales["copies_per_receptor_total"] = x * (per_receptor - bound) + bound
     return scales
 
 

@@ -1,6 +1,6 @@
 """A site: its poses together, at each concentration, and with the bulk its curve."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -121,5 +121,6 @@ def site_results(site: ReducedSite, plan: Plan, bulk: FittedBulk, warnings: list
     else:
         summary, terms = first.summary, first.terms if first.is_whole else {}
     warnings += _crowding_warnings(site, plan)
+    bulk = replace(bulk, medium=replace(bulk.medium, sites_per_receptor=site.planned.copies))
     curve = site_curve(site.planned.name, site.volume, bulk, plan.temperature_K, warnings)
     return summary | {"cycle": cycle_terms(terms, bulk)} | curve

@@ -35,6 +35,7 @@ class PlannedSite(_Part):
     restraint_legs: list[PlannedLeg]
     further_systems: list[PlannedSystem] = []  # its site leg at other concentrations
     further_poses: list["PlannedSite"] = []
+    copies: int = 1  # on one receptor
 
     @property
     def systems(self) -> list[PlannedSystem]:

@@ -1,0 +1,68 @@
+"""The crystal's bound copies as pieces of the system, and what to say of them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from kappax.building.force_field import bead_names
+from kappax.building.ligand import WORST_FLEXIBLE_FIT_NM, mapped_ligand
+from kappax.building.lipid_mapping import firm_beads, known_mapping
+from kappax.building.lipid_names import CHOLESTEROL
+from kappax.building.packing import Piece
+from kappax.building.selection import Complex
+from kappax.campaign.mapping import BeadMapping
+from kappax.systems.topology import MoleculeType
+from kappax.units import ANGSTROM_PER_NM
+
+_DEEPEST_LIGAND_NM = 2.5
+
+
+@dataclass(frozen=True)
+class BoundLigands:
+    pieces: list[Piece]  # the first is the site's
+    dbc_beads: list[str]  # none if the survey is to choose among them all
+    notes: list[str]
+
+
+def _differences(name: str, atoms: int, mapping: BeadMapping, model: MoleculeType) -> list[str]:
+    virtual = {int(line.fields[0]) - 1 for line in model.lines("virtual_sitesn")}
+    beads = [bead for index, bead in enumerate(bead_names(model)) if index not in virtual]
+    unseen = [bead for bead in beads if mapping.beads.get(bead) == ""]
+    unused = atoms - len({atom for group in mapping.beads.values() for atom in group.split()})
+    notes = [f"Modelled, since {name} does not show them: the beads {' '.join(unseen)}."]
+    left_out = f"{unused} of the {atoms} atoms of {name} belong to no bead, and are left out."
+    return notes * bool(unseen) + [left_out] * (unused > 1)
+
+
+def _dbc_beads(mapping: BeadMapping) -> list[str]:
+    if mapping.molecule != CHOLESTEROL:
+        return firm_beads(mapping)
+    seen = [bead for bead, atoms in mapping.beads.items() if atoms]
+    return seen if len(seen) < len(mapping.beads) else []
+
+
+def bound_ligands(selected: Complex, model: MoleculeType, own: BeadMapping | None) -> BoundLigands:
+    """With the user's `own` mapping, or else the one that the bonds give."""
+    obstacles = np.concatenate([residue.positions for residue in selected.receptor])
+    mappings = [own or known_mapping(ligand, model) for ligand in selected.ligands]
+    limit = [] if own or model.name == CHOLESTEROL else [WORST_FLEXIBLE_FIT_NM]
+    pieces, notes = list[Piece](), list[str]()
+    taken: set[int] = set()
+    for ligand, mapping in zip(selected.ligands, mappings, strict=True):
+        others = [each.positions for each in selected.ligands if each is not ligand]
+        around = np.concatenate([obstacles, *others, *(piece.positions for piece in pieces)])
+        beads, misfit = mapped_ligand(ligand, mapping, model, around, *limit)
+        if (depth := np.abs(beads[:, 2]).min()) > _DEEPEST_LIGAND_NM:
+            notes.append(f"{ligand} is outside the membrane, {depth:.1f} nm from its middle.")
+        # The campaign selects the bound copy by its number, so no other copy may share it.
+        number = ligand.number % 10000
+        taken.add(number := max(taken) + 1 if number in taken else number)
+        pieces.append(Piece(model.name, model, beads, [(number, model.name)] * len(beads)))
+        notes.append(
+            f"{ligand} fits the model of {model.name} at {misfit * ANGSTROM_PER_NM:.2f} Å."
+        )
+        notes += [] if own else _differences(str(ligand), len(ligand.atoms), mapping, model)
+    dbc_beads = [] if own else _dbc_beads(mappings[0])
+    if dbc_beads:
+        notes.append(f"The DBC is on {' '.join(dbc_beads)}, which the structure shows.")
+    return BoundLigands(pieces, dbc_beads, notes)
