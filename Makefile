@@ -7,7 +7,7 @@ setup: .venv/installed
 	$(BIN)/kappax engine install --if-needed
 
 demo: setup
-	$(BIN)/kappax demo --out demo-output
+	$(BIN)/kappax demo --out demo-output $(FLAGS)
 
 test: setup
 	$(BIN)/pytest -n 2 --dist loadfile

@@ -16,6 +16,7 @@ from kappax.demo.campaign import write_demo
 from kappax.errors import InputError, SimulationError
 from kappax.installer.choosing import EngineChoice
 from kappax.planning.inputs import Inputs, load_inputs
+from kappax.plurals import counted
 from kappax.progress import Progress, ignore_progress, log
 from kappax.report.history import archive
 from kappax.report.wording import plain_summary
@@ -145,7 +146,8 @@ def run_campaign(
     if failures:
         shown = "\n".join(failures[:_FAILURES_SHOWN])
         raise SimulationError(
-            f"{len(failures)} task(s) failed; {folder / LOG_FILE} lists them all.\n{shown}\n"
+            f"{counted(len(failures), 'task')} failed; {folder / LOG_FILE} has the list.\n"
+            f"{shown}\n"
             "All finished work is stored. Run the same command to try the rest again."
         )
     return results

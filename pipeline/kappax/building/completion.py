@@ -45,7 +45,7 @@ def with_bead_types(own: ForceField, receptor: MoleculeType) -> tuple[ForceField
         for name, lines in part.items()
     }
     sections = [Section(s.name, s.lines + added.pop(s.name, [])) for s in own.parameters]
-    note = f"{own.place} lacks the receptor's bead type(s) {', '.join(sorted(absent))}, so these "
+    note = f"{own.place} lacks bead types of the receptor ({', '.join(sorted(absent))}), so these "
     note += f"and their interactions are added from {source}."
     if changed:
         note += f" Check that this suits your table, in which {changed} pairs differ from that one."

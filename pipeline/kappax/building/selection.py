@@ -255,7 +255,8 @@ def select_complex(
     used = {id(residue) for residue in (*chosen, *ligands)}
     notes = _left_out([r for r in crystal.residues if id(r) not in used], in_polymer, ligands[0])
     segments = _segments(receptor)
-    breaks = [f"{a[-1]} and {b[0]}" for a, b in pairwise(segments) if a[-1].chain == b[0].chain]
+    ends = (f"{a[-1]} and {b[0]}" for a, b in pairwise(segments) if a[-1].chain == b[0].chain)
+    breaks = "; ".join(dict.fromkeys(ends))
     if residues and None in residue_ranges(residues) and len({r.chain for r in chosen}) > 1:
         notes.append("--residues holds for every chain. Write A:29-230 for a range of chain A.")
     for finding, residues_concerned in (
@@ -269,7 +270,7 @@ def select_complex(
     ):
         notes += [f"{finding}: {listed(residues_concerned)}."] * bool(residues_concerned)
     if breaks:
-        notes.append(f"Chain breaks, held by the elastic network: between {'; '.join(breaks)}.")
+        notes.append(f"Chain breaks, held by the elastic network: between {breaks}.")
     if crystal.models > 1:
         notes.append(f"Only the first of {crystal.models} models is used.")
     chains = {residue.chain for residue in receptor}

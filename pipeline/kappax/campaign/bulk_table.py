@@ -14,6 +14,7 @@ from kappax.campaign.quantities import PLUS_MINUS, parse_temperature
 from kappax.campaign.spelling import plain_text
 from kappax.errors import InputError
 from kappax.files import read_text
+from kappax.plurals import counted
 
 MOST_LINES, _LONGEST_LINE, _LONGEST_TITLE = 10_000, 10_000, 200
 _EXAMPLE = "'x,dG (kcal/mol),error (kcal/mol)', with perhaps replica, f and 'area (A^2)'"
@@ -145,7 +146,9 @@ def _columns(header: list[str], path: Path, warnings: list[str]) -> dict[int, He
                 "the scatter of n repeats, divide it by √n."
             )
     if unknown := [repr(each.text) for each in headings if each.text and each.column is None]:
-        warnings.append(f"{path}: left out the unknown column(s) {', '.join(unknown)}.")
+        warnings.append(
+            f"{path}: left out {counted(len(unknown), 'unknown column')}: {', '.join(unknown)}."
+        )
     return used
 
 

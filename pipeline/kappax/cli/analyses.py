@@ -9,6 +9,7 @@ import typer
 import kappax
 from kappax.cli import display
 from kappax.cli.display import AsJson
+from kappax.plurals import counted
 from kappax.report.wording import Table, plus_minus
 
 app = typer.Typer()
@@ -64,7 +65,8 @@ def dbc(
     display.show_warnings(found["warnings"])
     values, wall = found["dbc_A"], found["suggested_wall_A"]
     return display.say(
-        f"DBC over {len(values)} frames and {found['equivalent_orders']} atom order(s): median "
+        f"DBC over {len(values)} frames and "
+        f"{counted(found['equivalent_orders'], 'atom order')}: median "
         f"{median(values):.2f} Å, from {min(values):.2f} to {max(values):.2f} Å.\n"
         f"Suggested wall: {f'{wall:g} Å' if wall else 'none'}"
     )

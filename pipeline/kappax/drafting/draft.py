@@ -11,6 +11,7 @@ from MDAnalysis.lib.mdamath import triclinic_box
 from kappax.campaign import writing
 from kappax.drafting.prepared import Prepared, read_prepared
 from kappax.errors import InputError
+from kappax.plurals import counted
 from kappax.systems.bilayer import find_bilayer, uncounted_residents
 from kappax.systems.system import System, TopologyOptions, load_system
 
@@ -137,8 +138,8 @@ def draft(
         raise InputError("No folder is without protein. Add the bulk: a bilayer or a solution.")
     if bound and len(bound) != len(folders) - len(bulk):
         raise InputError(
-            f"--bound is given {len(bound)} time(s), but {len(folders) - len(bulk)} folder(s) hold "
-            "a protein. Give it once for each, in their order."
+            f"--bound is given {counted(len(bound), 'time')}, but there is a protein in "
+            f"{counted(len(folders) - len(bulk), 'folder')}. Give it once for each, in their order."
         )
     preset, notes = _preset(folders), []
     if ligand is None:
@@ -168,8 +169,8 @@ def draft(
     text += writing.table("[bulk]", **shape)
     shares = [x.counts[ligand] / sum(x.counts[n] for n in lipids or x.counts) for x in bulk]
     for share, x in sorted(zip(shares, bulk, strict=True), key=lambda pair: pair[0]):
-        counted = ", ".join(f"{count} {name}" for name, count in x.counts.items())
-        notes.append(f"Bulk {files(x)['structure']}: x = {share:.3g}, with {counted}.")
+        contents = ", ".join(f"{count} {name}" for name, count in x.counts.items())
+        notes.append(f"Bulk {files(x)['structure']}: x = {share:.3g}, with {contents}.")
         text += writing.table("[[bulk.systems]]", notes[-1:], **files(x))
     names: list[str] = []
     for path, x in ((path, x) for path, x in zip(given, folders, strict=True) if x.proteins):

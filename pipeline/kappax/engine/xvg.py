@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from kappax.errors import InputError
 from kappax.files import read_packed_text
+from kappax.plurals import counted
 from kappax.units import Floats
 
 Lambda = tuple[float, ...]
@@ -79,7 +80,7 @@ def _table(path: Path, lines: list[str], width: int, warnings: list[str]) -> Flo
         )
     if malformed:
         warnings.append(
-            f"{path}: dropped {len(malformed)} malformed row(s), from line {malformed[0]}."
+            f"{path}: dropped {counted(len(malformed), 'malformed row')}, from line {malformed[0]}."
         )
     return np.array(rows)
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from kappax.engine.xvg import Lambda, XvgWindow
 from kappax.errors import InputError
+from kappax.plurals import counted
 from kappax.reduction.diagnostics import LegSamples, sampling_doubts
 from kappax.reduction.schedules import label, linked_states, mixed, schedule_of
 from kappax.reduction.values import Json, plain
@@ -103,7 +104,10 @@ def _coverage_warnings(
         )
     inner = schedule[schedule.index(states[0]) : schedule.index(states[-1])]
     if absent := [state for state in inner if state not in states]:
-        warnings.append(f"{len(absent)} state(s) on the way have no file, from {label(absent[0])}.")
+        warnings.append(
+            f"There is no file for {counted(len(absent), 'state')} on the way, "
+            f"from {label(absent[0])}."
+        )
     if any(len(set(run.targets)) < len(run.targets) for run in runs):
         warnings.append("The schedule lists a state twice. Its repeated ΔH column was dropped.")
     return warnings

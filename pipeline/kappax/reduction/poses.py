@@ -93,7 +93,8 @@ def _checked_restraint(
     integrated = site_walls.integrated_restraint([leg for leg, _ in lone], temperature, volume)
     if integrated and abs((gap := dg_dbc - integrated).value) > 3 * gap.error:
         findings.warnings.append(
-            f"Site {name}: ΔG_DBC by RFEP, which is used, is {gap.value:+.1f} RT from that by "
+            f"Site {name}: the simulated ΔG_DBC, which is used, is {gap.value:+.1f} RT from "
+            "that by "
             "integration. Unless the DBC atoms are floppy, lengthen sampling.restraint_window."
         )
     return integrated

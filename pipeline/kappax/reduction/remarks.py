@@ -16,13 +16,13 @@ class Remark:
     is_grave: bool = False  # the result cannot count as converged
 
     @property
-    def place(self) -> str:
+    def leg_and_replica(self) -> str:
         return self.label if self.replica is None else f"{self.label}, replica {self.replica}"
 
 
 def _together(alike: list[Remark]) -> str:
     first, *rest = alike
-    text = f"In {first.place}: {first.text}"
+    text = f"In {first.leg_and_replica}: {first.text}"
     if not rest:
         return text
     labels = list(dict.fromkeys(remark.label for remark in rest))

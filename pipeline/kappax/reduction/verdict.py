@@ -77,7 +77,9 @@ class _Evidence:
             if remark.is_grave and remark.label in labels:
                 reason, _, remedy = remark.text.rstrip(".").rpartition(". ")
                 return _Shortfall(
-                    f"in {remark.place}, {reason}", remedy, max(self.spent, self.to_target)
+                    f"in {remark.leg_and_replica}, {reason}",
+                    remedy,
+                    max(self.spent, self.to_target),
                 )
         return None
 

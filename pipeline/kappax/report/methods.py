@@ -10,7 +10,8 @@ from kappax.reduction.values import Json
 from kappax.report.wording import Table
 
 _REFERENCES = {
-    "method": "Salari, Joseph, Lohia, Hénin and Brannigan, J. Chem. Theory Comput. 14, 6560 (2018)",
+    "method": "Salari, Joseph, Lohia, Hénin and Brannigan, J. Chem. Theory Comput. 14, 6560 "
+    "(2018), doi:10.1021/acs.jctc.8b00447",
     "gromacs": "Abraham et al., SoftwareX 1–2, 19 (2015)",
     "plumed": "Tribello et al., Comput. Phys. Commun. 185, 604 (2014)",
     "martini3": "Souza et al., Nat. Methods 18, 382 (2021)",

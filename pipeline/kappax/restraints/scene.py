@@ -8,6 +8,8 @@ from kappax.systems.geometry import superposed
 from kappax.systems.structure import Structure
 from kappax.units import Floats, Indices
 
+CONTACT_NM = 0.6
+
 
 class Placed(Record):
     labels: list[tuple[str, str, int]]  # atom, residue, residue number
@@ -21,6 +23,7 @@ class Scene(Record):
     site: Placed
     input_pose: Placed
     reference_pose: Placed
+    touching: tuple[str, ...] = ()  # the residues in contact with that pose, nearest first
 
 
 def scene_of(structure: Structure, pose: Pose, ligand: Indices) -> Scene:
@@ -39,7 +42,12 @@ def scene_of(structure: Structure, pose: Pose, ligand: Indices) -> Scene:
     reference = superposed(
         np.array([pose.dbc_positions_nm]), np.array([pose.fit_positions_nm]), fit
     )
+    protein = structure.protein
+    vectors = frame.nearest_image(frame.at(protein)[:, :, None] - reference[0])
+    gaps = np.linalg.norm(vectors[0], axis=-1).min(axis=1)
+    near = protein[np.argsort(gaps)][: (gaps < CONTACT_NM).sum()]
     return Scene(
+        touching=tuple(dict.fromkeys(f"{name} {n}" for _, name, n in structure.labels(near))),
         backbone_nm=near_site(backbone).round(2).tolist() if len(backbone) else [],
         site=placed(pose.fit_atoms, fit),
         input_pose=placed(ligand, near_site(ligand)),

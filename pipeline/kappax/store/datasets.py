@@ -3,6 +3,7 @@
 import xarray as xr
 
 from kappax.errors import InputError
+from kappax.plurals import counted
 from kappax.store.samples import Store, attributes_of, dimensions_of
 
 
@@ -12,7 +13,7 @@ def leg_dataset(store: Store, name: str, replica: int) -> xr.Dataset:
         names = ", ".join(map(repr, dict.fromkeys(label for label, _ in legs)))
         raise InputError(
             f"{store.path} has no leg {name!r} with a replica {replica}. Its legs are {names}, "
-            f"with up to {max(number for _, number in legs)} replica(s)."
+            f"with up to {counted(max(number for _, number in legs), 'replica')}."
         )
     leg = legs[name, replica]
     if not (names_of_windows := list(store.window_lengths(leg))):

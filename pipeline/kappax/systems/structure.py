@@ -88,6 +88,12 @@ class Structure:
         found = self._universe.select_atoms("name BB CA and not resname CA CAL")
         return np.asarray(found.indices, dtype=np.intp)
 
+    @property
+    def protein(self) -> Indices:
+        """All atoms of the residues that have a backbone."""
+        found = self._universe.atoms[self.backbone].residues.atoms
+        return np.asarray(found.indices, dtype=np.intp)
+
     def labels(self, atoms: Indices | list[int]) -> list[tuple[str, str, int]]:
         return [(a.name, a.resname, int(a.resid)) for a in self._universe.atoms[atoms]]
 

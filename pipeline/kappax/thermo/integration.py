@@ -1,4 +1,4 @@
-"""The volume of a DBC well by integration over rigid placements, as a check on RFEP.
+"""The volume of a DBC well by integration over rigid placements, as a check on the restraint leg.
 
 For one conformer, DBC² = |shift of the centre|² + ρ²(rotation). This is exact if the conformers
 include the bound shape, as for rings and sterols, and fails for floppy ligands.

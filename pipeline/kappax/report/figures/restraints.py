@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from kappax.reduction.legs import ReducedLeg
 from kappax.report.figures import canvas
 from kappax.report.figures.canvas import BLUE, GREY, VERMILION, Panel
-from kappax.restraints.scene import Scene
+from kappax.restraints.scene import CONTACT_NM, Scene
 from kappax.store.samples import Attributes
 from kappax.units import ANGSTROM_PER_NM, Floats
 
@@ -115,7 +115,8 @@ def pose_panels(scene: Scene) -> Iterator[Panel]:
     more = len(residues) - _NAMED_RESIDUES
     listed = ", ".join(residues[:_NAMED_RESIDUES]) + f" and {more} more" * (more > 0)
     side, above = (partial(_pose, scene=scene, from_above=choice) for choice in (False, True))
-    yield Panel(
-        "pose-side", "The pose in its site, from the side, with the backbone in grey.", side
-    )
+    caption = "The pose in its site, from the side, with the backbone in grey."
+    if scene.touching:
+        caption += f" Within {CONTACT_NM * ANGSTROM_PER_NM:g} Å are {', '.join(scene.touching)}."
+    yield Panel("pose-side", caption, side)
     yield Panel("pose-above", f"From above. The fit is on {listed}.", above)

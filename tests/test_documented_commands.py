@@ -1,0 +1,90 @@
+"""The manual's commands and ways to install, as a newcomer would type them, but with brief runs."""
+
+import json
+import os
+import re
+import shlex
+import subprocess
+import sys
+
+import gemmi
+import pytest
+
+from helpers import ROOT, free_port, shared_data
+
+pytestmark = pytest.mark.slow
+
+BRIEF = [
+    "replicas=1",
+    *(f"sampling.{key}=20 ps" for key in ("relaxation", "window")),
+    *(f"sampling.{key}=40 ps" for key in ("equilibration", "survey")),
+    "sampling.restraint_window=100 ps",
+    "sampling.lambdas=[0, 0.75, 1]",
+]
+SHORTEN = [word for setting in BRIEF for word in ("--set", setting)]
+# The tests' own settings would leak into the clone's.
+ENVIRONMENT = {k: v for k, v in os.environ.items() if not k.startswith(("PYTHON", "PYTEST"))}
+
+
+def run(*command, cwd, **variables):
+    done = subprocess.run(
+        command, cwd=cwd, env=ENVIRONMENT | variables, capture_output=True, text=True, check=False
+    )
+    assert done.returncode == 0, done.stdout[-3000:] + done.stderr[-3000:]
+    return done.stdout
+
+
+def commands(*pages):
+    """Each once, though the README repeats some of the tutorial's."""
+    texts = ((ROOT / page).read_text() for page in pages)
+    blocks = (block for text in texts for block in re.findall(r"```sh\n(.*?)```", text, re.S))
+    lines = (line for block in blocks for line in block.replace("\\\n", "").splitlines())
+    return list(dict.fromkeys(shlex.join(shlex.split(line, comments=True)) for line in lines))
+
+
+def shortened(command):
+    if command == "make demo":
+        return f"make demo {shlex.quote(f'FLAGS={shlex.join(SHORTEN)}')}"
+    if not command.startswith("kappax run"):
+        return command
+    brief = shlex.join(SHORTEN)
+    if "budget" in command:  # a run to a precision has pilots, and no fixed windows
+        brief = brief.replace(".window=", ".pilot=") + " --set 'sampling.budget=0.001 core-hours'"
+    return f"{command} {brief}"
+
+
+def has_a_curve(folder):
+    sites = json.loads((folder / "results.json").read_text())["sites"]
+    return (folder / "report.html").exists() and all(site["curve"] for site in sites.values())
+
+
+def test_every_command_of_the_readme_and_the_tutorial_runs_in_a_fresh_clone(engine, tmp_path):
+    entry = gemmi.read_structure(str(shared_data("structures/5c1m.pdb")))
+    entry.setup_entities()
+    entry.make_mmcif_document().write_file(str(tmp_path / "5c1m.cif"))
+    run("git", "clone", "--quiet", ROOT, "clone", cwd=tmp_path)
+    script = "\n".join(map(shortened, commands("docs/tutorial.md", "README.md")))
+    print(
+        run(
+            *("bash", "-euc", script),
+            cwd=tmp_path / "clone",
+            KAPPAX_PDB_URL=tmp_path.as_uri(),
+            KAPPAX_MARTINI_URL=f"http://127.0.0.1:{free_port()}",
+            PYTEST_ADDOPTS="tests/test_docs.py",
+        )
+    )
+    assert all(
+        has_a_curve(tmp_path / "clone" / x) for x in ("demo-output", "first-look", "results")
+    )
+
+
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_an_installed_kappax_runs_the_demo_outside_the_checkout(engine, source, tmp_path):
+    package = f"git+{ROOT.as_uri()}"
+    if source == "wheel":
+        run(sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path, cwd=ROOT)
+        (package,) = tmp_path.glob("*.whl")
+    run(sys.executable, "-m", "venv", "venv", cwd=tmp_path)
+    run("venv/bin/pip", "install", "--quiet", "--no-compile", package, cwd=tmp_path)
+    run("venv/bin/kappax", "demo", *SHORTEN, cwd=tmp_path)
+    assert has_a_curve(tmp_path / "demo-output")
