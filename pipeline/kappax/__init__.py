@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from kappax.errors import EngineError, InputError, KappaxError, SimulationError
 
 if TYPE_CHECKING:
-    from kappax.api.analyses import estimate_free_energy, measure_dbc, titrate
+    from kappax.api.analyses import estimate_free_energy, find_sites, measure_dbc, titrate
     from kappax.api.building import build_campaign, init_campaign
     from kappax.api.campaigns import check_campaign, clean_output, run_campaign, run_demo
     from kappax.api.engines import check_engine, install_engine
@@ -30,6 +30,7 @@ __all__ = [
     "check_engine",
     "clean_output",
     "estimate_free_energy",
+    "find_sites",
     "init_campaign",
     "install_engine",
     "measure_dbc",
@@ -45,7 +46,7 @@ __all__ = [
 
 _MODULES = {
     **dict.fromkeys(("build_campaign", "init_campaign"), "building"),
-    **dict.fromkeys(("estimate_free_energy", "measure_dbc", "titrate"), "analyses"),
+    **dict.fromkeys(("estimate_free_energy", "find_sites", "measure_dbc", "titrate"), "analyses"),
     **dict.fromkeys(("check_campaign", "clean_output", "run_campaign", "run_demo"), "campaigns"),
     **dict.fromkeys(("check_engine", "install_engine"), "engines"),
     **dict.fromkeys(("read_history", "read_samples", "read_status", "read_tables"), "outputs"),

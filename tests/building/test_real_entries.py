@@ -9,6 +9,7 @@ import pytest
 import kappax
 from helpers import run_command, shared_data
 from kappax.campaign.toml import read_toml
+from kappax.store.samples import Store
 
 pytestmark = pytest.mark.slow
 
@@ -47,10 +48,12 @@ def test_an_entry_is_built_with_one_command_and_runs(engine, entry, tmp_path):
     results = kappax.run_campaign(campaign, tmp_path / "out", overrides=BRIEF)
     assert results["complete"]
     assert not list((tmp_path / "out").rglob("failure.txt"))
-    assert [point["x"] for point in results["bulk"]["points"]] == pytest.approx([0, 2 / 29])
+    store = Store.open(tmp_path / "out")
+    surveys = [store.survey(system.legs[0].id).arrays for system in store.plan().bulk]
+    assert [(x["copies"].mean(), x["lipids"].mean()) for x in surveys] == [(1, 30), (3, 30)]
     if "--other-leaflet" in flags:
         heads = mda.Universe(tmp_path / site["structure"], to_guess=()).select_atoms("name PO4")
         is_upper = heads.positions[:, 2] > heads.positions[:, 2].mean()
         leaflets = [Counter(heads[side].resnames) for side in (is_upper, ~is_upper)]
         assert sorted(map(sorted, leaflets)) == [["POPC"], ["POPC", "SAP6"]]
-        assert not any("leaflets of" in warning for warning in results["warnings"])
+        assert all(store.leg(system.legs[0].id)["one_sided"] for system in store.plan().bulk)

@@ -105,9 +105,9 @@ class Laboratory:
         name, _, replica = leg.rpartition("-r")
         return self.legs.get(name, Leg("restraint")), int(replica)
 
-    def _generate(self, leg):
+    def _generate(self, leg, *block):
         (kind, replica), time = self._parts(leg), np.arange(1.0, LONGEST + 1)
-        rng = np.random.default_rng([self.seed, zlib.crc32(leg.encode())])
+        rng = np.random.default_rng([self.seed, zlib.crc32(leg.encode()), *block])
 
         def wandering(memory, start):
             kicks = rng.normal(size=LONGEST) * math.sqrt(1 - memory**2)
@@ -161,7 +161,11 @@ class Laboratory:
 
     def window(self, leg, window, only=None):
         (arrays, attributes), count = self._window(leg, window), self.lengths[leg][window]
-        assert count <= LONGEST
+        if count > LONGEST:  # a restraint leg is cheap enough for that, and has no slow mode
+            blocks = (self._generate(leg, n) for n in range(1, count // LONGEST + 1))
+            assert "strength" in attributes
+            more = [list(block)[int(window[1:])][0]["dbc"] for block in blocks]
+            arrays = {"time": np.arange(1.0, count + 1), "dbc": np.append(arrays["dbc"], more)}
         seconds = count * (0.01 if "strength" in attributes else 1)
         first = {name: rows[:count] for name, rows in arrays.items()}
         return Series(first, attributes | {"segments": [{"seconds": seconds}]})

@@ -1,18 +1,23 @@
 """Analyse what was simulated elsewhere. None of this needs an engine."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
 from threadpoolctl import threadpool_limits
 
 from kappax.campaign.bulk_table import read_bulk_table
+from kappax.campaign.quantities import parse_length
 from kappax.campaign.terms import load_terms
 from kappax.engine.xvg import read_xvg
 from kappax.errors import InputError
+from kappax.finding.contacts import ligand_copies
+from kappax.finding.export import CampaignFile
+from kappax.finding.sites import find
 from kappax.reduction.external import reduce_files
 from kappax.reduction.terms import reduce_terms
+from kappax.reduction.values import plain
 from kappax.restraints import measuring
 from kappax.restraints.site import suggested_wall
 from kappax.systems.trajectory import Trajectory
@@ -73,4 +78,47 @@ def measure_dbc(
         else None,
         "equivalent_orders": len(pose.orders),
         "warnings": warnings,
+    }
+
+
+def find_sites(
+    structure: PathLike,
+    trajectories: Iterable[PathLike],
+    *,
+    ligand: str,
+    receptor: str,
+    wall: str = "3 A",
+    add_to: PathLike | None = None,
+    topology: PathLike | None = None,
+    choose: Sequence[int] = (1,),
+) -> dict[str, Any]:
+    """The poses where the ligand dwells in plain trajectories, the most occupied first.
+
+    With the campaign file `add_to` and the structure's `topology`, the sites whose ranks are in
+    `choose` are added to that campaign.
+    """
+    given = [trajectories] if isinstance(trajectories, str | os.PathLike) else list(trajectories)
+    if not given:
+        raise InputError("No trajectory was given. Give one or more, after the structure.")
+    if bool(add_to) != bool(topology):
+        raise InputError("--add-to and --topology go together. Give both, or neither.")
+    limit, campaign = parse_length(wall, "--wall"), None
+    if add_to and topology:
+        campaign = CampaignFile(Path(add_to), Path(structure), Path(topology))
+    runs = [Trajectory(Path(structure), Path(path)) for path in given]
+    found = find(runs, ligand_copies(runs[0], ligand), receptor, limit)
+    return {
+        "sites": [
+            {
+                "occupancy": plain(site.count.occupancy),
+                "residence_ns": plain(site.count.residence_ns),
+                "departures": site.count.departures,
+                "copies": site.copies,
+                "residues": site.residues,
+            }
+            for site in found.sites
+        ],
+        "dbc_atoms": found.dbc_atoms,
+        "added": campaign.add(found, choose, runs, limit) if campaign else [],
+        "warnings": found.warnings,
     }

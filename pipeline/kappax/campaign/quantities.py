@@ -113,6 +113,7 @@ def _parse(text: str, key: str, *, convert: Callable[[object], float]) -> float:
 
 
 _molarity = partial(_convert, unit="mol/L", kind="a concentration", example="0.15 M")
+parse_length = partial(_parse, convert=partial(_convert, unit="nm", kind="a length", example="3 A"))
 parse_time = partial(_parse, convert=_simulated_time)
 parse_temperature = partial(_parse, convert=kelvin)
 

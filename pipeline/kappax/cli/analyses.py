@@ -70,3 +70,51 @@ def dbc(
         f"{median(values):.2f} Å, from {min(values):.2f} to {max(values):.2f} Å.\n"
         f"Suggested wall: {f'{wall:g} Å' if wall else 'none'}"
     )
+
+
+@app.command()
+def sites(
+    structure: Annotated[Path, typer.Argument(metavar="STRUCTURE")],
+    trajectories: Annotated[list[Path], typer.Argument(metavar="TRAJECTORY...")],
+    ligand: Annotated[str, typer.Option(help="Selects all its copies: 'resname CHOL'.")],
+    receptor: Annotated[str, typer.Option(help="Selects the receptor: 'protein'.")],
+    wall: Annotated[str, typer.Option(help="The DBC up to which a site is occupied.")] = "3 A",
+    add_to: Annotated[
+        Path | None, typer.Option(metavar="CAMPAIGN", help="A campaign file to add sites to.")
+    ] = None,
+    topology: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The structure's .top file, for that.")
+    ] = None,
+    choose: Annotated[
+        list[int] | None, typer.Option(help="The number of a site to add; 1 by default.")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Find where the ligand dwells in plain trajectories."""
+    found = kappax.find_sites(
+        structure,
+        trajectories,
+        ligand=ligand,
+        receptor=receptor,
+        wall=wall,
+        add_to=add_to,
+        topology=topology,
+        choose=choose or (1,),
+    )
+    if as_json:
+        return display.show_json(found)
+    display.show_warnings(found["warnings"])
+    rows: list[tuple[str, ...]] = [
+        (
+            str(rank),
+            *(plus_minus(site[key]) for key in ("occupancy", "residence_ns")),
+            str(site["copies"]),
+            ", ".join(site["residues"][:4]),
+        )
+        for rank, site in enumerate(found["sites"], 1)
+    ]
+    header = ("site", "occupancy", "residence (ns)", "copies", "nearest residues")
+    display.show_table(Table(f"With a DBC wall of {wall}", header, rows))
+    if found["added"]:
+        display.say(f"Added to {add_to}: {', '.join(found['added'])}.")
+    return None

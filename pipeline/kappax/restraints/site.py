@@ -52,7 +52,7 @@ def suggested_wall(bound_dbc: Floats) -> float:
     return max(_SMALLEST_WALL_NM, float(np.ceil(widest * 100) / 100))
 
 
-def _rigid_core(ligand: Floats, atoms: list[int]) -> list[int]:
+def rigid_core(ligand: Floats, atoms: list[int]) -> list[int]:
     """Drop the floppiest atom until the rest hold their shape, keeping a third at least."""
     core = list(atoms)
     while len(core) > max(3, len(atoms) // 3):
@@ -85,7 +85,7 @@ def _choose_pose(request: SiteRequest, frames: Frames, bound: Frames) -> Pose:
         return request.input_pose
     paths, atoms = request.input_pose.fit_paths, request.input_pose.dbc_atoms
     if not request.fixed_dbc_atoms:
-        atoms = with_equivalents(_rigid_core(frames.whole(request.ligand), atoms), request.symmetry)
+        atoms = with_equivalents(rigid_core(frames.whole(request.ligand), atoms), request.symmetry)
     if not request.fixed_fit_atoms:
         steady = _steady_fit_atoms(request.input_pose, frames)
         paths = fit_paths(request.input_frame, steady, request.ligand[atoms])

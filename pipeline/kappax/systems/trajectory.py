@@ -48,17 +48,30 @@ class Trajectory:
 
     def frames(self, atoms: Indices, *, first_only: bool = False) -> Frames:
         """Of these atoms, which become atoms 0, 1, 2 and so on."""
-        positions, boxes = [], []
+        return self.part(atoms, slice(1 if first_only else None))
+
+    def __len__(self) -> int:
+        return len(self._universe.trajectory)
+
+    def residues(self, atoms: Indices) -> list[tuple[int, str, int]]:
+        """Of each atom: its residue's index, name and number."""
+        group = self._universe.atoms[atoms]
+        columns = group.resindices.tolist(), group.resnames, group.resids.tolist()
+        return list(zip(*columns, strict=True))
+
+    def part(self, atoms: Indices, frames: slice) -> Frames:
+        positions, boxes, times = [], [], []
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            for step in self._universe.trajectory[: 1 if first_only else None]:
+            for step in self._universe.trajectory[frames]:
                 positions.append(step.positions[atoms] / ANGSTROM_PER_NM)
+                times.append(step.time)
                 periodic = step.dimensions is not None and np.all(step.dimensions[:3] > 1)
                 box = step.triclinic_dimensions if periodic else None
                 boxes.append(_NO_BOX_NM * np.eye(3) if box is None else box / ANGSTROM_PER_NM)
         if not np.isfinite(positions).all():
             raise InputError(f"{self.path}: some selected atoms have no finite position.")
-        return Frames(np.array(positions, float), np.array(boxes, float), np.zeros(len(boxes)))
+        return Frames(np.array(positions, float), np.array(boxes, float), np.array(times))
 
     def guessed_relabellings(self, ligand: Indices) -> list[Relabelling] | None:
         """By atom index, from the names and distances in its residues. None for beads."""

@@ -1,0 +1,1 @@
+"""Find where a ligand dwells on a receptor, in plain trajectories."""

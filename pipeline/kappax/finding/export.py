@@ -1,0 +1,71 @@
+"""Add sites that were found to a campaign file, each with a structure."""
+
+import os
+from collections.abc import Sequence
+from itertools import count
+from pathlib import Path
+
+import numpy as np
+import tomlkit
+from tomlkit.exceptions import TOMLKitError
+
+from kappax.campaign import writing
+from kappax.campaign.toml import read_toml
+from kappax.errors import InputError
+from kappax.files import read_text, write_atomically
+from kappax.finding.sites import Findings
+from kappax.systems.structure import Structure
+from kappax.systems.trajectory import Trajectory
+from kappax.units import ANGSTROM_PER_NM
+
+
+class CampaignFile:
+    """Checked before the trajectories are read, which takes a while."""
+
+    def __init__(self, path: Path, structure: Path, topology: Path) -> None:
+        self.path, self.structure, self.topology = path, Structure(structure), topology
+        self.content = read_toml(path)
+        if not topology.is_file():
+            raise InputError(f"--topology {topology}: there is no such file. Check the path.")
+        try:
+            tomlkit.parse(f"{read_text(path, comment='#')}\n[[sites]]\n")
+        except TOMLKitError:
+            raise InputError(
+                f"{path} lists its sites in one line, so none can be appended. "
+                "Write each as a [[sites]] table."
+            ) from None
+
+    def add(
+        self, found: Findings, ranks: Sequence[int], runs: Sequence[Trajectory], wall: float
+    ) -> list[str]:
+        """Returns the new sites' names."""
+        if absent := [rank for rank in ranks if not 1 <= rank <= len(found.sites)]:
+            raise InputError(f"--choose {absent[0]}: give numbers from 1 to {len(found.sites)}.")
+        folder, taken = self.path.parent, {s.get("name") for s in self.content.get("sites", [])}
+        numbered = (f"found-{number}" for number in count(1))
+        free = (x for x in numbered if x not in taken and not (folder / f"sites/{x}.gro").exists())
+        text, names = read_text(self.path).rstrip("\n") + "\n", []
+        for rank, name in zip(dict.fromkeys(ranks), free, strict=False):
+            site, atoms = found.sites[rank - 1], np.arange(len(self.structure.names))
+            frame = runs[site.run].part(atoms, slice(site.frame, site.frame + 1))
+            structure = self.structure.gro_text(frame.positions[0], frame.boxes[0])
+            write_atomically(folder / f"sites/{name}.gro", structure)
+            occupancy = site.count.occupancy
+            text += writing.table(
+                "[[sites]]",
+                [
+                    f"Found by 'kappax sites', with a counted occupancy of {occupancy.value:.2f} ± "
+                    f"{occupancy.error:.2f}, on {', '.join(site.residues)}."
+                ],
+                name=name,
+                structure=f"sites/{name}.gro",
+                topology=os.path.relpath(self.topology, folder),
+                ligand=f"same residue as index {site.ligand[0]}",
+                dbc_atoms=f"name {' '.join(found.dbc_atoms)}",
+                reference="input",
+                dbc_wall=f"{wall * ANGSTROM_PER_NM:g} A",
+                **({"copies": site.copies} if site.copies > 1 else {}),
+            )
+            names.append(name)
+        write_atomically(self.path, text)
+        return names
