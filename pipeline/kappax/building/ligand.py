@@ -56,7 +56,7 @@ def mapped_ligand(
     Beads with no atoms are modelled, clear of the `obstacles`.
     """
     centres = _centres(ligand, mapping, bead_names(molecule))
-    seen = np.isfinite(centres).all(axis=1)
+    seen = np.isfinite(centres[:, 0])
     try:
         start = centres if seen.all() else with_unseen_beads(molecule, centres, obstacles)
         model = closest_conformation(molecule, start, seen)

@@ -18,7 +18,7 @@ def with_unseen_beads(molecule: MoleculeType, centres: Floats, obstacles: Floats
     for line in joined:
         graph.add_edge(int(line.fields[0]) - 1, int(line.fields[1]) - 1, nm=float(line.fields[3]))
     beads, directions = centres.copy(), even_directions(200)
-    is_placed = np.isfinite(beads).all(axis=1)
+    is_placed = np.isfinite(beads[:, 0])
     # A Martini lipid lists its head first, so a bead that comes before its anchor leads outward.
     outward = np.sign(beads[is_placed][:3, 2].mean()) or 1
     for layer in list(nx.bfs_layers(graph, [i for i in graph if is_placed[i]]))[1:]:

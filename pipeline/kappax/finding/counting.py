@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from kappax.finding.contacts import Contacts
 from kappax.systems.geometry import rmsd
@@ -30,7 +31,9 @@ def _occupancy(series: list[Floats]) -> Estimate:
     return Estimate(value, max(within, float(between)))
 
 
-def _stays(frames: Indices, copies: Indices, is_inside: Floats, length: int) -> tuple[int, int]:
+def _stays(
+    frames: Indices, copies: Indices, is_inside: NDArray[np.bool_], length: int
+) -> tuple[int, int]:
     """The frames from each entry on, and the departures. The rows are those that have not left."""
     order = np.lexsort((frames, copies))
     frames, copies, is_inside = frames[order], copies[order], is_inside[order]

@@ -23,7 +23,7 @@ def images(pose: Floats, turns: list[Turn], wall: float) -> list[Floats]:
 
 
 def _evenly(rows: Floats, most: int) -> Floats:
-    return rows[np.unique(np.linspace(0, len(rows) - 1, min(most, len(rows))).astype(int))]
+    return rows[:: -(-len(rows) // most)]
 
 
 def _neighbours(candidates: Floats, voters: Floats, wall: float) -> Floats:
