@@ -92,7 +92,7 @@ def test_the_hemisuccinate_is_read_as_cholesterol():
         (GLIC, "A/PC1 602", "POPC", "NC3 PO4 GL1 GL2"),
         (GLIC, "A/PC1 603", "POPC", "GL1 GL2 C1A C1B"),
         (KCSA, "C/DGA 1001", "POPG", "GL1 GL2 C1A C1B"),
-        ("phospholipid/5klg", "A/MC3 1302", "POPC", "PO4 GL1 GL2 C1B"),
+        ("phospholipid/5klg", "A/MC3 1302", "POPC", "PO4 GL1 GL2"),
     ],
 )
 def test_a_cut_lipid_is_completed_clear_of_the_protein(entry, text, molecule, firm):

@@ -57,3 +57,13 @@ def test_an_entry_is_built_with_one_command_and_runs(engine, entry, tmp_path):
         leaflets = [Counter(heads[side].resnames) for side in (is_upper, ~is_upper)]
         assert sorted(map(sorted, leaflets)) == [["POPC"], ["POPC", "SAP6"]]
         assert all(store.leg(system.legs[0].id)["one_sided"] for system in store.plan().bulk)
+
+
+def test_a_cardiolipin_grows_from_one_of_its_halves(engine, tmp_path):
+    path, keys = shared_data("phospholipid/1k4c.pdb.xz"), {"chain": "C", "host": "POPE"}
+    keys |= {"fractions": [0.1], "site_fraction": 0.05, "lipids_per_leaflet": 30}
+    built = kappax.build_campaign(path, tmp_path, ligand="DGA", as_lipid="TOCL", **keys)
+    (site,) = read_toml(tmp_path / "campaign.toml")["sites"]
+    assert site["dbc_atoms"] == "name GL11 GL21 C1A1 C1B1 GL12 GL22 C1A2 C1B2"
+    assert any(note.startswith("Only 1 of the 4") for note in built["notes"])
+    assert kappax.check_campaign(built["campaign"])["systems"][0]["copies"] == 6

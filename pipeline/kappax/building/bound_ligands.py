@@ -64,5 +64,7 @@ def bound_ligands(selected: Complex, model: MoleculeType, own: BeadMapping | Non
         notes += [] if own else _differences(str(ligand), len(ligand.atoms), mapping, model)
     dbc_beads = [] if own else _dbc_beads(mappings[0])
     if dbc_beads:
-        notes.append(f"The DBC is on {' '.join(dbc_beads)}, which the structure shows.")
+        seen = [bead for bead in dbc_beads if mappings[0].beads[bead]]
+        twins = " The like beads of its other half join them." * (seen != dbc_beads)
+        notes.append(f"The DBC is on {' '.join(seen)}, which the structure shows.{twins}")
     return BoundLigands(pieces, dbc_beads, notes)
