@@ -19,7 +19,7 @@ async def _install(request: dict[str, Any]) -> None:
         [request["channel"]],
         request["specs"],
         gateway=rattler.Gateway(cache / "indexes"),
-        virtual_packages=rattler.VirtualPackage.detect(),
+        virtual_packages=rattler.VirtualPackage.detect(rattler.VirtualPackageOverrides.from_env()),
     )
     for record in records:
         found = record.sha256.hex() if record.sha256 else None
