@@ -16,8 +16,6 @@ _REACH_NM, _IN_WELL, _IN_BULK = 0.22, 300, 60  # insertions in each frame
 DYNAMICS = """
 integrator = sd
 dt = 0.02
-tc-grps = System
-ref-t = 300
 ld-seed = 1
 pcoupl = C-rescale
 tau-p = 4
@@ -34,6 +32,7 @@ def plain_run(gmx, folder, name, system, picoseconds, *, without_ligand=False):
         topology.replace("1 L 1 LIG", "1 S 1 LIG") if without_ligand else topology
     )
     common = (folder / "fluid.mdp").read_text() + "coulombtype = reaction-field\n"
+    common += "tc-grps = System\nref-t = 300\n"
     stages = {
         (system, f"{name}_start"): "integrator = steep\nnsteps = 200\n",
         (f"{name}_start", name): f"{DYNAMICS}nsteps = {50 * picoseconds}\n",
