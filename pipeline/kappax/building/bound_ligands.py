@@ -15,6 +15,7 @@ from kappax.systems.topology import MoleculeType
 from kappax.units import ANGSTROM_PER_NM
 
 _DEEPEST_LIGAND_NM = 2.5
+_BETWEEN_BEADS = 2  # atoms that the mapping of even a whole lipid skips
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,7 @@ def _differences(name: str, atoms: int, mapping: BeadMapping, model: MoleculeTyp
     unused = atoms - len({atom for group in mapping.beads.values() for atom in group.split()})
     notes = [f"Modelled, since {name} does not show them: the beads {' '.join(unseen)}."]
     left_out = f"{unused} of the {atoms} atoms of {name} belong to no bead, and are left out."
-    return notes * bool(unseen) + [left_out] * (unused > 1)
+    return notes * bool(unseen) + [left_out] * (unused > _BETWEEN_BEADS)
 
 
 def _dbc_beads(mapping: BeadMapping) -> list[str]:
