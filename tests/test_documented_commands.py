@@ -19,7 +19,6 @@ BRIEF = [
     *(f"sampling.{key}=20 ps" for key in ("relaxation", "window")),
     *(f"sampling.{key}=40 ps" for key in ("equilibration", "survey")),
     "sampling.restraint_window=100 ps",
-    "sampling.lambdas=[0, 0.75, 1]",
 ]
 SHORTEN = [word for setting in BRIEF for word in ("--set", setting)]
 # The tests' own settings would leak into the clone's.
