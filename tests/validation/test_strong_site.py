@@ -36,11 +36,11 @@ def compared(engine, folder, depth, crowds, replicas, picoseconds):
     rows.append((f"ln(odds) with {copies}", odds, counted))
     # The count gives the share ε of the well that passes for empty, and K / (1 + εK) = 1 at x50.
     share = math.exp(-counted[0]) - math.exp(-inserted[0]) / (copies / 200)
-    slope = share / (1 - share)
-    x50 = -inserted[0] - math.log(1 - share), math.hypot(inserted[1], slope * counted[1])
-    rows.append(
-        ("ln x50", (math.log(site["x50"]["value"]), math.hypot(trace[1], slope * odds[1])), x50)
-    )
+    if share < 1:  # or else the count levels off below one half, and implies no x50
+        slope = share / (1 - share)
+        x50 = -inserted[0] - math.log(1 - share), math.hypot(inserted[1], slope * counted[1])
+        ours = math.log(site["x50"]["value"]), math.hypot(trace[1], slope * odds[1])
+        rows.append(("ln x50", ours, x50))
     assert any("press on the exclusion wall" in warning for warning in results["warnings"])
     return rows
 
