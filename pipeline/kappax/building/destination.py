@@ -5,11 +5,9 @@ import tempfile
 from collections.abc import Mapping
 from pathlib import Path
 
-import tomlkit
-from tomlkit.exceptions import TOMLKitError
-
 from kappax.campaign.quantities import parse_temperature
 from kappax.campaign.toml import read_toml
+from kappax.campaign.writing import require_room_for_sites
 from kappax.errors import InputError
 from kappax.files import plain_name, read_json, read_text, write_atomically
 
@@ -46,13 +44,7 @@ class Destination:
                 f"{self.campaign} is not from 'kappax build', so no site can be added to it. "
                 "Choose another --out."
             )
-        try:
-            tomlkit.parse(f"{read_text(self.campaign, comment='#')}\n[[sites]]\n")
-        except TOMLKitError:
-            raise InputError(
-                f"{self.campaign} lists its sites in one line, so none can be appended. "
-                "Write each as a [[sites]] table."
-            ) from None
+        require_room_for_sites(self.campaign)
         if any(site.get("name") == self.name for site in content.get("sites", [])):
             raise InputError(
                 f"{self.campaign} has a site named {self.name!r} already. Give another --name, or "

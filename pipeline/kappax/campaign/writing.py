@@ -2,8 +2,13 @@
 
 import textwrap
 from collections.abc import Iterable
+from pathlib import Path
 
 import tomlkit
+from tomlkit.exceptions import TOMLKitError
+
+from kappax.errors import InputError
+from kappax.files import read_text
 
 
 def comment(*paragraphs: str) -> str:
@@ -27,3 +32,13 @@ def head(temperature: str, preset: str, ligand: str, *remarks: str) -> str:
         + keys(temperature=temperature, preset=preset)
         + table("[ligand]", molecule=ligand)
     )
+
+
+def require_room_for_sites(path: Path) -> None:
+    try:
+        tomlkit.parse(f"{read_text(path, comment='#')}\n[[sites]]\n")
+    except TOMLKitError:
+        raise InputError(
+            f"{path} lists its sites in one line, so none can be appended. "
+            "Write each as a [[sites]] table."
+        ) from None

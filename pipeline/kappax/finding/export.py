@@ -6,8 +6,6 @@ from itertools import count
 from pathlib import Path
 
 import numpy as np
-import tomlkit
-from tomlkit.exceptions import TOMLKitError
 
 from kappax.campaign import writing
 from kappax.campaign.toml import read_toml
@@ -27,13 +25,7 @@ class CampaignFile:
         self.content = read_toml(path)
         if not topology.is_file():
             raise InputError(f"--topology {topology}: there is no such file. Check the path.")
-        try:
-            tomlkit.parse(f"{read_text(path, comment='#')}\n[[sites]]\n")
-        except TOMLKitError:
-            raise InputError(
-                f"{path} lists its sites in one line, so none can be appended. "
-                "Write each as a [[sites]] table."
-            ) from None
+        writing.require_room_for_sites(path)
 
     def add(
         self, found: Findings, ranks: Sequence[int], runs: Sequence[Trajectory], wall: float

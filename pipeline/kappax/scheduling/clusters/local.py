@@ -10,6 +10,7 @@ from distributed import Client, LocalCluster, Security
 
 from kappax.campaign.cluster import Cluster
 from kappax.errors import InputError
+from kappax.plurals import counted
 from kappax.scheduling.clusters.pool import CONFIG, CORES, FORGET_AFTER, GPUS, LOOPBACK, QUIET, Pool
 
 _MOST_THREADS = 16
@@ -52,4 +53,4 @@ def local_pool(settings: Cluster, scratch: Path) -> Iterator[Pool]:
         ) as cluster,
         Client(cluster, set_as_default=False) as client,
     ):
-        yield Pool(client, settings, "1 core" if cores == 1 else f"{cores} cores")
+        yield Pool(client, settings, counted(cores, "core"))
