@@ -1,3 +1,4 @@
+import os
 import shutil
 
 import pytest
@@ -10,6 +11,7 @@ from kappax.engine.probe import proven
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+os.environ["KAPPAX_BULK_LIBRARY"] = ""  # or one test would take another's bulk legs
 
 
 @pytest.hookimpl(tryfirst=True)

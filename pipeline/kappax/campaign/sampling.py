@@ -11,7 +11,7 @@ from kappax.campaign.toml import Settings
 
 FEWEST_SAMPLES = 20
 _FEWEST_PILOT_SAMPLES, _PILOTS_PER_WINDOW = 100, 25
-_SAMPLED = ("survey", "relaxation", "window", "restraint_window", "pilot")
+_SAMPLED = ("survey", "bulk_survey", "relaxation", "window", "restraint_window", "pilot")
 
 LambdaStep = Annotated[Fraction, Field(ge=0.005, le=0.5)]
 
@@ -21,10 +21,16 @@ def is_multiple(value: float, step: float) -> bool:
 
 
 class Sampling(Settings):
+    long_step: Annotated[bool, Field(strict=True)] = False
+    """Whether to run at [twice the usual time step](method.md#the-long-time-step), with masses
+    that kappax adapts to it."""
     equilibration: Time
     """The run before each survey. A bound ligand is held in its pose."""
     survey: Time
     """The unrestrained run of each system and replica."""
+    bulk_survey: Time | None = None
+    """The longest survey of a bulk system, where every copy of the ligand gives samples. By
+    default `survey`."""
     relaxation: Time | None = None
     """The run that [prepares an end of a leg](method.md#coming-from-both-ends) where no survey
     has. By default a quarter of `survey`."""
@@ -89,6 +95,10 @@ class Sampling(Settings):
         if self.pilot:
             return round(self.pilot / self.interval)
         return max(_FEWEST_PILOT_SAMPLES, round(self.window / self.interval / _PILOTS_PER_WINDOW))
+
+    @property
+    def bulk_survey_time(self) -> float:
+        return min(self.survey, self.bulk_survey or self.survey)
 
     @property
     def relaxation_time(self) -> float:

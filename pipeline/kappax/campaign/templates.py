@@ -12,10 +12,11 @@ _SHIPPED = _PACKAGE if (_PACKAGE / "mdp_templates").is_dir() else _PACKAGE.paren
 
 # An output folder keeps the revision of the defaults that it began with. For each earlier one, a
 # folder beside this file holds the templates that have changed since, as they were.
-REVISION = 2
+REVISION = 3
 
 GEOMETRIES = ("bilayer", "solution")
 MDP_LAYERS = ("common", "minimise", "dynamics", *GEOMETRIES, "settle", "decouple", "lone")
+LONG_STEP = "long_step"  # a further layer, which a preset need not have
 PLUMED_TEMPLATES = ("bulk", "solution", "site", "other_pose", "lone", "ions")
 
 
@@ -48,7 +49,7 @@ class Templates:
         """A misspelt override must not leave the shipped template in force unnoticed."""
         known = {
             "preset.toml",
-            *(f"{layer}.mdp" for layer in MDP_LAYERS),
+            *(f"{layer}.mdp" for layer in (*MDP_LAYERS, LONG_STEP)),
             *(f"{name}.dat.j2" for name in PLUMED_TEMPLATES),
         }
         places = (folder / "mdp_templates" / self.preset, folder / "plumed")
@@ -73,6 +74,10 @@ class Templates:
 
     def mdp(self, layer: str) -> Path:
         return self._find(Path("mdp_templates", self.preset, f"{layer}.mdp"))
+
+    def is_own(self, layer: str) -> bool:
+        relative = Path("mdp_templates", self.preset, f"{layer}.mdp")
+        return self.own_folder is not None and (self.own_folder / relative).is_file()
 
     def plumed(self, name: str) -> Path:
         return self._find(Path("plumed", f"{name}.dat.j2"))

@@ -3,7 +3,7 @@
 import re
 import textwrap
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from kappax.campaign.templates import GEOMETRIES, MDP_LAYERS, Templates
@@ -40,6 +40,9 @@ class Protocol:
     temperature: float
     time_step: float
     geometry: str
+    usual_step: float | None = (
+        None  # that the force field's masses suit, if it runs at a longer one
+    )
 
     @classmethod
     def load(
@@ -51,6 +54,19 @@ class Protocol:
             layers = with_own_options(layers, own, temperature, geometry)
         step = time_step(layers["dynamics"], templates.mdp("dynamics"))
         return cls(layers, temperature, step, geometry)
+
+    def with_long_step(self, options: Options, path: Path) -> "Protocol":
+        """A lone ligand keeps the usual pair list, since GROMACS would give it no buffer."""
+        usual = self.dynamics()
+        kept = {key: usual[key] for key in options if key != "dt" and key in usual}
+        changed = {
+            "dynamics": self.layers["dynamics"] | options,
+            "lone": kept | self.layers["lone"],
+        }
+        step = time_step(changed["dynamics"], path)
+        return replace(
+            self, layers=self.layers | changed, time_step=step, usual_step=self.time_step
+        )
 
     def steps(self, time: float) -> int:
         return round(time / self.time_step)

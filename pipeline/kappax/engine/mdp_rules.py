@@ -153,6 +153,10 @@ def read_layer(layer: str, path: Path) -> Options:
     return _read(path, partial(_problem_in_layer, layer))
 
 
+def own_keys(path: Path, known: Iterable[str]) -> set[str]:
+    return set(_read(path, lambda *_: None, known))
+
+
 def with_own_options(
     layers: dict[str, Options], path: Path, temperature: float, geometry: str
 ) -> dict[str, Options]:

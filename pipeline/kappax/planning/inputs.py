@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 from pathlib import Path
 
@@ -15,6 +15,7 @@ from kappax.engine.installation import Engine, Versions, cached_engine, include_
 from kappax.engine.mdp import Protocol, macros
 from kappax.errors import InputError
 from kappax.planning.input_warnings import bulk_warnings, charge_warnings, force_field_warnings
+from kappax.planning.long_step import choose_step
 from kappax.planning.site_inputs import LoadedSite, SiteInput, SiteReader
 from kappax.planning.tagged import TaggedSystem, Tagger
 from kappax.planning.workspace import Workspace
@@ -132,7 +133,7 @@ def _load_systems(
         warnings += changes
     ions = choose_counter_ions(topologies, ligand, campaign.ligand.counter_ion)
     solvent = {name for _, system in bulk for name in system.molecules} - set(campaign.bulk.lipids)
-    tag = Tagger(campaign, ions, solvent)
+    tag = Tagger(campaign, ions, solvent, protocol)
     bulk_inputs = _bulk_inputs(bulk, campaign, tag, folder)
     reader = SiteReader(tag, protocol.cutoff, folder, measures_each_x=revision > 1)
     site_inputs = list(map(reader.read, sites))
@@ -181,7 +182,10 @@ def load_inputs(
 ) -> Inputs:
     """With no `engine`, the one that the campaign names, or else the default."""
     campaign, templates = load_campaign(path, overrides, revision)
-    protocol = Protocol.load(templates, campaign.temperature, campaign.bulk.geometry, campaign.mdp)
+    usual = Protocol.load(templates, campaign.temperature, campaign.bulk.geometry, campaign.mdp)
+    protocol, step_warnings = choose_step(campaign, templates, usual)
+    sampling = campaign.sampling.model_copy(update={"long_step": protocol is not usual})
+    campaign = campaign.model_copy(update={"sampling": sampling})
     plumed = PlumedWriter.load(templates)
     engine = engine or find_engine(campaign.engine.gmx, campaign.engine.plumed_kernel)
     try:
@@ -189,4 +193,4 @@ def load_inputs(
         _cross_check(inputs)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    return inputs
+    return replace(inputs, warnings=inputs.warnings + step_warnings)

@@ -32,6 +32,7 @@ _POOLED = 0.1  # of a leg's mean spread in each window's, so that a lucky one is
 _EARLIER = 2 / 3  # of its present samples: a look at a leg with fewer is a second opinion
 
 _MOST_REPLICAS = 64
+_TAKEN_SHARE = 0.75  # of the variance aimed at, up to which a bulk from elsewhere stays as it is
 
 
 class Legs(Protocol):
@@ -70,6 +71,11 @@ class _Group:
         """
         mean, is_whole = self.mean, len(self.reduced) == len(self.legs)
         return bool(is_whole and mean and mean.of_scatter > mean.estimate.error**2 / 2)
+
+    @property
+    def is_taken_bulk(self) -> bool:
+        first = self.reduced[0].attributes
+        return "taken_from" in first and first["kind"] in ("bulk", "solution")
 
     @property
     def seconds_per_sample(self) -> float:
@@ -231,7 +237,13 @@ class Steering:
         costs = np.concatenate([[group.seconds_per_sample] * len(group.wanted) for group in known])
         wanted = np.array([n for group in known for n in group.wanted.values()], float)
         least = np.maximum(wanted, np.concatenate([group.needed_for_trust() for group in known]))
-        needs = cheapest_counts(np.array(list(map(weighted, rows))), allowed, costs, least)
+        terms = np.array(list(map(weighted, rows)))
+        is_taken = np.concatenate([[group.is_taken_bulk] * len(group.wanted) for group in known])
+        of_taken = terms[:, is_taken] @ (1 / wanted[is_taken])
+        is_free = ~is_taken if (of_taken <= _TAKEN_SHARE * allowed).all() else costs > 0
+        left = allowed - terms[:, ~is_free] @ (1 / wanted[~is_free])
+        needs = wanted.copy()
+        needs[is_free] = cheapest_counts(terms[:, is_free], left, costs[is_free], least[is_free])
         afforded = within_budget(needs, costs, wanted, self._budget(measured, known))
         if (afforded < needs).any():
             return afforded, "budget"

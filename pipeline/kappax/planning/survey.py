@@ -28,6 +28,8 @@ class Survey:
     @property
     def duration(self) -> float:
         sampling = self.workspace.sampling
+        if self.held is None:
+            return sampling.bulk_survey_time
         return sampling.relaxation_time if self.stays_held else sampling.survey
 
     @property

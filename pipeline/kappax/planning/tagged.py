@@ -1,14 +1,16 @@
 """A system with one copy of the ligand tagged, as the files that GROMACS will read."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from kappax.campaign.settings import Campaign
+from kappax.engine.mdp import Protocol
 from kappax.files import content_key
 from kappax.restraints.ions import IonWall, ion_wall
 from kappax.systems.ions import CounterIons
+from kappax.systems.masses import for_longer_step
 from kappax.systems.system import STRUCTURE, System
 
 
@@ -34,9 +36,14 @@ class Tagger:
     campaign: Campaign
     ions: CounterIons | None
     solvent: set[str]
+    protocol: Protocol
 
     def __call__(self, name: str, system: System, copy: int) -> TaggedSystem:
         ions, restraints = self.ions, self.campaign.restraints
         distance, k = restraints.ion_distance, restraints.force_constant
         wall = ion_wall(system, copy, ions, self.solvent, distance, k) if ions else None
-        return TaggedSystem(name, system, system.tagged_files(copy, ions), wall)
+        simulated = system
+        if usual := self.protocol.usual_step:
+            topology = for_longer_step(system.topology, usual, self.protocol.time_step)
+            simulated = replace(system, topology=topology)
+        return TaggedSystem(name, system, simulated.tagged_files(copy, ions), wall)

@@ -1,5 +1,7 @@
 """The bulk: one point for each system, the regular solution through them, and P⁰."""
 
+from pathlib import PurePath
+
 from kappax.reduction.bilayers import measure_bilayer, softened_tilt_walls
 from kappax.reduction.curves import BulkPoint, FittedBulk, fit_bulk
 from kappax.reduction.legs import Findings, by_start, record_means, reduce_replicas, scatter_of
@@ -10,6 +12,11 @@ from kappax.store.plan import GAS_LABEL, Plan, bulk_label
 from kappax.store.samples import Store
 from kappax.thermo.estimate import Estimate, combine_replicas
 from kappax.thermo.replicas import leg_mean
+
+
+def _origin(folder: str | None) -> str | None:
+    """Not the whole path: results are passed on, and it names the user's account."""
+    return folder and "/".join(PurePath(folder).parts[-2:])
 
 
 def _points(store: Store, plan: Plan, findings: Findings) -> list[BulkPoint]:
@@ -33,6 +40,7 @@ def _points(store: Store, plan: Plan, findings: Findings) -> list[BulkPoint]:
         energy = findings.means[bulk_label(name)]
         summary = {"x": each.x, "dG_kcal_mol": kcal(energy.estimate, temperature), "name": name}
         summary |= {"y": plain(y), "gap_kcal_mol": kcal(energy.gap, temperature)}
+        summary["taken_from"] = _origin(energies[name][0][0].attributes.get("taken_from"))
         density = combine_replicas(each.ln_wall_densities)
         points.append(BulkPoint(each.x, y, density, each.size, summary | each.summary))
     return points

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from kappax.reduction import site_walls
+from kappax.reduction.counting import counted_occupancy
 from kappax.reduction.legs import Findings, Measured, ReducedLeg
 from kappax.reduction.values import Json, kcal
 from kappax.restraints.walls import wall_softness
@@ -121,9 +122,10 @@ def reduce_pose(
         volume = cycle.sphere_volume(walls["coarse_wall_nm"], softness)
         if findings.thorough:
             integrated = _checked_restraint(name, lone, dg_dbc, volume, temperature, findings)
-    dependence = []
+    dependence, counted = [], None
     if findings.thorough and own:
         findings.remarks += site_walls.survey_remarks(own.legs)
+        counted = counted_occupancy(own.legs, own.x) if own.is_crowded else None
     if findings.thorough and at_trace:
         findings.remarks += site_walls.working_wall(at_trace.legs, temperature)
         dependence = site_walls.wall_dependence(at_trace.legs, temperature)
@@ -136,6 +138,7 @@ def reduce_pose(
         if own
         else None,
         "wall_dependence": dependence,
+        "counted": counted,
         "systems": [
             {
                 "name": system.name,

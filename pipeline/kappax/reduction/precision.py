@@ -15,7 +15,7 @@ from kappax.units import KJ_PER_KCAL, rt_in_kcal
 
 _REMEDIES = {
     "budget": "the budget is spent. Raise sampling.budget and run again",
-    "surveys": "longer windows would not help. Lengthen sampling.survey, or add replicas",
+    "surveys": "longer windows would not help. Lengthen sampling.bulk_survey, or add replicas",
     None: "the run has not come to its end. Run it again",
 }
 

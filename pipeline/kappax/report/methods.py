@@ -24,6 +24,11 @@ _POOLED_ERRORS = (
     "95 % intervals are from Student's t. κ at trace is from a system with no other copies of the "
     "ligand, and was interpolated to any other systems of the site."
 )
+_LONGEST_STEP_OF_ATOMS = 0.01  # ps
+_MASSES = (
+    "For that step, hydrogen masses were repartitioned to 3.024 u.",
+    "For that step, stiff molecules and small beads were made heavier.",
+)
 _PRESETS = {"martini3": "Martini 3", "charmm36": "CHARMM36", "amber": "Amber force fields"}
 
 
@@ -55,6 +60,8 @@ def _dynamics(reduction: Reduction, mdp: Json, cite: _Citations) -> str:
         f"coupling time of {mdp.get('tau-t')} ps, {mdp.get('coulombtype', 'cut-off')} "
         f"electrostatics, and a Lennard-Jones cut-off of {mdp.get('rvdw', 1)} nm."
     )
+    if reduction.plan.settings["sampling"].get("long_step"):
+        text += " " + _MASSES[float(mdp["dt"]) > _LONGEST_STEP_OF_ATOMS]
     if mdp.get("pcoupl", "no").lower() != "no":
         text += (
             f" The pressure was held at {mdp.get('ref-p', '1').split()[0]} bar "
@@ -78,12 +85,15 @@ def _sampling(reduction: Reduction, legs: list[ReducedLeg], cite: _Citations) ->
             " Each window started from its neighbour: from the coupled end in odd replicas, and "
             "from the decoupled end in even ones."
         )
+    survey = sampling["survey"]
+    of_bulk = min(survey, sampling.get("bulk_survey") or survey)
+    in_bulk = f" ({of_bulk / 1000:g} ns in the bulk)" * (of_bulk < survey)
     form = mdp.get("sc-function", "beutler").lower()
     core = f"α = {mdp.get('sc-alpha')} {cite('soft core')}" if form == "beutler" else form
     return (
         f"Each system had {_span(map(labels.count, labels))} independent {replicas}, equilibrated "
         f"for {sampling['equilibration'] / 1000:g} ns and then run unrestrained for "
-        f"{sampling['survey'] / 1000:g} ns. The ligand was decoupled with a soft core ({core}) in "
+        f"{survey / 1000:g} ns{in_bulk}. The ligand was decoupled with a soft core ({core}) in "
         f"{_span(len(leg.profile.names) for leg in legs)} windows of {_span(lengths)} ns.{how}"
     )
 

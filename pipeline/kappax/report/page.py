@@ -132,7 +132,8 @@ def _page(reduction: Reduction, status: Json, files: _Files) -> str:
         leading, sections[0]["images"] = sections[0]["images"][:3], sections[0]["images"][3:]
     return template.render(
         results=results,
-        answers=[(site, wording.answer(name, site)) for name, site in sites.items()],
+        answers=[(s, wording.answer(name, s), wording.count(s)) for name, s in sites.items()],
+        bulk_origin=wording.bulk_origin(results),
         ending=wording.ending(results),
         progress=None if status["complete"] else wording.status_table(status),
         leading=leading,

@@ -71,6 +71,23 @@ def answer(name: str, site: Json) -> str:
     )
 
 
+def count(site: Json) -> str:
+    """What the surveys saw, beside the curve at the same x."""
+    if not ((counted := site.get("counted")) and site["curve"]):
+        return ""
+    point = min(site["curve"], key=lambda each: abs(each["x"] - counted["x"]))
+    return (
+        f"At x = {counted['x']:.2g} the curve gives an occupancy of {point['p_occ']:.2g} "
+        f"{_interval(point, 1)}. Counting in the surveys gives {plus_minus(counted['p_occ'])}, "
+        f"from {counted['arrivals']} arrivals of a ligand."
+    )
+
+
+def bulk_origin(results: Json) -> str:
+    folders = {point.get("taken_from") for point in results["bulk"]["points"]} - {None}
+    return f"Bulk legs were taken from {' and '.join(sorted(folders))}." if folders else ""
+
+
 def ending(results: Json) -> str:
     """Of a run to a precision that met its target. The other endings are warnings."""
     precision = results.get("precision") or {}
@@ -152,12 +169,10 @@ def system_table(site: Json) -> Table:
 
 def conclusions(results: Json) -> list[str]:
     """For each site its verdict, if it has one, and then its answer."""
-    return [
-        line
-        for name, site in results["sites"].items()
-        for line in (site.get("verdict"), answer(name, site))
-        if line
-    ]
+    lines = [bulk_origin(results)]
+    for name, site in results["sites"].items():
+        lines += [site.get("verdict"), answer(name, site), count(site)]
+    return list(filter(None, lines))
 
 
 def tables(results: Json) -> list[Table]:

@@ -181,6 +181,22 @@ def draw_site_start(
     return frames.pick([frame]).swapped(request.ligand, request.copies[copy])
 
 
+def site_census(
+    walls: SiteWalls, copies: Indices, frames: Frames, temperature: float
+) -> dict[str, Floats]:
+    """Each frame's weight as occupied and as empty, under the walls of the site leg's two ends."""
+    dbc, rt = walls.pose.dbc(frames, copies), thermal_energy(temperature)
+    held, excluded = (
+        wall_energy(sign * (dbc - walls.dbc_wall_nm), walls.k_kj_mol_nm2) / rt for sign in (1, -1)
+    )
+    all_excluded = excluded.sum(axis=1, keepdims=True)
+    return {
+        "occupied": np.exp(excluded - all_excluded - held).sum(axis=1),
+        "empty": np.exp(-all_excluded[:, 0]),
+        "nearest_dbc": dbc.min(axis=1),
+    }
+
+
 def ligand_in_site_frame(walls: SiteWalls, request: SiteRequest, frame: Frames) -> Floats:
     """The whole tagged ligand, placed as it is relative to the reference pose."""
     whole, first = frame.whole(request.ligand), walls.pose.dbc_atoms[:1]

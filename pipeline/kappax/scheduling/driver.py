@@ -8,10 +8,12 @@ from kappax.planning.inputs import Inputs
 from kappax.planning.plan import plan_campaign
 from kappax.progress import Progress, log
 from kappax.scheduling.execution import run_tasks
+from kappax.simulation import bulk_library
 from kappax.simulation.preflight import compile_every_stage
 from kappax.simulation.reuse import reuse
 from kappax.simulation.rounds import Rounds
 from kappax.simulation.tasks import missing_tasks
+from kappax.store.plan import GAS_LABEL
 from kappax.store.samples import Store
 
 
@@ -31,6 +33,10 @@ def advance(
     if earlier is None or not plan.goal:  # the rounds adopt a plan of their own
         Store.adopt(space.folder, plan)
     reuse(legs, [Store.open(other) for other in campaign.reuse])
+    of_bulk = {leg.id for system in plan.bulk for leg in system.legs}
+    protein_free = [leg for leg in legs if leg.id in of_bulk or leg.label == GAS_LABEL]
+    reuse(protein_free, bulk_library.holders(space.store, plan))
+    bulk_library.announce(space.folder, plan)
     rounds = Rounds(legs, plan, earlier) if plan.goal else None
     if not (tasks := rounds.first_tasks(extension) if rounds else missing_tasks(legs, plan)):
         log.info("All the samples are stored already.")

@@ -2,6 +2,7 @@
 
 import shutil
 import uuid
+from collections.abc import Iterator
 from pathlib import Path
 
 from kappax.files import flush
@@ -39,7 +40,8 @@ def _take(leg: Leg, other: Store) -> int:
     if is_finished(there / (frames := leg.survey.frames_folder)):
         _copy(there / frames, here / frames, staging)
     if not own.has_leg(leg.id):
-        own.add_leg(leg.id, other.leg(leg.id), other.survey(leg.id).arrays)
+        origin = {"taken_from": str(there.absolute())}
+        own.add_leg(leg.id, origin | other.leg(leg.id), other.survey(leg.id).arrays)
     names = other.window_lengths(leg.id).keys() - own.window_lengths(leg.id).keys()
     for name in names:
         window = other.window(leg.id, name)
@@ -50,9 +52,17 @@ def _take(leg: Leg, other: Store) -> int:
     return len(names)
 
 
+def _shared(legs: list[Leg], other: Store) -> Iterator[Leg]:
+    """Also the replicas that the other run added on its way to a target."""
+    yield from (leg for leg in legs if other.has_leg(leg.id))
+    for leg in {leg.label: leg for leg in legs}.values():
+        while leg.start and other.has_leg((leg := leg.as_replica(leg.survey.replica + 1)).id):
+            yield leg
+
+
 def reuse(legs: list[Leg], others: list[Store]) -> None:
     for other in others:
-        shared = [leg for leg in legs if other.has_leg(leg.id)]
+        shared = list(_shared(legs, other))
         if not shared:
             log.warning(
                 "%s has none of this campaign's legs. To share them, the systems, temperature, "

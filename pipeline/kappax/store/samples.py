@@ -37,7 +37,8 @@ _UNITS = {
     "area": "nm^2",
     "volume": "nm^3",
     **dict.fromkeys(("delta_h", "dh_dlambda", "bias"), "kJ/mol"),
-    **dict.fromkeys(("box", "height", "dbc", "radius", "conformer", "nearest_other_dbc"), "nm"),
+    **dict.fromkeys(("box", "height", "dbc", "radius", "conformer"), "nm"),
+    **dict.fromkeys(("nearest_dbc", "nearest_other_dbc"), "nm"),
 }
 _WINDOW_GROUP = re.compile(r"(.+)_n(\d+)")
 

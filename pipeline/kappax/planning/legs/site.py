@@ -14,7 +14,7 @@ from kappax.planning.legs.of_site import LegOfSite
 from kappax.planning.schedule import Window
 from kappax.restraints.exclusion import Tiers, assign_tiers, intruders
 from kappax.restraints.scene import scene_of
-from kappax.restraints.site import SiteWalls, drift_of, portable_definition
+from kappax.restraints.site import SiteWalls, drift_of, portable_definition, site_census
 from kappax.store.samples import Attributes, Series
 from kappax.systems.geometry import Frames
 from kappax.systems.structure import read_trajectory
@@ -56,6 +56,7 @@ class SiteLeg(LegOfSite):
                 self._structure(), walls.pose, request.ligand
             ).model_dump()
             attributes["definition"] = portable_definition(walls, request, self.ligand.atom_names)
+            series |= site_census(walls, request.copies, survey, self.space.temperature)
         else:  # copies move at another pace at another concentration
             drift = drift_of(walls.pose, survey, request.others, self.space.sampling.segment)
             attributes["walls"] |= dict(zip(("drift_nm", "drift_time_ps"), drift, strict=True))
