@@ -18,7 +18,7 @@ WALLS = {
 }
 QUICK = {"sampling.survey": "300 ps", "sampling.window": "100 ps"}
 # Two of the walls hold under 5 % of the copies, so their f needs a long survey.
-LONG = {"sampling.survey": "20 ns", "sampling.bulk_survey": "20 ns", "sampling.window": "1.2 ns"}
+LONG = {"sampling.survey": "20 ns", "sampling.window": "1.2 ns"}
 
 
 def test_the_activity_is_the_same_under_all_walls(folder, long):

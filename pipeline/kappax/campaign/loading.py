@@ -103,8 +103,11 @@ def _with_paper_protocol(table: Table) -> Table:
 
 
 def _with_preset(table: Table, preset: Table, path: Path) -> Table:
-    """A window length of the campaign's own replaces the preset's target."""
+    """A window length of the campaign's own replaces the preset's target, and a survey all its
+    surveys."""
     sampling, merged = table.get("sampling"), _merged(preset, table)
+    if isinstance(sampling, dict) and "survey" in sampling and "bulk_survey" not in sampling:
+        merged["sampling"].pop("bulk_survey", None)
     if isinstance(sampling, dict) and "window" in sampling:
         if "target_error" in sampling:
             raise InputError(

@@ -29,8 +29,8 @@ class Sampling(Settings):
     survey: Time
     """The unrestrained run of each system and replica."""
     bulk_survey: Time | None = None
-    """The longest survey of a bulk system, where every copy of the ligand gives samples. By
-    default `survey`."""
+    """The same for a bulk system, where every copy of the ligand gives samples. A `survey` of
+    your own replaces the preset's value."""
     relaxation: Time | None = None
     """The run that [prepares an end of a leg](method.md#coming-from-both-ends) where no survey
     has. By default a quarter of `survey`."""
@@ -95,10 +95,6 @@ class Sampling(Settings):
         if self.pilot:
             return round(self.pilot / self.interval)
         return max(_FEWEST_PILOT_SAMPLES, round(self.window / self.interval / _PILOTS_PER_WINDOW))
-
-    @property
-    def bulk_survey_time(self) -> float:
-        return min(self.survey, self.bulk_survey or self.survey)
 
     @property
     def relaxation_time(self) -> float:

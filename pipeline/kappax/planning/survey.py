@@ -29,7 +29,7 @@ class Survey:
     def duration(self) -> float:
         sampling = self.workspace.sampling
         if self.held is None:
-            return sampling.bulk_survey_time
+            return sampling.bulk_survey or sampling.survey
         return sampling.relaxation_time if self.stays_held else sampling.survey
 
     @property

@@ -86,8 +86,8 @@ def _sampling(reduction: Reduction, legs: list[ReducedLeg], cite: _Citations) ->
             "from the decoupled end in even ones."
         )
     survey = sampling["survey"]
-    of_bulk = min(survey, sampling.get("bulk_survey") or survey)
-    in_bulk = f" ({of_bulk / 1000:g} ns in the bulk)" * (of_bulk < survey)
+    of_bulk = sampling.get("bulk_survey") or survey
+    in_bulk = f" ({of_bulk / 1000:g} ns in the bulk)" * (of_bulk != survey)
     form = mdp.get("sc-function", "beutler").lower()
     core = f"α = {mdp.get('sc-alpha')} {cite('soft core')}" if form == "beutler" else form
     return (
