@@ -19,6 +19,7 @@ if TYPE_CHECKING:
         read_tables,
         write_report,
     )
+    from kappax.api.plain_runs import simulate
 
 __all__ = [
     "EngineError",
@@ -40,6 +41,7 @@ __all__ = [
     "read_tables",
     "run_campaign",
     "run_demo",
+    "simulate",
     "titrate",
     "write_report",
 ]
@@ -51,6 +53,7 @@ _MODULES = {
     **dict.fromkeys(("check_engine", "install_engine"), "engines"),
     **dict.fromkeys(("read_history", "read_samples", "read_status", "read_tables"), "outputs"),
     "write_report": "outputs",
+    "simulate": "plain_runs",
 }
 
 if not TYPE_CHECKING:

@@ -11,7 +11,7 @@ from models import sterols
 
 pytestmark = pytest.mark.slow
 
-COPIES, PLAIN_NS, LARGEST_ERROR = (14, 8), 26, 0.35
+COPIES, PLAIN_NS, LARGEST_ERROR = (14, 8), (12, 26), 0.35
 OTHER_WALLS = {"bulk.z_centre": "11 A", "bulk.z_wall": "2.5 A", "bulk.tilt_wall": "25 deg"}
 
 
@@ -23,7 +23,9 @@ def folder(kept):
 
 @pytest.fixture(scope="module")
 def plain_runs(engine, folder):
-    return [sterols.plain_run(engine.gmx, folder, copies, PLAIN_NS) for copies in COPIES]
+    return [
+        sterols.plain_run(engine.gmx, folder, *run) for run in zip(COPIES, PLAIN_NS, strict=True)
+    ]
 
 
 def predicted_ln_odds(site, system, copies):

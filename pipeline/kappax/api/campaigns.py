@@ -33,7 +33,7 @@ PathLike = str | os.PathLike[str]
 _FAILURES_SHOWN = 3
 
 
-def _with_cluster(
+def with_cluster(
     overrides: Mapping[str, object] | None, cluster: PathLike | None, cores: int | None = None
 ) -> dict[str, object]:
     if cores is not None and cores < 1:
@@ -49,7 +49,7 @@ def check_campaign(
     cluster: PathLike | None = None,
 ) -> dict[str, Any]:
     """Validate everything and estimate the cost, simulating nothing. Raises `InputError`."""
-    inputs = load_inputs(Path(campaign), _with_cluster(overrides, cluster))
+    inputs = load_inputs(Path(campaign), with_cluster(overrides, cluster))
     warnings = list(inputs.warnings)
     if inputs.engine:
         compile_every_stage(inputs, inputs.engine)
@@ -107,6 +107,16 @@ def _earlier_store(campaign: Path, keys: Mapping[str, object], folder: Path) -> 
     return next(map(Store.open, load_campaign(campaign, keys)[0].reuse), None)
 
 
+def raise_for(failures: list[str], folder: Path) -> None:
+    if failures:
+        shown = "\n".join(failures[:_FAILURES_SHOWN])
+        raise SimulationError(
+            f"{counted(len(failures), 'task')} failed; {folder / LOG_FILE} has the list.\n"
+            f"{shown}\n"
+            "All finished work is stored. Run the same command to try the rest again."
+        )
+
+
 def run_campaign(
     campaign: PathLike,
     out: PathLike,
@@ -124,7 +134,7 @@ def run_campaign(
     reported first, and `SimulationError` is raised after. Workers are new processes, so a script
     must call this under `if __name__ == "__main__":`.
     """
-    keys, folder = _with_cluster(overrides, cluster, cores), Path(out)
+    keys, folder = with_cluster(overrides, cluster, cores), Path(out)
     earlier = _earlier_store(Path(campaign), keys, folder)
     revision = earlier.plan().revision if earlier else REVISION
     inputs = load_inputs(Path(campaign), keys, revision=revision)
@@ -143,13 +153,7 @@ def run_campaign(
         results = report(folder, redraw=False)
         archive(results, folder)
         log.debug("%s", plain_summary(results))
-    if failures:
-        shown = "\n".join(failures[:_FAILURES_SHOWN])
-        raise SimulationError(
-            f"{counted(len(failures), 'task')} failed; {folder / LOG_FILE} has the list.\n"
-            f"{shown}\n"
-            "All finished work is stored. Run the same command to try the rest again."
-        )
+    raise_for(failures, folder)
     return results
 
 

@@ -142,6 +142,8 @@ class SiteSystem(Settings):
     """Its `.top` file."""
     ligand: Text | None = None
     """Selects the bound copy. By default the site's own selection."""
+    equivalent_topologies: tuple[InputFile, ...] = ()
+    """As for the site."""
 
 
 class Site(Settings):
@@ -156,6 +158,9 @@ class Site(Settings):
     copies: Annotated[int, Field(ge=1, le=100, strict=True)] = 1
     """How many equivalent, independent copies of this site the receptor has. They all count towards
     the total concentration."""
+    equivalent_topologies: tuple[InputFile, ...] = ()
+    """More topologies for the same structure, each with [another subunit in the site's
+    place](building.md#oligomers). The replicas take turns among them all."""
     further_poses: tuple[InputFile, ...] = ()
     """More structures for the same topology, each with that copy in [another
     pose](method.md#several-poses). The site's other keys hold for all."""

@@ -98,6 +98,38 @@ def check(
 
 
 @app.command()
+def simulate(
+    campaign: CampaignFile,
+    structure: Annotated[Path, typer.Argument(metavar="STRUCTURE", help="A .gro or .pdb file.")],
+    topology: Annotated[Path, typer.Argument(metavar="TOPOLOGY", help="Its .top file.")],
+    out: Out,
+    time: Annotated[str, typer.Option(help="The length of each replica: '500 ns'.")],
+    every: Annotated[str, typer.Option(help="The time between frames.")] = "50 ps",
+    assignments: Assignments = None,
+    cores: Cores = None,
+    cluster: Where = None,
+    as_json: AsJson = False,
+) -> None:
+    """Run a system with no restraints, under a campaign's settings, to find sites in."""
+    with display.showing_progress() as progress:
+        found = kappax.simulate(
+            campaign,
+            structure,
+            topology,
+            out,
+            time=time,
+            every=every,
+            overrides=_overrides(assignments),
+            cores=cores,
+            cluster=cluster,
+            progress=progress,
+        )
+    if as_json:
+        return display.show_json(found)
+    return display.say("\n".join(["Trajectories:", *found["trajectories"]]))
+
+
+@app.command()
 def run(
     campaign: CampaignFile,
     out: Out,

@@ -46,11 +46,24 @@ class Inputs:
     sites: list[SiteInput]
     warnings: list[str]
     revision: int
+    tag: Tagger
 
     @property
     def systems(self) -> list[TaggedSystem]:
         bound = (each for site in self.sites for pose in site.poses for each in pose)
         return [tagged for tagged, _ in self.bulk] + [each.tagged for each in bound]
+
+    @property
+    def systems_with_copies(self) -> list[TaggedSystem]:
+        """Also those that stand for a site's equivalent copies."""
+        bound = (each for site in self.sites for pose in site.poses for each in pose)
+        return self.systems + [tagged for each in bound for tagged in each.equivalents]
+
+    def further_system(self, structure: Path, topology: Path) -> TaggedSystem:
+        """One that is in no leg, under the same settings."""
+        options = _topology_options(self.protocol, self.engine)
+        system = load_system(structure, topology, self.ligand.name, options)
+        return self.tag(structure.name, system, 0)
 
     @property
     def includes_engine_files(self) -> bool:
@@ -135,7 +148,7 @@ def _load_systems(
     solvent = {name for _, system in bulk for name in system.molecules} - set(campaign.bulk.lipids)
     tag = Tagger(campaign, ions, solvent, protocol)
     bulk_inputs = _bulk_inputs(bulk, campaign, tag, folder)
-    reader = SiteReader(tag, protocol.cutoff, folder, measures_each_x=revision > 1)
+    reader = SiteReader(tag, protocol.cutoff, folder, load, measures_each_x=revision > 1)
     site_inputs = list(map(reader.read, sites))
     if revision > 1 and campaign.sampling.decoupled_start != 1:
         warnings.append("sampling.decoupled_start has no effect, as legs come from both ends.")
@@ -145,7 +158,9 @@ def _load_systems(
     if protocol.has_mesh:
         warnings += dict.fromkeys(note for each in topologies for note in rounding_notes(each))
     warnings += force_field_warnings(campaign.preset, topologies[0])
-    return Inputs(campaign, protocol, plumed, engine, bulk_inputs, site_inputs, warnings, revision)
+    return Inputs(
+        campaign, protocol, plumed, engine, bulk_inputs, site_inputs, warnings, revision, tag
+    )
 
 
 def _cross_check(inputs: Inputs) -> None:

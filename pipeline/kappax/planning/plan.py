@@ -34,8 +34,9 @@ from kappax.systems.system import LONE_TOPOLOGY
 def _surveys(
     inputs: Inputs, space: Workspace, label: str, tagged: TaggedSystem, bound: BoundSystem | None
 ) -> list[Survey]:
-    campaign, atoms, key = inputs.campaign, len(tagged.system.heavy), tagged.key
-    first = Survey(space, label, key, atoms, campaign.seed, 1, bound.request if bound else None)
+    campaign, atoms = inputs.campaign, len(tagged.system.heavy)
+    keys = tuple(each.key for each in (tagged, *(bound.equivalents if bound else ())))
+    first = Survey(space, label, keys, atoms, campaign.seed, 1, bound.request if bound else None)
     if bound:
         is_further = bound.renumbering is not None
         first = replace(first, surroundings=bound.surroundings, stays_held=is_further)

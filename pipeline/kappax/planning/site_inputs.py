@@ -12,6 +12,7 @@ from kappax.planning.tagged import TaggedSystem, Tagger
 from kappax.restraints.site_request import SiteRequest, matching_atoms, request_in, site_request
 from kappax.store.plan import ALONE, pose_name, system_name
 from kappax.systems.dilution import without_other_copies
+from kappax.systems.ligand import require_one_hamiltonian
 from kappax.systems.surroundings import Surroundings, surroundings_of
 from kappax.systems.system import System
 
@@ -24,6 +25,7 @@ class BoundSystem:
     request: SiteRequest
     surroundings: Surroundings | None  # unknown in a folder of the earlier protocol
     renumbering: dict[int, int] | None = None  # of the fit atoms, from the pose's own system
+    equivalents: tuple[TaggedSystem, ...] = ()  # the same, with another subunit in the site's place
 
 
 @dataclass(frozen=True)
@@ -74,18 +76,38 @@ class SiteReader:
     tag: Tagger
     cutoff: float
     folder: Path  # the campaign's
+    load: Callable[[Site | SiteSystem], System]
     measures_each_x: bool
 
+    def _equivalents(self, entry: Site | SiteSystem, own: System) -> list[System]:
+        paths = entry.equivalent_topologies
+        systems = [self.load(entry.model_copy(update={"topology": path})) for path in paths]
+        for path, system in zip(paths, systems, strict=True):
+            if system.topology.molecules != own.topology.molecules:
+                raise InputError(
+                    f"{path} lists other molecules than {entry.topology}. Correct it, or remove it "
+                    "from equivalent_topologies."
+                )
+            require_one_hamiltonian([own.topology, system.topology], own.ligand.name)
+        return systems
+
     def _bound(
-        self, name: str, system: System, request: SiteRequest, atoms: dict[int, int] | None = None
+        self,
+        name: str,
+        systems: list[System],
+        request: SiteRequest,
+        atoms: dict[int, int] | None = None,
     ) -> BoundSystem:
+        """Of a system, followed by its equivalents."""
+        system = systems[0]
         bulk, around = self.tag.campaign.bulk, None
         if self.measures_each_x:
             counted, fit = bulk.lipids or bulk.solvent or self.tag.solvent, list(request.fit_labels)
             around = surroundings_of(
                 system, request.tagged, fit, counted, in_bilayer=bulk.geometry == "bilayer"
             )
-        return BoundSystem(self.tag(name, system, request.tagged), request, around, atoms)
+        tagged, *equivalents = (self.tag(name, each, request.tagged) for each in systems)
+        return BoundSystem(tagged, request, around, atoms, tuple(equivalents))
 
     def _given(
         self, site: Site, poses: list[BoundSystem], entry: SiteSystem, system: System
@@ -95,16 +117,19 @@ class SiteReader:
         tagged = system.select_copy(entry.ligand or site.ligand, f"site {site.name!r}: ligand")
         atoms = {k: v for pose in poses for k, v in matching_atoms(pose.request, system).items()}
         name = system_name(request.name, os.path.relpath(entry.structure, self.folder))
-        return self._bound(name, system, request_in(system, request, tagged, atoms), atoms)
+        systems = [system, *self._equivalents(entry, system)]
+        return self._bound(name, systems, request_in(system, request, tagged, atoms), atoms)
 
     def _alone(self, own: BoundSystem, poses: list[BoundSystem]) -> BoundSystem:
         assert own.surroundings
-        system, indices = without_other_copies(
-            own.tagged.system, own.surroundings, self.tag.ions, self.cutoff
-        )
+        diluted = [
+            without_other_copies(each.system, own.surroundings, self.tag.ions, self.cutoff)
+            for each in (own.tagged, *own.equivalents)
+        ]
+        systems, indices = [system for system, _ in diluted], diluted[0][1]
         atoms = {atom: int(indices[atom]) for pose in poses for atom in pose.request.fit_labels}
-        request = request_in(system, own.request, 0, atoms)
-        return self._bound(system_name(request.name, ALONE), system, request, atoms)
+        request = request_in(systems[0], own.request, 0, atoms)
+        return self._bound(system_name(request.name, ALONE), systems, request, atoms)
 
     def _further(self, loaded: LoadedSite, poses: list[BoundSystem]) -> list[list[BoundSystem]]:
         site, is_crowded = loaded.site, len(poses[0].request.others) > 0
@@ -131,7 +156,11 @@ class SiteReader:
     def read(self, loaded: LoadedSite) -> SiteInput:
         site, campaign = loaded.site, self.tag.campaign
         poses = [
-            self._bound(pose.name, system, site_request(system, pose, campaign, defined))
+            self._bound(
+                pose.name,
+                [system, *self._equivalents(pose, system)],
+                site_request(system, pose, campaign, defined),
+            )
             for (pose, system), defined in zip(loaded.poses, _defined_poses(site), strict=True)
         ]
         systems = [

@@ -12,12 +12,14 @@ from kappax.systems.geometry import Frames
 from kappax.systems.structure import read_trajectory
 from kappax.systems.surroundings import Surroundings
 
+_FRAMES = 200
+
 
 @dataclass(frozen=True)
 class Survey:
     workspace: Workspace
     label: str
-    system: str  # its key
+    systems: tuple[str, ...]  # by key: one, or one for each equivalent copy of a site
     atoms: int
     seed: int
     replica: int
@@ -26,11 +28,20 @@ class Survey:
     stays_held: bool = False  # and through a shorter one, where that only gives starting frames
 
     @property
+    def system(self) -> str:
+        """Two replicas in a row have the same, so that each is met from both ends."""
+        return self.systems[(self.replica - 1) // 2 % len(self.systems)]
+
+    @property
     def duration(self) -> float:
         sampling = self.workspace.sampling
         if self.held is None:
             return sampling.bulk_survey or sampling.survey
         return sampling.relaxation_time if self.stays_held else sampling.survey
+
+    @property
+    def steps_between_frames(self) -> int:
+        return max(1, self.workspace.protocol.steps(self.duration) // _FRAMES)
 
     @property
     def wall(self) -> float | None:
@@ -43,6 +54,10 @@ class Survey:
     def is_shuffled(self) -> bool:
         in_bilayer = self.surroundings is not None and self.surroundings.bilayer is not None
         return in_bilayer and self.workspace.sampling.shuffle_lipids and self.replica > 1
+
+    @property
+    def _timing(self) -> float:
+        return self.duration
 
     @cached_property
     def id(self) -> str:
@@ -57,7 +72,7 @@ class Survey:
             space.protocol.minimisation(),
             space.protocol.dynamics(),
             space.protocol.layers["settle"],
-            (space.sampling.equilibration, self.duration),
+            (space.sampling.equilibration, self._timing),
             pose and (pose.fit_atoms, pose.dbc_atoms),
             *([self.wall] if self.wall else []),
             *([pose.model_dump()] if pose and (self.wall or is_defined) else []),
@@ -82,3 +97,27 @@ class Survey:
 
     def frames(self) -> Frames:
         return read_trajectory(self.workspace.folder / self.frames_folder / runner.TRAJECTORY)
+
+
+@dataclass(frozen=True)
+class PlainRun(Survey):
+    """One that the user asks for. Its length is no part of its name, so that it can go on."""
+
+    picoseconds: float = 0
+    frame_interval: float = 0
+
+    @property
+    def duration(self) -> float:
+        return self.picoseconds
+
+    @property
+    def steps_between_frames(self) -> int:
+        return self.workspace.protocol.steps(self.frame_interval)
+
+    @property
+    def _timing(self) -> float:
+        return -self.frame_interval  # which no survey's length can equal
+
+    @property
+    def frames_folder(self) -> str:
+        return f"{self.folder}/frames-{self.picoseconds:.12g}"

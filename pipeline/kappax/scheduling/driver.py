@@ -2,19 +2,40 @@
 
 from pathlib import Path
 
+from kappax.engine.installation import Engine
 from kappax.files import write_atomically
 from kappax.installer.choosing import EngineChoice
 from kappax.planning.inputs import Inputs
 from kappax.planning.plan import plan_campaign
+from kappax.planning.survey import PlainRun
+from kappax.planning.tagged import TaggedSystem
+from kappax.planning.workspace import Workspace
 from kappax.progress import Progress, log
 from kappax.scheduling.execution import run_tasks
 from kappax.simulation import bulk_library
-from kappax.simulation.preflight import compile_every_stage
+from kappax.simulation.preflight import compile_every_stage, compile_system
 from kappax.simulation.reuse import reuse
 from kappax.simulation.rounds import Rounds
-from kappax.simulation.tasks import missing_tasks
+from kappax.simulation.tasks import missing_tasks, survey_tasks
 from kappax.store.plan import GAS_LABEL
 from kappax.store.samples import Store
+
+
+def _write_systems(space: Workspace, systems: list[TaggedSystem]) -> None:
+    for tagged in systems:
+        for name, text in tagged.files.items():
+            write_atomically(space.system_file(tagged.key, name), text)
+
+
+def advance_plain_runs(
+    inputs: Inputs, engine: Engine, tagged: TaggedSystem, runs: list[PlainRun], progress: Progress
+) -> list[str]:
+    """Returns the failures."""
+    if not (tasks := [task for run in runs for task in survey_tasks(run)]):
+        return []
+    compile_system(tagged, runs[0], [], engine)
+    _write_systems(space := runs[0].workspace, [tagged])
+    return run_tasks(tasks, inputs.campaign, engine, space.home, progress)
 
 
 def advance(
@@ -41,8 +62,6 @@ def advance(
     if not (tasks := rounds.first_tasks(extension) if rounds else missing_tasks(legs, plan)):
         log.info("All the samples are stored already.")
         return []
-    for tagged in inputs.systems:
-        for name, text in tagged.files.items():
-            write_atomically(space.system_file(tagged.key, name), text)
+    _write_systems(space, inputs.systems_with_copies)
     more = rounds.further_tasks if rounds else None
     return run_tasks(tasks, campaign, choice.engine, folder, progress, more)

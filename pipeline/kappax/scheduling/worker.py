@@ -20,6 +20,7 @@ from kappax.engine.probe import proven
 from kappax.engine.runner import GPU_VARIABLE, Allotment
 from kappax.errors import EngineError, KappaxError, SimulationError
 from kappax.lease import require_leases
+from kappax.planning.workspace import SYSTEMS
 from kappax.scheduling.clusters.pool import GPUS
 from kappax.scheduling.relaying import simulate_on_scratch
 from kappax.simulation.resources import Resources, using
@@ -72,7 +73,8 @@ def _require_usable(settings: WorkerSettings) -> None:
             f"The worker on {host} has kappax {version('kappax')} and the driver "
             f"{settings.kappax_version}. Install the same on both."
         )
-    if not (settings.relay or (settings.folder / STORE_NAME).exists()):
+    is_seen = any((settings.folder / name).exists() for name in (STORE_NAME, SYSTEMS))
+    if not (settings.relay or is_seen):
         raise KappaxError(
             f"The worker on {host} does not see {settings.folder}. Choose a shared folder, or set "
             "cluster.relay."

@@ -60,11 +60,11 @@ def _stages(survey: Survey, legs: list[Leg]) -> Iterator[tuple[str, Options, str
         yield f"{leg.kind} leg", leg.options(leg.windows[0]) | seeded, leg.topology
 
 
-def _compile_system(tagged: TaggedSystem, legs: list[Leg], engine: Engine) -> None:
+def compile_system(tagged: TaggedSystem, survey: Survey, legs: list[Leg], engine: Engine) -> None:
     scratch = Path(tempfile.mkdtemp(prefix="kappax-check-"))
     for name, text in (tagged.files | {_LONE_STRUCTURE: _lone_structure(tagged)}).items():
         (scratch / name).write_text(text, encoding="utf-8")
-    for stage, options, topology in _stages(legs[0].survey, legs):
+    for stage, options, topology in _stages(survey, legs):
         structure = _LONE_STRUCTURE if topology == LONE_TOPOLOGY else STRUCTURE
         inputs = RunInputs(options, scratch / topology, scratch / structure)
         try:
@@ -82,10 +82,10 @@ def compile_every_stage(inputs: Inputs, engine: Engine, legs: list[Leg] | None =
     """For these legs, or for all that the campaign has."""
     if legs is None:
         legs = plan_campaign(inputs, inputs.workspace(Path(), engine.version_pair))[0]
-    for tagged in inputs.systems:
-        kinds = {leg.kind: leg for leg in legs if leg.survey.system == tagged.key}
-        if kinds:
-            _compile_system(tagged, list(kinds.values()), engine)
+    for tagged in inputs.systems_with_copies:
+        kinds = {leg.kind: leg for leg in legs if tagged.key in leg.survey.systems}
+        if own := list(kinds.values()):
+            compile_system(tagged, own[0].survey, own, engine)
 
 
 def _bytes(inputs: Inputs, tagged: TaggedSystem, windows: int) -> float:

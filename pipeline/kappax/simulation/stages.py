@@ -21,7 +21,6 @@ from kappax.store.run_folders import is_finished, mark_finished
 from kappax.systems.structure import Structure, join_trajectories
 from kappax.systems.system import MINIMISATION_TOPOLOGY, STRUCTURE, TOPOLOGY
 
-_FRAMES = 200
 _HOLDING_WALL_NM = 0.1
 
 
@@ -31,7 +30,7 @@ def stage_options(survey: Survey, kind: str, seed: int) -> Options:
         return protocol.minimisation()
     if kind == "settle":
         return protocol.dynamics("settle") | protocol.seeded(seed, continued=False)
-    spacing = max(1, protocol.steps(survey.duration) // _FRAMES) if kind == "survey" else 0
+    spacing = survey.steps_between_frames if kind == "survey" else 0
     output = {"nstxout-compressed": str(spacing)}
     return protocol.dynamics() | protocol.seeded(seed, continued=True) | output
 

@@ -37,7 +37,7 @@ class Task:
     simulation: Simulation | None = None
 
 
-def _survey_tasks(survey: Survey) -> Iterator[Task]:
+def survey_tasks(survey: Survey) -> Iterator[Task]:
     if survey.is_done():
         return
     name, stages = f"{survey.label}, replica {survey.replica}", stages_of(survey)
@@ -132,4 +132,4 @@ def missing_tasks(legs: list[Leg], plan: Plan) -> list[Task]:
     tasks = {task.id: task for leg in legs for task in _leg_tasks(leg, wanted[leg.id])}
     awaited = {key for task in tasks.values() for key in task.after}
     surveys = {leg.survey.id: leg.survey for leg in reversed(legs) if leg.survey.id in awaited}
-    return [*(task for s in surveys.values() for task in _survey_tasks(s)), *tasks.values()]
+    return [*(task for s in surveys.values() for task in survey_tasks(s)), *tasks.values()]
