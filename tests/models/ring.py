@@ -13,6 +13,7 @@ from helpers import RT
 
 WALL_NM, FORCE_CONSTANT, CUTOFF_NM, SIGMA_NM, BLOCKS = 0.1, 2000, 0.6, 0.3, 10
 _REACH_NM, _IN_WELL, _IN_BULK = 0.22, 300, 60  # insertions in each frame
+_FAR_NM = 1.1
 DYNAMICS = """
 integrator = sd
 dt = 0.02
@@ -85,6 +86,17 @@ def inserted_ln_kappa(frames, depth):
         density = (len(step.positions) - 9) / (box[:3].prod() / 1000)
         rows.append((density * (shells * boltzmann[:_IN_WELL]).mean(), boltzmann[_IN_WELL:].mean()))
     return _ln_ratio(rows)
+
+
+def free_fraction(frames, copies):
+    """With its error. The ring's outside holds many copies, so it is taken beyond their reach."""
+    rows = []
+    for step in frames:
+        distances = distance_array(_ring_centre(step), step.positions[9:], step.dimensions)[0]
+        is_far = distances / 10 > _FAR_NM
+        rows.append((is_far[:copies].sum(), is_far.sum()))
+    ln_fraction, error = _ln_ratio(rows)
+    return np.exp(ln_fraction), np.exp(ln_fraction) * error
 
 
 def counted_ln_odds(frames, copies):

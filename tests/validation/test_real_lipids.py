@@ -28,11 +28,11 @@ def plain_runs(engine, folder):
     ]
 
 
-def predicted_ln_odds(site, system, copies):
+def predicted_ln_odds(site, copies):
     """The receptor is one of its leaflet's cholesterols, and any of the others may bind."""
-    x = [point["x"] for point in site["curve"]]
-    ln_kappa = np.interp(system["x"], x, np.log([point["kappa"] for point in site["curve"]]))
-    error = np.interp(system["x"], x, [point["ln_kappa_error"] for point in site["curve"]])
+    x, seen = [point["x"] for point in site["curve"]], (copies - 1) / (sterols.LIPIDS - 1)
+    ln_kappa = np.interp(seen, x, np.log([point["kappa"] for point in site["curve"]]))
+    error = np.interp(seen, x, [point["ln_kappa_error"] for point in site["curve"]])
     return ln_kappa + math.log((copies - 1) / sterols.LIPIDS), error
 
 
@@ -45,8 +45,8 @@ def test_the_predicted_odds_are_the_counted_ones(folder, plain_runs):
     del seen
     results = kappax.run_campaign(sterols.write_campaign(folder, plain_runs, sites), folder / "out")
     site, found, is_met = results["sites"]["neighbour"], [], True
-    for copies, system, counted in zip(COPIES, site["systems"], counts, strict=False):
-        predicted = predicted_ln_odds(site, system, copies)
+    for copies, counted in zip(COPIES, counts, strict=True):
+        predicted = predicted_ln_odds(site, copies)
         error = math.hypot(predicted[1], counted[1])
         is_met &= abs(predicted[0] - counted[0]) <= 2 * error <= 2 * LARGEST_ERROR
         found.append(

@@ -30,12 +30,14 @@ def compared(engine, folder, depth, crowds, replicas, picoseconds):
         assert np.all(np.diff([point["p_occ"] for point in site["curve"]]) >= 0)
     crowded = ring.plain_run(engine.gmx, folder, "crowded", f"site{copies}", picoseconds)
     counted, (point,) = ring.counted_ln_odds(crowded, copies), site["systems"][:1]
-    assert point["x"] == pytest.approx((copies - 1) / 199)
-    near = min(site["curve"], key=lambda each: abs(each["x"] - point["x"]))
+    assert point["x_of_box"] == pytest.approx((copies - 1) / 199)
+    free = ring.free_fraction(crowded, copies)
+    assert point["x"] == pytest.approx(free[0], abs=4 * math.hypot(free[1], point["x_error"]))
+    near = min(site["curve"], key=lambda each: abs(each["x"] - free[0]))
     odds = math.log(near["kappa"] * near["x"]), near["ln_kappa_error"]
     rows.append((f"ln(odds) with {copies}", odds, counted))
     # The count gives the share ε of the well that passes for empty, and K / (1 + εK) = 1 at x50.
-    share = math.exp(-counted[0]) - math.exp(-inserted[0]) / (copies / 200)
+    share = math.exp(-counted[0]) - math.exp(-inserted[0]) / free[0]
     if share < 1:  # or else the count levels off below one half, and implies no x50
         slope = share / (1 - share)
         x50 = -inserted[0] - math.log(1 - share), math.hypot(inserted[1], slope * counted[1])

@@ -16,11 +16,15 @@ from kappax.thermo.correlation import correlated_mean
 from kappax.thermo.estimate import Estimate, combine_replicas
 from kappax.thermo.replicas import LegMean
 
+_LEAST_FREE = 0.05  # of the copies in a box, where a survey finds next to none that are free
+
 
 @dataclass(frozen=True)
 class SiteSystem:
     name: str
-    x: float | None  # unknown in the earlier protocol
+    x: float | None  # the free mole fraction, which is unknown in the earlier protocol
+    x_error: float
+    x_of_box: float | None
     legs: list[ReducedLeg]
     mean: LegMean
     leaning: float
@@ -66,14 +70,23 @@ class Pose:
         }
 
 
+def _free_fraction(legs: list[ReducedLeg], of_box: float) -> Estimate:
+    """Never 0, which stands for a box with no other copies."""
+    series = [leg.survey.arrays.get("far_fraction") for leg in legs]
+    if not (means := [correlated_mean(each) for each in series if each is not None]):
+        return Estimate(of_box)
+    free, least = combine_replicas(means), _LEAST_FREE * of_box
+    return free if free.value > least else Estimate(least, max(least, free.error))
+
+
 def _system(name: str, measured: Measured, temperature: float, findings: Findings) -> SiteSystem:
     legs = [leg for leg, _ in measured]
     fractions = [leg.attributes["fraction"] for leg in legs if "fraction" in leg.attributes]
-    x, leaning = (
-        float(np.mean(fractions)) if fractions else None,
-        site_walls.leaning_share(legs, temperature),
-    )
-    return SiteSystem(name, x, legs, findings.means[site_label(name)], leaning)
+    rest = legs, findings.means[site_label(name)], site_walls.leaning_share(legs, temperature)
+    if not fractions:
+        return SiteSystem(name, None, 0, None, *rest)
+    free = _free_fraction(legs, of_box := float(np.mean(fractions)))
+    return SiteSystem(name, free.value, free.error, of_box, *rest)
 
 
 def _at_trace(systems: list[SiteSystem | None]) -> SiteSystem | None:
@@ -143,6 +156,8 @@ def reduce_pose(
             {
                 "name": system.name,
                 "x": system.x,
+                "x_error": system.x_error,
+                "x_of_box": system.x_of_box,
                 "dG_site_kcal_mol": kcal(system.mean.estimate, temperature),
                 "gap_kcal_mol": kcal(system.mean.gap, temperature),
                 "leaning_share": system.leaning,

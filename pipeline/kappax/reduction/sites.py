@@ -51,7 +51,10 @@ def _volume(poses: list[Pose]) -> tuple[SiteVolume | None, list[list[float]]]:
         if len(poses) > 1:
             ln_volume, shares[index] = _together(poses, systems)
         x = float(np.mean([system.x or 0 for system in systems]))
-        points.append(SitePoint(x, ln_volume, max(system.leaning for system in systems)))
+        leaning, x_error = (
+            max(pair) for pair in zip(*((s.leaning, s.x_error) for s in systems), strict=True)
+        )
+        points.append(SitePoint(x, ln_volume, leaning, x_error))
     common = poses[0].ln_volume(Estimate(0)) if len(poses) == 1 else Estimate(0)
     return SiteVolume(points, common), shares
 
@@ -105,6 +108,13 @@ def _crowding_warnings(site: ReducedSite, plan: Plan) -> list[str]:
             f"{max(system.leaning for system in pressed):.0%} of the time that the site is empty. "
             f"A copy just outside the wall counts as empty, so the odds level off. {remedy}"
         )
+    for system in systems:
+        if system.x and system.x_of_box and system.x + 2 * system.x_error < system.x_of_box / 2:
+            warnings.append(
+                f"Site {system.name}: the receptor gathers most of the other copies, so the free "
+                f"mole fraction is {system.x:.2g}, and not the box's {system.x_of_box:.2g}. The "
+                "curve allows for that. To measure the site at a higher x, add a richer box."
+            )
     is_alone = len(site.planned.systems) == 1 and not any(s.is_crowded for s in systems)
     if systems and is_alone and plan.max_fraction > _DILUTE:
         warnings.append(

@@ -14,6 +14,7 @@ from kappax.units import Floats, Indices
 _CONTACT_NM = 0.7
 _CLEAR_OF_RECEPTOR_NM, _CLEAR_OF_LIPIDS_NM = 0.3, 0.12  # a minimisation can part that much
 _TURNS = 24
+_OUTLINE_ATOMS = 40  # enough of the receptor to tell near from far
 
 
 @dataclass(frozen=True)
@@ -25,12 +26,30 @@ class Surroundings:
     side: int  # the bound copy's leaflet
 
     def fraction(self, frames: Frames) -> float:
-        """The mole fraction that the bound copy sees: in a bilayer, that of its own leaflet."""
+        """Of the other copies in the whole box: in a bilayer, in the bound copy's leaflet."""
         counts = [
             self.bilayer.count(frames, members, self.side).mean() if self.bilayer else len(members)
             for members in (self.others, *self.hosts.values())
         ]
         return float(counts[0] / sum(counts)) if len(self.others) else 0.0
+
+    def far_fractions(self, frames: Frames) -> Floats:
+        """Per frame, the same in the half of those molecules that is farther from the receptor.
+
+        A receptor gathers copies on its surface, or repels them, and only the rest are free.
+        """
+        kinds = (self.others, *self.hosts.values())
+        is_copy = np.arange(sum(map(len, kinds))) < len(self.others)
+        outline, fractions = self.held[:: len(self.held) // _OUTLINE_ATOMS + 1], []
+        for frame in (frames.pick([index]) for index in range(len(frames))):
+            centres = np.concatenate([frame.whole(members)[0].mean(axis=1) for members in kinds])
+            vectors = frame.nearest_image(frame.at(outline)[:, None] - centres[:, None])
+            order = np.argsort(-np.linalg.norm(vectors[0], axis=-1).min(axis=1))
+            if self.bilayer:
+                sides = np.concatenate([self.sides(frame, members) for members in kinds])
+                order = order[sides[order] == self.side]
+            fractions.append(is_copy[order[: len(order) // 2 + 1]].mean())
+        return np.array(fractions)
 
     def sides(self, frame: Frames, molecules: Indices) -> Floats:
         assert self.bilayer

@@ -16,6 +16,9 @@ from kappax.units import Floats
 
 PRESSING = 0.5  # of the time, from which a copy that leans on the wall decides the form
 _FARTHEST_REACH = 2.0  # beyond the last two points, in steps between them; then V stays as it is
+_SAME_LN_FRACTION = 0.1  # points that close would give a slope of pure noise
+
+_Activity = Callable[[Floats], Floats]
 
 
 @dataclass(frozen=True)
@@ -23,6 +26,7 @@ class SitePoint:
     x: float
     ln_volume: Estimate
     leaning: float = 0  # the share of the time that the empty site has a copy against its wall
+    x_error: float = 0
 
 
 @dataclass(frozen=True)
@@ -30,18 +34,26 @@ class SiteVolume:
     points: Sequence[SitePoint]
     common: Estimate  # a term of ln V that all the points share, and leave out
 
-    def at(
-        self, x: Floats, values: Floats, ln_activity: Callable[[Floats], Floats]
+    def at(self, x: Floats, values: Floats, ln_activity: _Activity) -> tuple[Floats, Floats]:
+        """ln V less the common term if the points had these `values`, and the form's own error.
+
+        That includes what comes of not knowing the points' x exactly.
+        """
+        places = np.array([point.x for point in self.points])
+        found, error = self._through(places, values, x, ln_activity)
+        for index, point in enumerate(self.points):
+            if point.x_error:
+                moved = places * np.exp(point.x_error / point.x * (np.arange(len(places)) == index))
+                error = np.hypot(error, self._through(moved, values, x, ln_activity)[0] - found)
+        return found, error
+
+    def _through(
+        self, places: Floats, values: Floats, x: Floats, ln_activity: _Activity
     ) -> tuple[Floats, Floats]:
-        """ln V less the common term if the points had these `values`, and the form's own error."""
-        groups = distinct_fractions([point.x for point in self.points])
+        groups = distinct_fractions(np.log(places + 1e-30).tolist(), _SAME_LN_FRACTION)
         fractions, heights, leaning = (
             np.array([column[group].mean() for group in groups])
-            for column in (
-                np.array([point.x for point in self.points]),
-                values,
-                np.array([point.leaning for point in self.points]),
-            )
+            for column in (places, values, np.array([point.leaning for point in self.points]))
         )
         if len(groups) == 1:
             return np.full_like(x, heights[0]), np.zeros_like(x)

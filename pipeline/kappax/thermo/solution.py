@@ -58,10 +58,10 @@ def _design(x: Floats) -> Floats:
     return np.stack([np.ones_like(x), (1 - x) ** 2], axis=-1)
 
 
-def distinct_fractions(x: Sequence[float]) -> list[Indices]:
+def distinct_fractions(x: Sequence[float], within: float = _SAME_FRACTION) -> list[Indices]:
     """The positions of the points at each concentration, from the lowest up."""
     order = np.argsort(x)
-    return np.split(order, np.flatnonzero(np.diff(np.array(x)[order]) > _SAME_FRACTION) + 1)
+    return np.split(order, np.flatnonzero(np.diff(np.array(x)[order]) > within) + 1)
 
 
 def fit_regular_solution(x: Sequence[float], y: Sequence[Estimate]) -> RegularSolution:

@@ -51,6 +51,7 @@ class SiteLeg(LegOfSite):
         walls, request = self._walls(), self.request
         if around := self.survey.surroundings:
             attributes["fraction"] = around.fraction(survey)
+            series |= {"far_fraction": around.far_fractions(survey)} if len(around.others) else {}
         if self.renumbering is None:
             attributes["scene"] = scene_of(
                 self._structure(), walls.pose, request.ligand
