@@ -2,6 +2,7 @@
 
 import shutil
 from collections import Counter
+from pathlib import Path
 
 import MDAnalysis as mda
 import numpy as np
@@ -103,6 +104,7 @@ def test_the_ligand_keeps_its_place_beside_the_receptor_and_in_the_membrane(stru
         ({"host": "POPC:0"}, "share above 0"),
         ({"fractions": [10, 30]}, "from 0 to 0.7"),
         ({"fractions": [0, 0.01]}, "the same count"),
+        ({"ligand": None}, "Name the bound residue"),
         ({"salt": "150"}, "with its unit"),
         ({"ligand": "4VO", "residues": "65-347"}, "not those of 4VO 401"),
     ],
@@ -189,3 +191,18 @@ def whole(system, selection):
         np.diff(system.select_atoms(selection).positions, axis=0), system.dimensions
     )
     return np.cumsum(np.vstack([np.zeros(3), steps]), axis=0)
+
+
+def test_a_receptor_with_nothing_bound_joins_as_a_system_to_find_sites_in(
+    structure, built, tmp_path
+):
+    folder, keys = shutil.copytree(built, tmp_path / "copy"), {"host": MIXTURE["host"], "seed": 2}
+    found = kappax.build_campaign(
+        structure, folder, chain="A", residues="290-320", as_lipid="CHOL", **keys
+    )
+    assert found["site"] is None and len(read_toml(folder / "campaign.toml")["sites"]) == 1
+    system = universe(found["structure"])
+    assert system.dimensions[5] == pytest.approx(60, abs=0.01)
+    lipids = Counter(system.select_atoms("name PO4 ROH").resnames)
+    assert lipids["CHOL"] / lipids.total() == pytest.approx(0.3, abs=0.03)
+    assert f"CHOL {lipids['CHOL'] // 2}" in Path(found["topology"]).read_text()

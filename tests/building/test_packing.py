@@ -49,7 +49,7 @@ def test_a_wide_ligand_leaves_the_hosts_spread_over_the_box(tmp_path, radius):
     shape = np.c_[radius * np.transpose(across), np.linspace(1.6, 0, 8)] + 4
     ligand = Piece("LIG", force_field.molecule("LIG"), shape, [(1, "LIG")] * 8)
     layout = bilayer_layout(force_field, Membrane({"POPC": 1}, 30, [0.2], 0.3, 0), "LIG", 6)
-    system = pack({"x": (layout, [])}, force_field, ["POPC"], ligand, 0.15, tmp_path)["x"]
+    system = pack({"x": (layout, [])}, force_field, ["LIG", "POPC"], ligand, 0.15, tmp_path)["x"]
     heads = np.array([piece.positions[0] for piece in system.pieces if piece.name == "POPC"])
     for axis in (0, 1):
         quarters, _ = np.histogram(heads[:, axis] % layout.side, 4, (0, layout.side))

@@ -1,13 +1,12 @@
 """Occupancy counted in a plain GROMACS run of the mixture, with none of kappax's code."""
 
-import subprocess
-
 import MDAnalysis as mda
 import numpy as np
 from MDAnalysis.lib.distances import minimize_vectors
 
 from helpers import RT
 from models import mixture
+from models.plain_gromacs import run_stages
 
 BLOCKS, FORCE_CONSTANT = 40, 2000
 
@@ -29,16 +28,10 @@ nstxout-compressed = 100
 def simulate(gmx, folder, copies, nanoseconds):
     mixture.write_mixture(folder, "start", copies, cage=True)
     stages = {
-        ("start", "minimised"): "integrator = steep\nnsteps = 200\n",
-        ("minimised", "run"): f"{DYNAMICS}ld-seed = {copies}\nnsteps = {50000 * nanoseconds}\n",
+        "minimised": f"{COMMON}integrator = steep\nnsteps = 200\n",
+        "run": f"{COMMON}{DYNAMICS}ld-seed = {copies}\nnsteps = {50000 * nanoseconds}\n",
     }
-    for (before, name), options in stages.items():
-        (folder / f"{name}.mdp").write_text(COMMON + options)
-        for arguments in (
-            f"grompp -f {name}.mdp -c {before}.gro -p start.top -o {name}.tpr",
-            f"mdrun -deffnm {name} -nt 1 -pin off",
-        ):
-            subprocess.run([gmx, *arguments.split()], cwd=folder, check=True, capture_output=True)
+    run_stages(gmx, folder, "start", "start", stages)
 
 
 def distances(folder, copies, shifts):

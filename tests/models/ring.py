@@ -3,13 +3,12 @@
 They use none of kappax's code. The systems are those of the case strong_site.py.
 """
 
-import subprocess
-
 import MDAnalysis as mda
 import numpy as np
 from MDAnalysis.lib.distances import distance_array, minimize_vectors
 
 from helpers import RT
+from models.plain_gromacs import run_stages
 
 WALL_NM, FORCE_CONSTANT, CUTOFF_NM, SIGMA_NM, BLOCKS = 0.1, 2000, 0.6, 0.3, 10
 _REACH_NM, _IN_WELL, _IN_BULK = 0.22, 300, 60  # insertions in each frame
@@ -35,22 +34,12 @@ def plain_run(gmx, folder, name, system, picoseconds, *, without_ligand=False):
     common = (folder / "fluid.mdp").read_text() + "coulombtype = reaction-field\n"
     common += "tc-grps = System\nref-t = 300\n"
     stages = {
-        (system, f"{name}_start"): "integrator = steep\nnsteps = 200\n",
-        (f"{name}_start", name): f"{DYNAMICS}nsteps = {50 * picoseconds}\n",
+        f"{name}_start": f"{common}integrator = steep\nnsteps = 200\n",
+        name: f"{common}{DYNAMICS}nsteps = {50 * picoseconds}\n",
     }
-    for (before, stage), options in stages.items():
-        (folder / f"{stage}.mdp").write_text(common + options)
-        for arguments in (
-            f"grompp -nice 0 -f {stage}.mdp -c {before}.gro -p {name}.top -o {stage}.tpr",
-            f"mdrun -deffnm {stage} -nt 1 -pin off",
-        ):
-            if not (folder / f"{stage}.gro").exists():
-                subprocess.run(
-                    [gmx, *arguments.split()], cwd=folder, check=True, capture_output=True
-                )
-    return mda.Universe(folder / f"{system}.gro", folder / f"{name}.xtc", to_guess=()).trajectory[
-        100:
-    ]
+    run_stages(gmx, folder, system, name, stages)
+    universe = mda.Universe(folder / f"{system}.gro", folder / f"{name}.xtc", to_guess=())
+    return universe.trajectory[100:]
 
 
 def _ring_centre(step):

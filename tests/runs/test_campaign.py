@@ -118,7 +118,7 @@ def test_the_saved_definition_can_be_named_by_another_campaign(demo_campaign, fi
 def test_the_report_gives_the_settings_and_the_cost_of_the_real_runs(engine, finished):
     folder, results = finished
     page = (folder / "report.html").read_text()
-    for fact in (engine.gromacs_version, "step of 20 fs", "9 windows of 0.02 ns", "x = 0.21"):
+    for fact in (engine.gromacs_version, "step of 40 fs", "9 windows of 0.02 ns", "x = 0.21"):
         assert fact in page
     seconds = sum(
         json.loads(p.read_text()).get("seconds", 0) for p in folder.rglob("finished.json")

@@ -10,7 +10,7 @@ from kappax.store.samples import Store
 from models import mixture
 from models.brief import BRIEF, assert_exactly_the_planned_samples, segments
 
-BULK = BRIEF | {"sites": []}
+BULK, LIBRARY = BRIEF | {"sites": []}, "KAPPAX_BULK_LIBRARY"
 
 
 @pytest.fixture(scope="module")
@@ -18,11 +18,10 @@ def finished(engine, tmp_path_factory):
     folder = tmp_path_factory.mktemp("reruns")
     campaign = mixture.write_campaign(folder / "inputs")
     relayed = BULK | {"cluster.relay": (folder / "relay").as_uri()}
-    return (
-        campaign,
-        folder / "out",
-        kappax.run_campaign(campaign, folder / "out", overrides=relayed),
-    )
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv(LIBRARY, str(folder / "library"))
+        results = kappax.run_campaign(campaign, folder / "out", overrides=relayed)
+    return campaign, folder / "out", results
 
 
 def size(folder):
@@ -44,11 +43,20 @@ def test_a_surveys_parts_join_into_one_even_series(finished):
     assert times == pytest.approx([0.1 * frame for frame in range(201)], abs=1e-4)
 
 
-def test_another_campaign_takes_the_bulk_and_runs_only_its_site(finished, tmp_path):
+def test_a_named_folder_gives_its_bulk(finished, tmp_path):
+    campaign, first, _ = finished
+    kappax.run_campaign(campaign, tmp_path, overrides=BULK | {"reuse": [str(first)]})
+    assert segments(tmp_path) == segments(first) and not list(tmp_path.rglob("md.log"))
+
+
+def test_another_campaign_finds_the_bulk_and_runs_only_its_site(finished, tmp_path, monkeypatch):
     campaign, first, results = finished
-    other = kappax.run_campaign(campaign, tmp_path, overrides=BRIEF | {"reuse": [str(first)]})
+    monkeypatch.setenv(LIBRARY, str(first.with_name("library")))
+    other = kappax.run_campaign(campaign, tmp_path, overrides=BRIEF)
     assert_exactly_the_planned_samples(tmp_path)
-    assert other["bulk"]["points"] == results["bulk"]["points"]
+    (point,), origin = results["bulk"]["points"], f"{first.parent.name}/out"
+    assert other["bulk"]["points"] == [point | {"taken_from": origin}]
+    assert f"Bulk legs were taken from {origin}" in (tmp_path / "report.html").read_text()
     assert segments(first).items() < segments(tmp_path).items()
     ran = {path.parts[-4].split("-")[0] for path in tmp_path.glob("runs/*/*/*/md.log")}
     assert ran == {"site", "restraint"}

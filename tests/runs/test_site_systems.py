@@ -6,7 +6,9 @@ import pytest
 import kappax
 from helpers import edit
 from kappax.campaign.definition import definition_text
+from kappax.engine.installation import Versions
 from kappax.planning.inputs import load_inputs
+from kappax.planning.plan import plan_campaign
 from kappax.restraints.site import choose_site_walls, portable_definition
 from kappax.systems.geometry import Frames
 from models import mixture
@@ -113,3 +115,17 @@ def test_a_definition_that_does_not_fit_is_refused(campaign):
     edit(campaign.with_name("site.toml"), '"RECEPTOR"', '"ANOTHER"')
     with pytest.raises(kappax.InputError, match=r"site\.toml names atom \d+ \(BB\) of ANOTHER"):
         load_inputs(campaign, named)
+
+
+def test_replicas_take_turns_among_equivalent_topologies(campaign):
+    receptor = campaign.with_name("RECEPTOR.itp").read_text()
+    campaign.with_name("second.itp").write_text(receptor.replace(" 500", " 499"))
+    top = campaign.with_name("site.top").read_text().replace("RECEPTOR.itp", "second.itp")
+    campaign.with_name("second.top").write_text(top)
+    inputs = load_inputs(campaign, {"replicas": 6, "sites.0.equivalent_topologies": ["second.top"]})
+    legs, _ = plan_campaign(inputs, inputs.workspace(campaign.parent, Versions("2026.3", "2.9.2")))
+    files = {each.key: each.files["topol.top"] for each in inputs.systems_with_copies}
+    turns = [" 499" in files[leg.survey.system] for leg in legs if leg.kind == "site"]
+    assert turns == [False, False, True, True, False, False] * 2
+    with pytest.raises(kappax.InputError):
+        load_inputs(campaign, {"sites.0.equivalent_topologies": ["bulk_06.top"]})

@@ -8,6 +8,7 @@ import pytest
 import kappax
 from figures import plus_minus, record
 from models import sterols
+from models.sterols import PAIR
 
 pytestmark = pytest.mark.slow
 
@@ -37,11 +38,11 @@ def predicted_ln_odds(site, copies):
 
 
 def test_the_predicted_odds_are_the_counted_ones(folder, plain_runs):
-    seen = [sterols.neighbours(folder, name) for name in plain_runs]
-    pose = sterols.commonest_pose(seen[0])
-    counts = [sterols.counted_ln_odds(pose, each) for each in seen]
+    seen = [PAIR.neighbours(folder, name) for name in plain_runs]
+    pose = PAIR.commonest_pose(seen[0])
+    counts = [PAIR.counted_ln_odds(pose, each) for each in seen]
     print("counted:", counts)
-    sites = [sterols.write_site(folder, n, pose, s) for n, s in zip(plain_runs, seen, strict=True)]
+    sites = [PAIR.write_site(folder, n, pose, s) for n, s in zip(plain_runs, seen, strict=True)]
     del seen
     results = kappax.run_campaign(sterols.write_campaign(folder, plain_runs, sites), folder / "out")
     site, found, is_met = results["sites"]["neighbour"], [], True

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from kappax.building.destination import Destination
-from kappax.building.request import Membrane, host_shares
+from kappax.building.request import MembraneOrder, host_shares
 from kappax.campaign.quantities import parse_molarity, parse_temperature
 from kappax.drafting.draft import draft
 from kappax.engine.installation import cached_engine, include_folders
@@ -23,16 +23,16 @@ def build_campaign(
     structure: PathLike,
     out: PathLike,
     *,
-    ligand: str,
+    ligand: str | None = None,
     chain: str | None = None,
     residues: str | None = None,
     keep: Sequence[str] = (),
     name: str | None = None,
     oriented: bool = False,
     host: str = "POPC",
-    fractions: Sequence[float] = (0, 0.1, 0.2, 0.3, 0.4),
+    fractions: Sequence[float] | None = None,
     site_fraction: float = 0.3,
-    lipids_per_leaflet: int = 70,
+    lipids_per_leaflet: int | None = None,
     salt: str = "0.15 M",
     temperature: str | None = None,
     force_field: PathLike | None = None,
@@ -40,13 +40,15 @@ def build_campaign(
     as_lipid: str | None = None,
     assembly: bool = False,
     other_leaflet: str | None = None,
+    seed: int = 1,
     progress: Progress = ignore_progress,
 ) -> dict[str, Any]:
     """Build Martini 3 systems from a PDB or mmCIF file, or a PDB ID, into the folder `out`.
 
     If `out` holds an earlier build, the site joins that campaign and shares its bilayers. The
     arguments are as the flags of `kappax build`, with `as_lipid` for `--as`. Returns the
-    `campaign` file, the `site`'s name, and `notes` on all that was left out, rebuilt or decided.
+    `campaign` file, the `site`'s name, the receptor's `structure` and `topology`, and `notes` on
+    all that was left out, rebuilt or decided. With no `ligand`, `site` is None.
     """
     if absent := [package for package in _EXTRA if find_spec(package) is None]:
         raise KappaxError(
@@ -56,26 +58,42 @@ def build_campaign(
 
     if as_lipid and mapping:
         raise InputError(f"--as {as_lipid} and --mapping both name the molecule. Give only one.")
+    if ligand is None and not as_lipid:
+        raise InputError(
+            "Name the bound residue, as in --ligand 'CLR 404'. If the structure has none, name the "
+            "Martini lipid to look for sites of, as in --as CHOL."
+        )
+    if not 1 <= seed < 10**8:
+        raise InputError(f"--seed {seed}: give a whole number from 1 to 99999999.")
     source = os.fspath(structure)
-    membrane = Membrane(
+    membrane = MembraneOrder(
         host_shares(host),
         lipids_per_leaflet,
-        sorted(fractions),
+        None if fractions is None else sorted(fractions),
         site_fraction,
         parse_molarity(salt, "--salt"),
         None if other_leaflet is None else host_shares(other_leaflet, "--other-leaflet"),
-    ).checked()
+    )
     destination = Destination(Path(out), name or Path(source).name.split(".")[0], temperature)
     copies = [keep] if isinstance(keep, str) else keep
     beads = None if mapping is None else Path(mapping)
-    notes = build(
-        SiteOrder(source, ligand, chain, residues, copies, oriented, beads, as_lipid, assembly),
+    stem, notes = build(
+        SiteOrder(
+            source, ligand, chain, residues, copies, oriented, beads, as_lipid, assembly, seed
+        ),
         membrane,
         None if force_field is None else Path(force_field),
         destination,
         progress,
     )
-    return {"campaign": str(destination.campaign), "site": destination.name, "notes": notes}
+    files = destination.folder / destination.site_folder / stem
+    return {
+        "campaign": str(destination.campaign),
+        "site": None if ligand is None else destination.name,
+        "structure": f"{files}.gro",
+        "topology": f"{files}.top",
+        "notes": notes,
+    }
 
 
 def init_campaign(

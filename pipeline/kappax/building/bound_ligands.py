@@ -63,7 +63,7 @@ def bound_ligands(selected: Complex, model: MoleculeType, own: BeadMapping | Non
             f"{ligand} fits the model of {model.name} at {misfit * ANGSTROM_PER_NM:.2f} Å."
         )
         notes += [] if own else _differences(str(ligand), len(ligand.atoms), mapping, model)
-    dbc_beads = [] if own else _dbc_beads(mappings[0])
+    dbc_beads = [] if own or not mappings else _dbc_beads(mappings[0])
     if dbc_beads:
         seen = [bead for bead in dbc_beads if mappings[0].beads[bead]]
         twins = " The like beads of its other half join them." * (seen != dbc_beads)

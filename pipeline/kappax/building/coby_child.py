@@ -36,9 +36,9 @@ def main() -> None:
     libraries = {name: _library_with(name, beads) for name, beads in order["lipids"].items()}
     imports, options = [], ["lipid_optim:abs_val"]
     # COBY would place a wide molecule first, and leave the others mere strips of the box.
-    if order["seed"] > 1 or libraries[order["ligand"]] is None:
+    if not order["is_first_attempt"] or libraries[order["ligand"]] is None:
         options.append("grid_maker_grouping_algorithm:no_groups")
-    if libraries[ligand := order["ligand"]] is None:
+    if libraries[ligand := order["ligand"]] is None and "ligand_shape" in order:
         libraries[ligand] = "own"
         imports.append(f"{order['ligand_shape']} name:{ligand} params:own library_types:lipid")
     if unknown := [name for name, library in libraries.items() if library is None]:

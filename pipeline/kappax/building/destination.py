@@ -4,6 +4,7 @@ import json
 import tempfile
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 from kappax.campaign.quantities import parse_temperature
 from kappax.campaign.toml import read_toml
@@ -57,10 +58,15 @@ class Destination:
                 "Leave the flag out, or choose another --out."
             )
 
+    @property
+    def recipe(self) -> dict[str, Any]:
+        """Of the bilayers that are there already."""
+        return {} if self.is_new else dict(read_json(self.folder / BILAYERS / _RECIPE))
+
     def require_same_bilayers(self, recipe: Mapping[str, object]) -> None:
         if self.is_new:
             return
-        built = read_json(self.folder / BILAYERS / _RECIPE)
+        built = self.recipe
         for key, value in recipe.items():
             if key == "force_field" and built.get(key) != value:
                 raise InputError(

@@ -24,8 +24,7 @@ def _tree(points: Floats, box: Floats) -> cKDTree:
 
 def _widest_gap(beads: Floats, held: Floats, box: Floats) -> float:
     """Outside the receptor, which may have a pore."""
-    axis = np.arange(0, box[0], 0.2)
-    grid = np.stack(np.meshgrid(axis, axis), axis=-1).reshape(-1, 2)
+    grid = np.stack(np.meshgrid(*(np.arange(0, edge, 0.2) for edge in box)), axis=-1).reshape(-1, 2)
     if len(held) > 3:
         grid = grid[Delaunay(held, qhull_options="QJ").find_simplex(grid) < 0]
     return float(_tree(np.concatenate([beads, held]), box).query(grid)[0].max())
@@ -37,7 +36,7 @@ def _leaflet_fault(lipids: list[Molecule], held: Floats, box: Floats) -> str | N
     if gap > _WIDEST_GAP_NM:
         return f"has a hole {2 * gap:.1f} nm across"
     spacing = float(np.median(_tree(centres, box).query(centres, k=2)[0][:, 1]))
-    if spacing < _MOST_CROWDED * min(0.8, box[0] / len(centres) ** 0.5):
+    if spacing < _MOST_CROWDED * min(0.8, (box.prod() / len(centres)) ** 0.5):
         return f"has its lipids crowded {spacing:.2f} nm apart"
     phases = np.exp(2j * np.pi * centres / box)
     if len(held):  # the receptor's own place bunches all lipids alike
@@ -53,7 +52,7 @@ def _leaflet_fault(lipids: list[Molecule], held: Floats, box: Floats) -> str | N
 
 def packing_fault(layout: Layout, lipids: list[Molecule], held: Floats) -> str | None:
     """`held` are the beads of the receptor and its bound ligands."""
-    box = np.array([layout.side, layout.side, layout.height])
+    box = np.array(layout.brick)
     middle = layout.height / 2 + layout.midplane
     for side, sign, ordered in zip(("upper", "lower"), (1, -1), layout.leaflets, strict=True):
         members = [each for each in lipids if sign * (each[1][:, 2].mean() - middle) > 0]
@@ -66,7 +65,9 @@ def packing_fault(layout: Layout, lipids: list[Molecule], held: Floats) -> str |
             return f"the {side} leaflet {fault}"
     groups = [held, *(beads for _, beads in lipids)]
     owners = np.repeat(np.arange(len(groups)), [len(group) for group in groups])
-    pairs = _tree(np.concatenate(groups), box).query_pairs(_CLOSEST_NM, output_type="ndarray")
+    beads = np.concatenate(groups)
+    beads[:, 0] -= layout.shift * (beads[:, 1] // box[1])
+    pairs = _tree(beads, box).query_pairs(_CLOSEST_NM, output_type="ndarray")
     if (owners[pairs[:, 0]] != owners[pairs[:, 1]]).any():
         return "two molecules have beads in the same place"
     return None

@@ -10,10 +10,13 @@ from kappax.building.request import Membrane, whole_counts
 from kappax.units import Floats
 
 _BILAYER_HEIGHT_NM = 7.5
-_GAP_NM = 2.4  # between a receptor and its image, however it turns: over two cut-offs
+_GAP_NM = 2.4  # between a receptor and its image in the plane, however it turns: two cut-offs
+_WATER_GAP_NM = 1.6  # along z, where it cannot turn
+_EDGE_NM = 0.3
 _ROOM_FOR_IONS_NM = 1.5
 _BEAD_RADIUS_NM = 0.23
 _LEAFLET_NM = (0.2, 1.9)
+_FEWEST_BEADS_OF_TWO_TAILS = 10
 
 
 @dataclass(frozen=True)
@@ -22,13 +25,27 @@ class Layout:
     height: float
     leaflets: tuple[dict[str, int], dict[str, int]]  # upper and lower, less the bound ligands
     midplane: float = 0.0  # from the middle of the box
+    is_hexagonal: bool = False
+
+    @property
+    def brick(self) -> tuple[float, float, float]:
+        """A hexagonal lattice is one of bricks, with each row shifted by half a side."""
+        return self.side, round(self.side * 0.75 ** (0.5 * self.is_hexagonal), 5), self.height
+
+    @property
+    def shift(self) -> float:
+        return self.side / 2 * self.is_hexagonal
 
 
 def _lipid_area(beads: list[str]) -> float:
     """A first guess, which the barostat corrects: a sterol, two tails, or a cardiolipin's four."""
-    if len(beads) < 10:
+    if len(beads) < _FEWEST_BEADS_OF_TWO_TAILS:
         return 0.3
     return 1.32 if "GLC" in beads or len(beads) > 20 else 0.66
+
+
+def is_sterol(force_field: ForceField, lipid: str) -> bool:
+    return len(bead_names(force_field.molecule(lipid))) < _FEWEST_BEADS_OF_TWO_TAILS
 
 
 def _area(force_field: ForceField, counts: dict[str, float] | dict[str, int]) -> float:
@@ -71,17 +88,23 @@ def site_layout(
     """For the receptor with its bound ligands, whose midplane is at z = 0."""
     outline = beads[ConvexHull(beads[:, :2], qhull_options="QJ").vertices, :2]
     side = round(float(np.linalg.norm(outline[:, None] - outline, axis=-1).max()) + _GAP_NM, 2)
-    reach = (_BILAYER_HEIGHT_NM + _water_nm(force_field, ligand) - _GAP_NM) / 2
+    # COBY folds whatever sticks out of the brick back in, as if the rows were not shifted.
+    is_hexagonal = (
+        2 * (np.abs(beads[:, 1] - beads[:, 1].mean()).max() + _EDGE_NM) < side * 0.75**0.5
+    )
+    area = side**2 * 0.75 ** (0.5 * is_hexagonal)
+    reach = (_BILAYER_HEIGHT_NM + _water_nm(force_field, ligand) - _WATER_GAP_NM) / 2
     bottom, top = min(beads[:, 2].min(), -reach), max(beads[:, 2].max(), reach)
     x = membrane.site_fraction
     shares = {name: share * (1 - x) for name, share in membrane.hosts.items()} | {ligand: x}
 
     def leaflet(sign: int) -> dict[str, int]:
-        free = side**2 - _cross_section(beads, sign)
+        free = area - _cross_section(beads, sign)
         if membrane.other_leaflet and sign != own_side:
             return _opposite(force_field, membrane.other_leaflet, free)
         count = round(free / _area(force_field, shares))
         return membrane.leaflet(ligand, round(x * count), count)
 
-    height, midplane = round(float(top - bottom) + _GAP_NM, 2), round(-float(top + bottom) / 2, 2)
-    return Layout(side, height, (leaflet(1), leaflet(-1)), midplane)
+    height, midplane = float(top - bottom) + _WATER_GAP_NM, -float(top + bottom) / 2
+    leaflets = leaflet(1), leaflet(-1)
+    return Layout(side, round(height, 2), leaflets, round(midplane, 2), bool(is_hexagonal))

@@ -86,3 +86,14 @@ def oriented(selected: Complex, crystal: Crystal, *, as_given: bool) -> Complex:
         [ligand.moved(origin, rotation) for ligand in selected.ligands],
         [*selected.notes, f"Oriented by its hydrophobic belt, {turned:.0f}° from the file's z."],
     )
+
+
+def inner_side(selected: Complex) -> tuple[int, str]:
+    """The sign of z in the cell's interior, by von Heijne's positive-inside rule, and a note."""
+    heights = np.array([r.atoms["CA"][2] for r in selected.receptor if r.parent in ("LYS", "ARG")])
+    above, below = (int((np.abs(sign * heights - 2) < 1).sum()) for sign in (1, -1))
+    return 1 if above > below else -1, (
+        f"The ligand is in the {'upper' if above > below else 'lower'} leaflet, which is taken to "
+        f"be the inner one: {max(above, below)} lysines and arginines lie near its surface, and "
+        f"{min(above, below)} near the other's."
+    )

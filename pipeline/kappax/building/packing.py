@@ -38,6 +38,7 @@ class Piece:
 class Packed:
     box: tuple[float, float, float]
     pieces: list[Piece]
+    shift: float = 0  # along x, of the box's second vector
 
     @property
     def counts(self) -> list[tuple[str, int]]:
@@ -59,20 +60,20 @@ def gro_text(title: str, system: Packed) -> str:
         + "".join(f"{value:8.3f}" for value in position)
         for serial, ((number, residue), name, position) in enumerate(beads, 1)
     ]
-    box = "".join(f"{edge:10.5f}" for edge in system.box)
+    skew = (0, 0, system.shift, 0, 0, 0) if system.shift else ()
+    box = "".join(f"{edge:10.5f}" for edge in (*system.box, *skew))
     return "\n".join([title, str(len(lines)), *lines, box, ""])
 
 
 def _order(name: str, layout: Layout, held: list[Piece], salt: float, scratch: Path) -> object:
-    box = (layout.side, layout.side, layout.height)
     order = {
-        "box": box,
+        "box": layout.brick,
         "leaflets": layout.leaflets,
         "midplane": layout.midplane,
         "solvation": f"solv:W pos:NA neg:CL salt_molarity:{salt:f} charge:lib",
     }
     if held:
-        (scratch / f"{name}-held.gro").write_text(gro_text("held", Packed(box, held)))
+        (scratch / f"{name}-held.gro").write_text(gro_text("held", Packed(layout.brick, held)))
         x, y, _ = np.concatenate([piece.positions for piece in held]).mean(axis=0)
         charge = round(sum(charge_of(piece.molecule) for piece in held))
         order["protein"] = (
@@ -88,7 +89,7 @@ def _collected(
     lines = path.read_text().rstrip().split("\n")[2:-1]
     positions = np.array([[float(x[i : i + 8]) for i in (20, 28, 36)] for x in lines])
     molecules = {name: force_field.molecule(name) for name in (*lipids, *SOLVENT)}
-    pieces, start = [], 0
+    pieces, start, depth = [], 0, layout.brick[1]
     for piece in held:
         size = len(piece.positions)
         pieces.append(Piece(piece.name, piece.molecule, positions[start:][:size], piece.residues))
@@ -100,6 +101,8 @@ def _collected(
         for _ in range(int(count)):
             number += 1
             beads = positions[start : (start := start + size)]
+            if layout.is_hexagonal:
+                beads[:, 1] -= np.round((beads[:, 1] - beads[0, 1]) / depth) * depth
             pieces.append(Piece(name, molecules[name], beads, [(number, name)] * size))
     found = Counter(piece.name for piece in pieces[len(held) :] if piece.name in lipids)
     ordered = Counter(layout.leaflets[0]) + Counter(layout.leaflets[1])
@@ -110,36 +113,38 @@ def _collected(
             f"COBY packed {dict(found)} with a net charge of {charge:g}, where {dict(ordered)} "
             "and none were asked for. Does the force field give a lipid an unusual charge?"
         )
-    return Packed((layout.side, layout.side, layout.height), pieces)
+    return Packed(layout.brick, pieces, layout.shift)
 
 
 def _attempt(
     systems: dict[str, tuple[Layout, list[Piece]]],
     force_field: ForceField,
-    hosts: list[str],
-    ligand: Piece,
+    lipids: list[str],
+    shape: Piece | None,
     salt: float,
     scratch: Path,
     seed: int,
 ) -> dict[str, Packed]:
-    lipids = [ligand.name, *hosts]
-    (scratch / "ligand.gro").write_text(gro_text("ligand", Packed((9, 9, 9), [ligand])))
     order = {
         "lipids": {name: bead_names(force_field.molecule(name)) for name in lipids},
-        "ligand": ligand.name,
+        "ligand": lipids[0],
         "seed": seed,
-        "ligand_shape": (
-            "file:ligand.gro alignment:principal upbead:bead:0 "
-            f"charge:{round(charge_of(ligand.molecule))}"
-        ),
+        "is_first_attempt": seed % len(_RADII_NM) == 1,
         "systems": {name: _order(name, *parts, salt, scratch) for name, parts in systems.items()},
     }
+    if shape:
+        (scratch / "ligand.gro").write_text(gro_text("ligand", Packed((9, 9, 9), [shape])))
+        order["ligand_shape"] = (
+            "file:ligand.gro alignment:principal upbead:bead:0 "
+            f"charge:{round(charge_of(shape.molecule))}"
+        )
     (scratch / "order.json").write_text(json.dumps(order))
     succeeded, output = run_tool([sys.executable, "-P", coby_child.__file__], scratch)
     if unknown := re.search(r"^UNKNOWN (\S+)", output, re.M):
         raise InputError(
-            f"--host: COBY has no shape for {unknown[1]} with the beads that {force_field.place} "
-            "gives it. Choose another lipid, or build by hand and use 'kappax init'."
+            f"{'--as' if unknown[1] == lipids[0] else '--host'}: COBY has no shape for "
+            f"{unknown[1]} with the beads that {force_field.place} gives it. Choose another "
+            "lipid, or build by hand and use 'kappax init'."
         )
     if not succeeded:
         raise _NoRoomError(output.strip().rpartition("\n")[2][:300])
@@ -168,18 +173,22 @@ def _fault(system: Packed, layout: Layout, held: int) -> str | None:
 def pack(
     systems: dict[str, tuple[Layout, list[Piece]]],
     force_field: ForceField,
-    hosts: list[str],
-    ligand: Piece,
+    lipids: list[str],
+    bound: Piece | None,
     salt: float,
     scratch: Path,
+    seed: int = 1,
 ) -> dict[str, Packed]:
-    """A system's pieces keep their places among one another. `ligand` lends its shape."""
+    """A system's pieces keep their places among one another.
+
+    The first of the `lipids` is the ligand. A `bound` copy lends it its shape, if COBY has none.
+    """
     packed: dict[str, Packed] = {}
     left = systems
-    for seed, radius in enumerate(_RADII_NM, 1):
+    for number, radius in enumerate(_RADII_NM, 1 + len(_RADII_NM) * (seed - 1)):
         try:
-            shape = _narrowed(ligand, radius)
-            packed |= _attempt(left, force_field, hosts, shape, salt, scratch, seed)
+            shape = bound and _narrowed(bound, radius)
+            packed |= _attempt(left, force_field, lipids, shape, salt, scratch, number)
         except _NoRoomError as error:
             problem = f"it stopped with {error}"
             continue
@@ -189,6 +198,6 @@ def pack(
         problem = "; ".join(f"in {name}, {faults[name]}" for name in left)
     raise KappaxError(
         f"COBY packed no even bilayer in {len(_RADII_NM)} attempts: {problem}. Raise "
-        f"--lipids-per-leaflet, lower the share of {ligand.name} in --fractions or "
+        f"--lipids-per-leaflet, lower the share of {lipids[0]} in --fractions or "
         "--site-fraction, or build by hand and use 'kappax init'."
     )

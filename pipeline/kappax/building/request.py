@@ -1,12 +1,16 @@
 """What a build is asked for, read from the user's text and checked."""
 
 import re
-from dataclasses import dataclass
-from typing import Self
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, replace
+from typing import Any, Self
 
 from kappax.errors import InputError
 
 _FEWEST_LIPIDS, _MOST_LIPIDS = 25, 2000
+# Decoupling a lipid strains its leaflet against the other, by its area squared over the box's.
+_LIPIDS_ROUND_A_STEROL, _USUAL_LIPIDS = 36, 70
+_LEAST_RICH, _RICHEST = 0.1, 0.7
 
 
 def residue_ranges(text: str) -> dict[str | None, list[range]]:
@@ -59,7 +63,7 @@ class Membrane:
             ("--fractions", self.fractions),
             ("--site-fraction", [self.site_fraction]),
         ):
-            if not values or not all(0 <= value <= 0.7 for value in values):
+            if not values or not all(0 <= value <= _RICHEST for value in values):
                 raise InputError(
                     f"{flag} {','.join(map(str, values))}: give mole fractions from 0 to 0.7, "
                     "such as 0.3 for 30 %."
@@ -78,10 +82,40 @@ class Membrane:
         """Per leaflet. A trace is one copy."""
         return sorted(max(1, round(x * self.lipids_per_leaflet)) for x in self.fractions)
 
+    def recipe(self, ligand: str) -> dict[str, Any]:
+        """All that makes the bilayers."""
+        return {k: v for k, v in asdict(self).items() if k != "site_fraction"} | {"ligand": ligand}
+
     def leaflet(self, ligand: str, copies: int, lipids: int) -> dict[str, int]:
         """The hosts share what the ligand leaves."""
         hosts = whole_counts(self.hosts, lipids - copies, "--host")
         return ({ligand: copies} if copies else {}) | hosts
+
+
+@dataclass(frozen=True)
+class MembraneOrder:
+    """None leaves a choice to the builder."""
+
+    hosts: dict[str, float]
+    lipids_per_leaflet: int | None
+    fractions: list[float] | None
+    site_fraction: float
+    salt: float
+    other_leaflet: dict[str, float] | None
+
+    def settled(self, earlier: Mapping[str, Any], *, for_sterol: bool = False) -> Membrane:
+        """`earlier` is the recipe of the bilayers that the folder has, if any."""
+        rich = min(max(self.site_fraction, _LEAST_RICH), _RICHEST)
+        usual = {"lipids_per_leaflet": _USUAL_LIPIDS, "fractions": [0, rich]}
+        chosen = {key: earlier.get(key, value) for key, value in usual.items()}
+        given = {key: value for key, value in asdict(self).items() if value is not None}
+        membrane = Membrane(**chosen | given).checked()
+        if earlier or self.lipids_per_leaflet or not for_sterol:
+            return membrane
+        small = replace(membrane, lipids_per_leaflet=_LIPIDS_ROUND_A_STEROL)
+        counts, others = small.ligand_counts, (self.other_leaflet or {}).values()
+        rarest = min([*self.hosts.values(), *others]) * (_LIPIDS_ROUND_A_STEROL - max(counts))
+        return small if len(set(counts)) == len(counts) and rarest >= 2 else membrane
 
 
 def whole_counts(shares: dict[str, float], total: int, flag: str) -> dict[str, int]:

@@ -26,7 +26,7 @@ _NOT_WORTH_NAMING = ("HOH", "WAT", "DOD", "DUM")
 @dataclass(frozen=True)
 class Complex:
     segments: list[list[Residue]]  # of the receptor, each an unbroken stretch
-    ligands: list[Residue]  # the first is the site's
+    ligands: list[Residue]  # the first, if any, is the site's
     notes: list[str]
 
     @property
@@ -112,7 +112,7 @@ def find_ligand(crystal: Crystal, groups: list[Residue], text: str, flag: str) -
     return matches[0]
 
 
-def _left_out(rest: list[Residue], polymer: set[int], ligand: Residue) -> list[str]:
+def _left_out(rest: list[Residue], polymer: set[int], ligand: Residue | None) -> list[str]:
     notes = []
     protein = [residue for residue in rest if id(residue) in polymer]
     for chain, members in groupby(protein, lambda residue: residue.chain):
@@ -121,7 +121,7 @@ def _left_out(rest: list[Residue], polymer: set[int], ligand: Residue) -> list[s
     if groups := Counter(residue.name for residue in rest if id(residue) not in polymer):
         counts = ", ".join(f"{count} {name}" for name, count in groups.items())
         notes.append(f"Left out: crystal water and the hetero groups {counts}.")
-    if near := [residue for residue in rest if touches(residue, ligand)]:
+    if ligand and (near := [residue for residue in rest if touches(residue, ligand)]):
         hint = " --keep keeps another copy of the ligand." * any(
             r.name == ligand.name for r in near
         )
@@ -223,9 +223,23 @@ def _unbuilt_subunits(
     return [note] * (built < whole)
 
 
+def _ligands(
+    crystal: Crystal, groups: list[Residue], ligand: str | None, keep: Sequence[str]
+) -> list[Residue]:
+    ligands = [] if ligand is None else [find_ligand(crystal, groups, ligand, "--ligand")]
+    for text in keep:
+        if not ligands:
+            raise InputError(f"--keep {text!r} keeps a further copy. Name the first in --ligand.")
+        copy = find_ligand(crystal, groups, text, "--keep")
+        if copy.name != ligands[0].name or any(copy is other for other in ligands):
+            raise InputError(f"--keep {text!r} must be a further copy of {ligands[0].name}.")
+        ligands.append(copy)
+    return ligands
+
+
 def select_complex(
     crystal: Crystal,
-    ligand: str,
+    ligand: str | None,
     chain: str | None,
     residues: str | None,
     keep: Sequence[str],
@@ -236,24 +250,24 @@ def select_complex(
     in_polymer = {id(residue) for residue in polymer}
     groups = [residue for residue in crystal.residues if id(residue) not in in_polymer]
     if assembly and not chain and None in residue_ranges(residues or "0"):
-        bound = find_ligand(crystal, groups, ligand, "--ligand")
-        members = _required_assembly(crystal, {bound.chain}).copies
+        within = {residue.chain for residue in _ligands(crystal, groups, ligand, ()) or polymer[:1]}
+        members = _required_assembly(crystal, within).copies
         chain = ",".join(name for name in members if any(r.chain == name for r in polymer))
     chosen = _receptor(crystal, polymer, chain, residues)
-    ligands = [find_ligand(crystal, groups, ligand, "--ligand")]
-    for text in keep:
-        copy = find_ligand(crystal, groups, text, "--keep")
-        if copy.name != ligands[0].name or any(copy is other for other in ligands):
-            raise InputError(f"--keep {text!r} must be a further copy of {ligands[0].name}.")
-        ligands.append(copy)
-    receptor = [residue for residue in chosen if set(residue.atoms) >= _BACKBONE]
-    if (touched := next((r for r in receptor if touches(r, ligands[0])), None)) is None:
+    ligands = _ligands(crystal, groups, ligand, keep)
+    bound = ligands[0] if ligands else None
+    if not (receptor := [residue for residue in chosen if set(residue.atoms) >= _BACKBONE]):
         raise InputError(
-            f"{crystal.source}: {ligands[0]} touches none of the chosen residues. "
+            f"{crystal.source}: no chosen residue has the atoms N, CA and C. Give a structure "
+            "with all its atoms."
+        )
+    if (touched := next((r for r in receptor if not bound or touches(r, bound)), None)) is None:
+        raise InputError(
+            f"{crystal.source}: {bound} touches none of the chosen residues. "
             "Check --ligand, --chain and --residues."
         )
     used = {id(residue) for residue in (*chosen, *ligands)}
-    notes = _left_out([r for r in crystal.residues if id(r) not in used], in_polymer, ligands[0])
+    notes = _left_out([r for r in crystal.residues if id(r) not in used], in_polymer, bound)
     segments = _segments(receptor)
     ends = (f"{a[-1]} and {b[0]}" for a, b in pairwise(segments) if a[-1].chain == b[0].chain)
     breaks = "; ".join(dict.fromkeys(ends))

@@ -87,7 +87,7 @@ def with_whole_side_chains(selected: Complex, crystal: Crystal) -> Complex:
         residues[index] = _grafted(residue, alike, np.concatenate(others))
         rebuilt.append(residues[index])
     notes = [f"Side chains rebuilt: {listed(rebuilt)}."] if rebuilt else []
-    if near := [residue for residue in rebuilt if touches(residue, selected.ligands[0])]:
+    if near := [r for ligand in selected.ligands[:1] for r in rebuilt if touches(r, ligand)]:
         notes.append(f"Rebuilt and touching the ligand, so check them: {listed(near)}.")
     remaining = iter(residues)
     segments = [[next(remaining) for _ in segment] for segment in selected.segments]

@@ -32,7 +32,7 @@ _COLUMNS = {
     # Remarks, a data frame's index, and what kappax's own table derives from the rest.
     "remark": (
         r"notes?|comments?|remarks?|names?|labels?|system|index|unnamed: ?\d+|y|y error|fit .*"
-        r"|gap(?: error)?|walls (?:z centre|head|tail)|copies(?: per leaflet)?",
+        r"|gap(?: error)?|walls (?:z centre|head|tail)|copies(?: per leaflet)?|taken from",
         "",
     ),
 }

@@ -26,10 +26,10 @@ def table(heading: str, remarks: Iterable[str] = (), /, **values: object) -> str
     return f"\n{heading}\n{comment(*remarks)}{keys(**values)}"
 
 
-def head(temperature: str, preset: str, ligand: str, *remarks: str) -> str:
+def head(temperature: str, preset: str, ligand: str, *remarks: str, **more: object) -> str:
     return (
         comment(*remarks, "'kappax check' validates this file and estimates the cost.")
-        + keys(temperature=temperature, preset=preset)
+        + keys(temperature=temperature, preset=preset, **more)
         + table("[ligand]", molecule=ligand)
     )
 

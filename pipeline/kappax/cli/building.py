@@ -38,14 +38,20 @@ def _finish(found: dict[str, Any], as_json: bool) -> None:
     if as_json:
         return display.show_json(found)
     display.say("\n".join(f"- {note}" for note in found["notes"]))
-    return display.say(f"\nNext: kappax check {shlex.quote(found['campaign'])}")
+    command = ["kappax", "check", found["campaign"]]
+    if "topology" in found and found["site"] is None:
+        command = ["kappax", "simulate", *(found[k] for k in ("campaign", "structure", "topology"))]
+        command += ["--time", "500 ns", "--out", "plain"]
+    return display.say(f"\nNext: {shlex.join(command)}")
 
 
 @app.command()
 def build(
     structure: Annotated[str, typer.Argument(help="A PDB or mmCIF file, or a PDB ID.")],
-    ligand: Annotated[str, typer.Option(help="The bound residue: 'CLR 404', or 'B/CLR 404'.")],
     out: Annotated[Path, typer.Option(metavar="DIR", help="A new folder, or a build to add to.")],
+    ligand: Annotated[
+        str | None, typer.Option(help="The bound residue: 'CLR 404'. With none, give --as.")
+    ] = None,
     chain: Annotated[
         str | None, typer.Option(help="The receptor's chain, or several: A,B.")
     ] = None,
@@ -63,10 +69,15 @@ def build(
     ] = False,
     host: Annotated[str, typer.Option(help="The other lipids: POPC, or POPC:3,POPE:1.")] = "POPC",
     fractions: Annotated[
-        str, typer.Option(help="The ligand's share of each bilayer; 0 is one copy per leaflet.")
-    ] = "0,0.1,0.2,0.3,0.4",
+        str | None,
+        typer.Option(
+            help="The ligand's share of each bilayer. By default 0, a trace, and the site's."
+        ),
+    ] = None,
     site_fraction: Annotated[float, typer.Option(help="Its share round the receptor.")] = 0.3,
-    lipids_per_leaflet: Annotated[int, typer.Option(help="In each bilayer.")] = 70,
+    lipids_per_leaflet: Annotated[
+        int | None, typer.Option(help="In each bilayer. By default 36 for a sterol, else 70.")
+    ] = None,
     salt: Annotated[str, typer.Option(help="NaCl.")] = "0.15 M",
     temperature: Annotated[str | None, typer.Option(help="300 K by default.")] = None,
     force_field: Annotated[
@@ -76,7 +87,7 @@ def build(
         Path | None, typer.Option(metavar="FILE", help="Beads for a ligand that is no usual lipid.")
     ] = None,
     as_lipid: Annotated[
-        str | None, typer.Option("--as", help="The Martini lipid to put in that pose: POPG.")
+        str | None, typer.Option("--as", help="The Martini lipid that is the ligand: POPG.")
     ] = None,
     assembly: Annotated[
         bool, typer.Option("--assembly", help="Build the file's biological assembly.")
@@ -84,6 +95,7 @@ def build(
     other_leaflet: Annotated[
         str | None, typer.Option(help="The lipids opposite the site, with no ligand: POPC.")
     ] = None,
+    seed: Annotated[int, typer.Option(help="For the packing, and for a new campaign.")] = 1,
     as_json: AsJson = False,
 ) -> None:
     """Build Martini 3 systems and their campaign file from a crystal structure."""
@@ -98,7 +110,7 @@ def build(
             name=name,
             oriented=oriented,
             host=host,
-            fractions=_numbers(fractions, "--fractions"),
+            fractions=None if fractions is None else _numbers(fractions, "--fractions"),
             site_fraction=site_fraction,
             lipids_per_leaflet=lipids_per_leaflet,
             salt=salt,
@@ -108,6 +120,7 @@ def build(
             as_lipid=as_lipid,
             assembly=assembly,
             other_leaflet=other_leaflet,
+            seed=seed,
             progress=progress,
         )
     _finish(found, as_json)

@@ -88,11 +88,20 @@ def compile_every_stage(inputs: Inputs, engine: Engine, legs: list[Leg] | None =
             compile_system(tagged, own[0].survey, own, engine)
 
 
+def _survey(inputs: Inputs, tagged: TaggedSystem) -> float:
+    sampling = inputs.campaign.sampling
+    if any(tagged is pose[0].tagged for site in inputs.sites for pose in site.poses):
+        return sampling.survey
+    if any(tagged is each.tagged for site in inputs.sites for pose in site.poses for each in pose):
+        return sampling.relaxation_time
+    return sampling.bulk_survey or sampling.survey
+
+
 def _bytes(inputs: Inputs, tagged: TaggedSystem, windows: int) -> float:
     """Of one replica, before any cleaning."""
     sampling, atoms = inputs.campaign.sampling, len(tagged.system.heavy)
     runs = 2 + windows * (1 + math.ceil(sampling.window / sampling.segment))
-    runs += math.ceil((sampling.equilibration + sampling.survey) / sampling.segment)
+    runs += math.ceil((sampling.equilibration + _survey(inputs, tagged)) / sampling.segment)
     states = len(schedule.recorded_states(sampling, inputs.ligand))
     samples = windows * sampling.window / sampling.interval
     return (
@@ -109,15 +118,18 @@ def estimate_cost(inputs: Inputs) -> Cost:
     poses = sum(len(site.poses) for site in inputs.sites)
     lone = poses * len(schedule.restraint_windows(sampling, campaign.restraints.force_constant))
     gas = windows if inputs.needs_gas_leg else 0
-    each = sampling.equilibration + sampling.survey + windows * sampling.window
+    each = sampling.equilibration + windows * sampling.window
     each += sampling.relaxation_time * (campaign.replicas // 2) / campaign.replicas
-    atoms = sum(len(tagged.system.heavy) for tagged in inputs.systems)
-    picoseconds = each * len(inputs.systems) + lone * sampling.restraint_window
+    times = [
+        (len(tagged.system.heavy), each + _survey(inputs, tagged)) for tagged in inputs.systems
+    ]
+    atom_steps = sum(atoms * inputs.protocol.steps(time) for atoms, time in times)
+    picoseconds = sum(time for _, time in times) + lone * sampling.restraint_window
     picoseconds += gas * min(sampling.window, sampling.restraint_window)
     speed = _SPEED_WITH_MESH if inputs.protocol.has_mesh else _SPEED
     return Cost(
         campaign.replicas * (windows * len(inputs.systems) + lone + gas),
         campaign.replicas * picoseconds / 1000,
-        campaign.replicas * atoms * inputs.protocol.steps(each) / speed,
+        campaign.replicas * atom_steps / speed,
         campaign.replicas * sum(_bytes(inputs, tagged, windows) for tagged in inputs.systems) / 1e9,
     )
