@@ -35,11 +35,11 @@ FAULTS = {
         "    return usable\n\n\ndef by",
         "    return usable[:1]\n\n\ndef by",
     ),
-    "discard ignored": ("reduction/legs.py", "thinned(s, planned.discard)", "thinned(s)"),
+    "discard ignored": ("reduction/legs.py", "thinned(s, planned.discard,", "thinned(s, 0,"),
     "no trimming": (
         "thermo/correlation.py",
-        "else equilibration(series)",
-        "else (0, inefficiency(series))",
+        "else equilibration(rest)",
+        "else (0, inefficiency(rest))",
     ),
     "the site's error halved": (
         "thermo/titration.py",

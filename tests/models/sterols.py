@@ -1,4 +1,4 @@
-"""Small Martini bilayers of POPC and cholesterol, in which one cholesterol is another's receptor."""
+"""Small Martini bilayers of POPC and cholesterol, where one cholesterol is another's receptor."""
 
 import tomlkit
 

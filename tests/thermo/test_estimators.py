@@ -5,7 +5,7 @@ from scipy.integrate import quad
 from scipy.signal import lfilter
 from scipy.stats import norm
 
-from kappax.thermo.correlation import correlated_mean, equilibration, error_of_means
+from kappax.thermo.correlation import correlated_mean, equilibration, error_of_means, thinned
 from kappax.thermo.estimate import Estimate, combine_replicas
 from kappax.thermo.estimators import estimate_leg, logarithmic_weights, trapezoid_weights
 from kappax.thermo.mbar import solve_mbar
@@ -122,3 +122,8 @@ def test_an_error_is_never_below_that_of_independent_samples():
             ).compute_free_energy_differences()
             scores.append(found.error / theirs["dDelta_f"][0, 1])
     assert len(scores) > 20 and min(scores) > 0.999
+
+
+def test_a_warm_up_is_cut_but_leaves_most_of_a_short_series():
+    series = np.random.default_rng(1).normal(size=300)
+    assert [thinned(series, 0, warm_up)[0][0] for warm_up in (0, 40, 400)] == [0, 40, 100]

@@ -50,7 +50,7 @@ def test_the_planted_site_is_found_and_its_count_is_on_the_curve(engine, kept):
     counted = math.log(share / (1 - share)), spread / share / (1 - share)
     record(
         "found-site",
-        "ln(odds) of [the demo's site as `kappax sites` finds it](#a-found-site), against its count",
+        "ln(odds) of [a site that `kappax sites` finds](#a-found-site), against its count",
         "within 2 errors",
         f"{plus_minus(*predicted)} against {plus_minus(*counted)}, from {best['departures']} stays",
         is_met=abs(predicted[0] - counted[0]) <= 2 * math.hypot(predicted[1], counted[1]),

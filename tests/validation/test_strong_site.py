@@ -12,15 +12,16 @@ from helpers import shared_data
 from models import ring
 
 LN_10 = math.log(10)
+LONG = {"replicas": 4, "sampling.window": "400 ps", "sampling.restraint_window": "400 ps"}
 
 
-def compared(engine, folder, depth, crowds, replicas, picoseconds):
+def compared(engine, folder, depth, crowds, keys, picoseconds):
     """Rows of what is compared, kappax's value and the independent one, each with its error."""
     case = runpy.run_path(shared_data("../cases/strong_site.py"))
     campaign = case["campaign"](folder, depth, [1, crowds[-1]])
     if 1 not in crowds:
         case["campaign"](folder, depth, crowds)
-    results = kappax.run_campaign(campaign, folder / "out", overrides={"replicas": replicas})
+    results = kappax.run_campaign(campaign, folder / "out", overrides=keys)
     empty = ring.plain_run(engine.gmx, folder, "empty", "site1", picoseconds, without_ligand=True)
     inserted, rows = ring.inserted_ln_kappa(empty, depth), []
     for copies in crowds:
@@ -53,7 +54,7 @@ def scores(rows):
 
 def test_a_crowded_box_gives_kappa_at_trace_and_its_own_count(engine, tmp_path):
     """Four errors: the seed is fixed, but the trajectory differs from one processor to another."""
-    rows = compared(engine, tmp_path, 6, [40], replicas=1, picoseconds=300)
+    rows = compared(engine, tmp_path, 6, [40], {}, picoseconds=300)
     assert max(scores(rows)) < 4, rows
     assert math.hypot(rows[0][1][1], rows[0][2][1]) < 0.6  # the cap would be 10 too low
 
@@ -61,7 +62,7 @@ def test_a_crowded_box_gives_kappa_at_trace_and_its_own_count(engine, tmp_path):
 @pytest.mark.slow
 @pytest.mark.parametrize(("depth", "crowds"), [(6, [1, 40]), (4, [15])])
 def test_a_strong_site_against_insertion_and_counting(engine, kept, depth, crowds):
-    rows = compared(engine, kept / f"ring-{depth}", depth, crowds, replicas=4, picoseconds=3000)
+    rows = compared(engine, kept / f"ring-{depth}", depth, crowds, LONG, picoseconds=3000)
     record(
         f"strong-site-{depth}",
         f"[a strong site](#a-strong-site) of depth {depth}, against insertion and counting",

@@ -23,7 +23,7 @@ def _points(store: Store, plan: Plan, findings: Findings) -> list[BulkPoint]:
     temperature, measured, energies, ordinates = plan.temperature_K, {}, {}, {}
     for system in plan.bulk:
         name, label = system.name, bulk_label(system.name)
-        if not (replicas := reduce_replicas(store, label, system.legs, temperature, findings)):
+        if not (replicas := reduce_replicas(store, label, system.legs, plan, findings)):
             continue
         energies[name] = replicas
         if plan.geometry == "solution":
@@ -56,7 +56,7 @@ def _partition(store: Store, plan: Plan, bulk: FittedBulk, findings: Findings) -
         return {"dG_gas_kcal_mol": None}
     gas: Estimate | None = None if plan.ligand_is_charged else Estimate(0)
     if plan.gas_legs:
-        replicas = reduce_replicas(store, GAS_LABEL, plan.gas_legs, plan.temperature_K, findings)
+        replicas = reduce_replicas(store, GAS_LABEL, plan.gas_legs, plan, findings)
         record_means({GAS_LABEL: replicas}, plan, findings)
         gas = findings.means[GAS_LABEL].estimate if replicas else None
     true = bulk.ln_partition - gas if bulk.ln_partition and gas else None

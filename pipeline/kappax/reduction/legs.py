@@ -25,6 +25,7 @@ from kappax.thermo.replicas import LegMean, Replicas, Scatter, leg_mean, pooled_
 from kappax.units import Floats, thermal_energy
 
 WHOLE_BULK = "the bulk"
+_WARM_UP = 4  # coupling times of the thermostat
 _BETWEEN_ENDS = ("delta_h", "dh_dlambda", "intruders")  # all that is needed of those windows
 
 
@@ -96,6 +97,16 @@ def _restraint_energies(windows: list[Series], walls: Attributes) -> _Energies:
     )
 
 
+def _warm_up(attributes: Attributes, window: Series, plan: Plan) -> int:
+    """In samples. A lone ligand starts at its pose, and only its thermostat sets it moving.
+
+    That is over too soon for the series to show it, and would bias a short window.
+    """
+    if attributes["kind"] != "restraint" or plan.revision == 1 or "mdp" not in attributes:
+        return 0
+    return int((window.arrays["time"] <= _WARM_UP * float(attributes["mdp"]["tau-t"])).sum())
+
+
 def _usable(label: str, planned: PlannedLeg, stored: dict[str, int], findings: Findings) -> bool:
     short = [window for window, count in planned.windows.items() if stored.get(window, 0) < count]
     usable = all(
@@ -124,7 +135,7 @@ def _doubts(
 
 
 def _reduce_leg(
-    store: Store, label: str, planned: PlannedLeg, temperature: float, findings: Findings
+    store: Store, label: str, planned: PlannedLeg, plan: Plan, findings: Findings
 ) -> ReducedLeg | None:
     """Every stored sample counts, also beyond what the present plan asks for."""
     stored = store.window_lengths(planned.id)
@@ -132,7 +143,7 @@ def _reduce_leg(
         return None
     if (earlier := findings.remembered.get(planned.id)) and earlier[0] == stored:
         return earlier[1]
-    attributes, rt = store.leg(planned.id), thermal_energy(temperature)
+    attributes, rt = store.leg(planned.id), thermal_energy(plan.temperature_K)
     # Window names sort along the path.
     names = sorted(name for name, n in stored.items() if n >= planned.discard + FEWEST_SAMPLES)
     if attributes["kind"] == "restraint":
@@ -140,7 +151,8 @@ def _reduce_leg(
         energies = _restraint_energies(windows, attributes["walls"])
     else:
         windows, energies = _decoupling_energies(store, planned.id, names)
-    kept, counts = zip(*(thinned(s, planned.discard) for s in energies.watched), strict=True)
+    cold = _warm_up(attributes, windows[0], plan)
+    kept, counts = zip(*(thinned(s, planned.discard, cold) for s in energies.watched), strict=True)
     sampled = LegSamples(
         names,
         [u[rows] / rt for u, rows in zip(energies.potentials, kept, strict=True)],
@@ -167,10 +179,10 @@ Measured = list[tuple[ReducedLeg, Estimate]]
 
 
 def reduce_replicas(
-    store: Store, label: str, replicas: list[PlannedLeg], temperature: float, findings: Findings
+    store: Store, label: str, replicas: list[PlannedLeg], plan: Plan, findings: Findings
 ) -> Measured:
     """Those that give a free energy, each with it."""
-    reduced = [_reduce_leg(store, label, planned, temperature, findings) for planned in replicas]
+    reduced = [_reduce_leg(store, label, planned, plan, findings) for planned in replicas]
     findings.legs += [leg for leg in reduced if leg]
     usable = [(leg, leg.estimates.mbar) for leg in reduced if leg and leg.estimates.mbar]
     doubts = diagnostics.disagreement([energy for _, energy in usable])

@@ -65,7 +65,7 @@ def reduce_site(store: Store, site: PlannedSite, plan: Plan, findings: Findings)
     restraining = {restraint_label(pose.name): pose.restraint_legs for pose in site.poses}
     for like_legs in (decoupling, restraining):
         found = {
-            label: reduce_replicas(store, label, legs, temperature, findings)
+            label: reduce_replicas(store, label, legs, plan, findings)
             for label, legs in like_legs.items()
         }
         record_means(found, plan, findings)

@@ -42,13 +42,16 @@ def equilibration(series: Floats) -> tuple[int, float]:
     return trials[int(np.argmax(counts >= _NEARLY_BEST * counts.max()))]
 
 
-def thinned(series: Floats, discard: int = 0) -> tuple[Indices, float]:
+def thinned(series: Floats, discard: int = 0, warm_up: int = 0) -> tuple[Indices, float]:
     """The samples worth keeping, and how many independent ones they amount to.
 
-    They begin after `discard` samples, or with 0 after the series has settled. They are still
-    correlated: thinning until they are not would throw away a quarter of the information.
+    They begin after `discard` samples. With 0, they begin after the series has settled and after
+    the `warm_up`, if that leaves enough. They are still correlated: thinning until they are not
+    would throw away a quarter of the information.
     """
-    start, spacing = (discard, inefficiency(series[discard:])) if discard else equilibration(series)
+    rest = series[(cut := discard or min(warm_up, len(series) // 3)) :]
+    start, spacing = (0, inefficiency(rest)) if discard else equilibration(rest)
+    start += cut
     step = max(1, int(spacing / _KEPT_PER_INDEPENDENT))
     return np.arange(start, len(series), step), (len(series) - start) / spacing
 
