@@ -44,9 +44,11 @@ def commands(*pages):
 def shortened(command):
     if command == "make demo":
         return f"make demo {shlex.quote(f'FLAGS={shlex.join(SHORTEN)}')}"
+    brief = shlex.join(SHORTEN)
+    if command.startswith("kappax simulate"):
+        return f"{command} {brief} --set replicas=2 --time '200 ps' --every '4 ps'"
     if not command.startswith("kappax run"):
         return command
-    brief = shlex.join(SHORTEN)
     if "budget" in command:  # a run to a precision has pilots, and no fixed windows
         brief = brief.replace(".window=", ".pilot=") + " --set 'sampling.budget=0.001 core-hours'"
     return f"{command} {brief}"
@@ -72,9 +74,8 @@ def test_every_command_of_the_readme_and_the_tutorial_runs_in_a_fresh_clone(engi
             PYTEST_ADDOPTS="tests/test_docs.py",
         )
     )
-    assert all(
-        has_a_curve(tmp_path / "clone" / x) for x in ("demo-output", "first-look", "results")
-    )
+    folders = ("demo-output", "first-look", "full-run", "results")
+    assert all(has_a_curve(tmp_path / "clone" / folder) for folder in folders)
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])

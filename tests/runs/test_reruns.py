@@ -71,7 +71,7 @@ def test_fixed_windows_that_have_cost_the_budget_are_left_as_they_are(
     own = tmp_path / "mine/mdp_templates/martini3/preset.toml"
     own.parent.mkdir(parents=True)
     shutil.copy(ROOT / "mdp_templates/martini3/preset.toml", own)
-    edit(own, '\nwindow = "5 ns"', '\nwindow = "20 ps"')
+    edit(own, '\nwindow = "10 ns"', '\nwindow = "20 ps"')
     campaign = mixture.write_campaign(tmp_path, window=None)
     out = shutil.copytree(finished[1], tmp_path / "out")
     keys = {key: value for key, value in BULK.items() if key != "sampling.window"}

@@ -1,6 +1,7 @@
 """The default protocol on Martini cholesterol, against counting and against itself."""
 
 import math
+import os
 
 import numpy as np
 import pytest
@@ -14,6 +15,16 @@ pytestmark = pytest.mark.slow
 
 COPIES, PLAIN_NS, LARGEST_ERROR = (14, 8), (12, 26), 0.35
 OTHER_WALLS = {"bulk.z_centre": "11 A", "bulk.z_wall": "2.5 A", "bulk.tilt_wall": "25 deg"}
+
+
+def budget(variable):
+    """For a machine that cannot afford the default. The error may then miss its bound."""
+    return {"sampling.budget": os.environ[variable]} if variable in os.environ else {}
+
+
+def effort(results):
+    spent = results["precision"]["stopped_by"] == "budget"
+    return f"{results['cost']['window_ns']:.0f} ns of windows" + ", ended by a budget" * spent
 
 
 @pytest.fixture(scope="module")
@@ -44,7 +55,10 @@ def test_the_predicted_odds_are_the_counted_ones(folder, plain_runs):
     print("counted:", counts)
     sites = [PAIR.write_site(folder, n, pose, s) for n, s in zip(plain_runs, seen, strict=True)]
     del seen
-    results = kappax.run_campaign(sterols.write_campaign(folder, plain_runs, sites), folder / "out")
+    campaign = sterols.write_campaign(folder, plain_runs, sites)
+    results = kappax.run_campaign(
+        campaign, folder / "out", overrides=budget("KAPPAX_COUNTING_BUDGET")
+    )
     site, found, is_met = results["sites"]["neighbour"], [], True
     for copies, counted in zip(COPIES, counts, strict=True):
         predicted = predicted_ln_odds(site, copies)
@@ -57,7 +71,7 @@ def test_the_predicted_odds_are_the_counted_ones(folder, plain_runs):
         "real-lipids-counting",
         "ln(odds) of [one cholesterol on another](#real-lipids), against counting",
         f"within 2 errors, of at most {LARGEST_ERROR}, at two concentrations",
-        f"{'; '.join(found)}; from {results['cost']['window_ns']:.0f} ns of windows",
+        f"{'; '.join(found)}; from {effort(results)}",
         is_met=is_met,
     )
 
@@ -65,16 +79,16 @@ def test_the_predicted_odds_are_the_counted_ones(folder, plain_runs):
 def test_the_bulk_walls_drop_out(folder, plain_runs):
     """Each y is run to 0.23, so that the two together stay within the bound."""
     campaign, points = sterols.write_campaign(folder, plain_runs[:1]), []
-    keys = {"sampling.target_error": "0.14 kcal/mol"}
+    keys = {"sampling.target_error": "0.14 kcal/mol"} | budget("KAPPAX_WALLS_BUDGET")
     keys |= {"reuse": ["out"]} if (folder / "out/samples.zarr").exists() else {}
     for walls in ({}, OTHER_WALLS):
         results = kappax.run_campaign(campaign, folder / "walls", overrides=keys | walls)
-        points.append(results["bulk"]["points"][0])
+        points.append(results["bulk"]["points"][0] | {"effort": effort(results)})
     first, second = (point["y"] for point in points)
     error = math.hypot(first["error"], second["error"])
     found = (
         f"{plus_minus(*point['y'].values())} with ± {point['walls']['z_wall_A']:g} Å and "
-        f"{point['walls']['tilt_wall_deg']:g}° (f = {point['f']['value']:.2f})"
+        f"{point['walls']['tilt_wall_deg']:g}° (f = {point['f']['value']:.2f}; {point['effort']})"
         for point in points
     )
     record(
