@@ -14,8 +14,8 @@ from kappax import EngineError, InputError
 from kappax.building import martini_releases as releases
 from kappax.building.completion import with_bead_types
 from kappax.building.force_field import itp_files, read_files, read_force_field
-from kappax.building.martini import _files
 from kappax.building.martini_files import Package, fetched
+from kappax.building.system_files import system_files
 from kappax.files import content_key
 from kappax.systems.topology import Section
 
@@ -129,7 +129,7 @@ def test_a_released_folder_keeps_its_lipids_of_2021(packaged, tmp_path):
     text = read_files([table, *small], "").molecules_text([*LIPIDS, "W", "NA", "CL"])
     (tmp_path / "molecules.itp").write_text(text)
     found, _ = releases.with_earlier_lipids(tmp_path / "molecules.itp")
-    assert content_key(_files({}, found, LIPIDS)) == RELEASED_FORCE_FIELD
+    assert content_key(system_files({}, found, LIPIDS)) == RELEASED_FORCE_FIELD
 
 
 def test_a_cut_down_table_gains_the_receptors_bead_types(packaged):
@@ -140,7 +140,7 @@ def test_a_cut_down_table_gains_the_receptors_bead_types(packaged):
     receptor = replace(water, sections=[water.sections[0], Section("atoms", [charged])])
     completed, (note,) = with_bead_types(own, receptor)
     assert "TP1dq" in note and "differ" not in note
-    assert _files({}, completed, LIPIDS) == _files({}, own, LIPIDS)
+    assert system_files({}, completed, LIPIDS) == system_files({}, own, LIPIDS)
     table = (packaged[0] / "martini_v3.0.0.itp").read_text()
     (pair,) = re.findall(r"^ *(?:W +TP1dq|TP1dq +W) .*", table, re.M)
     assert " ".join(pair.split()) in completed.parameters_text([water, receptor])

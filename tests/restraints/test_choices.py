@@ -134,7 +134,7 @@ def test_a_bulk_window_starts_inside_its_walls_with_no_atom_lost(inputs):
     frames, request = bulk_survey(inputs, rng)
     walls = choose_bulk_walls(request, frames)
     assert walls.z_centre_nm == pytest.approx(1, abs=0.025)
-    assert walls.z_wall_nm == pytest.approx(0.6, abs=0.05)
+    assert walls.z_wall_nm == pytest.approx(0.3, abs=0.025)
     for _ in range(10):
         start = draw_bulk_start(walls, frames, request.bilayer, -1, 300, rng)
         original = frames.positions[round(start.times[0] / 10)]

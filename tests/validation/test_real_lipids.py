@@ -14,7 +14,7 @@ from models.sterols import PAIR
 pytestmark = pytest.mark.slow
 
 COPIES, PLAIN_NS, LARGEST_ERROR = (14, 8), (12, 26), 0.35
-OTHER_WALLS = {"bulk.z_centre": "11 A", "bulk.z_wall": "2.5 A", "bulk.tilt_wall": "25 deg"}
+OTHER_WALLS = {"bulk.z_centre": "11 A", "bulk.z_wall": "1 A", "bulk.tilt_wall": "15 deg"}
 
 
 def budget(variable):

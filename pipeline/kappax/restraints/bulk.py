@@ -12,8 +12,8 @@ from kappax.systems.geometry import Frames
 from kappax.systems.system import System
 from kappax.units import Floats, thermal_energy
 
-_NARROWEST_SLAB_NM = 0.3
-_CONE_RANGE = np.radians([30, 80])
+_SLAB_IN_SIGMAS, _NARROWEST_SLAB_NM = 1.5, 0.3
+_SHARE_IN_CONE, _CONE_RANGE = 0.8, np.radians([25, 80])
 _SHORTEST_AXIS_NM = 0.1
 
 
@@ -113,7 +113,10 @@ def _axis(request: BulkRequest, frames: Frames, sides: Floats) -> tuple[int, int
 
 
 def choose_bulk_walls(request: BulkRequest, frames: Frames) -> BulkWalls:
-    """Wide enough to hold nearly all copies, narrow enough to stop a change of leaflet."""
+    """Wide enough to hold most copies, so that the count of those inside is precise.
+
+    Under wider walls a fading ligand sinks and tilts, and takes up to a nanosecond to come back.
+    """
     bilayer = request.bilayer
     signed = bilayer.centre_heights(frames, bilayer.copies)
     sides, height = np.where(signed < 0, -1.0, 1.0), np.abs(signed)
@@ -121,13 +124,14 @@ def choose_bulk_walls(request: BulkRequest, frames: Frames) -> BulkWalls:
     ligands = frames.whole(bilayer.copies)
     centre = request.z_centre or round(float(np.median(height)), 2)
     spread = 1.48 * float(np.median(np.abs(height - centre)))  # a σ that ignores flips
-    z_wall = request.z_wall or round(max(_NARROWEST_SLAB_NM, min(3 * spread, 0.8 * centre)), 2)
+    half_width = max(_NARROWEST_SLAB_NM, min(_SLAB_IN_SIGMAS * spread, 0.8 * centre))
+    z_wall = request.z_wall or round(half_width, 2)
     if centre + z_wall > 0.45 * frames.boxes[:, 2, 2].min():
         raise KappaxError(
             f"The ligand is found up to {centre + z_wall:.1f} nm from the midplane, so it does not "
             "stay in the bilayer. Set bulk.z_centre and bulk.z_wall to the slab that you mean."
         )
-    widest = np.quantile(_tilts(ligands, head, tail, sides), 0.97)
+    widest = np.quantile(_tilts(ligands, head, tail, sides), _SHARE_IN_CONE)
     cone = np.radians(np.ceil(np.degrees(np.clip(widest, *_CONE_RANGE)).round(6)))
     # On a short axis the same angular constant would be a stiffer spring than the step allows.
     length = np.linalg.norm(ligands[..., head, :] - ligands[..., tail, :], axis=-1).mean()
