@@ -6,7 +6,7 @@ from importlib import import_module
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
-NAMES = ("startup", "reduction", "scale", "restraints", "engine", "installation")
+NAMES = ("startup", "reduction", "scale", "restraints", "engine", "installation", "sites")
 NAMES += ("utilisation", "efficiency")  # whole campaigns
 sys.path.append(str(ROOT / "tests"))  # for its made-up systems
 
