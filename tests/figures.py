@@ -1,6 +1,7 @@
 """Keep what a long check found, in the small tracked file that the docs' table is made from."""
 
 import json
+import os
 
 from helpers import ROOT
 from kappax.engine.discovery import find_engine
@@ -20,3 +21,13 @@ def record(name, check, required, found, *, is_met, simulated=True):
 
 def plus_minus(value, error):
     return f"{value:.2f} ± {error:.2f}".replace("-", "−")
+
+
+def budget(variable):
+    """For a machine that cannot afford the default. The error may then miss its bound."""
+    return {"sampling.budget": os.environ[variable]} if variable in os.environ else {}
+
+
+def effort(results):
+    spent = results["precision"]["stopped_by"] == "budget"
+    return f"{results['cost']['window_ns']:.0f} ns of windows" + ", ended by a budget" * spent

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import kappax
-from figures import plus_minus, record
+from figures import budget, effort, plus_minus, record
 from models import charged_lipids
 from models.charged_lipids import COPIES, LIPIDS, PAIR
 
@@ -23,6 +23,7 @@ def test_the_predicted_odds_of_a_charged_lipid_are_the_counted_ones(engine, kept
     print("counted:", counted)
     campaign = charged_lipids.write_campaign(folder, PAIR.write_site(folder, name, pose, seen))
     keys = {"sampling.target_error": "0.28 kcal/mol", "sampling.survey": "2 ns"}
+    keys |= budget("KAPPAX_CHARGED_BUDGET")
     results = kappax.run_campaign(campaign, folder / "out", overrides=keys)
     curve = results["sites"]["neighbour"]["curve"]
     x, kappa, errors = ([point[k] for point in curve] for k in ("x", "kappa", "ln_kappa_error"))
@@ -34,7 +35,6 @@ def test_the_predicted_odds_of_a_charged_lipid_are_the_counted_ones(engine, kept
         "charged-lipid-counting",
         "ln(odds) of [an anionic lipid](#a-charged-lipid) on a cationic one, against counting",
         f"within 2 errors, of at most {LARGEST_ERROR}",
-        f"{plus_minus(predicted, error)} against {plus_minus(*counted)}, from "
-        f"{results['cost']['window_ns']:.0f} ns of windows",
+        f"{plus_minus(predicted, error)} against {plus_minus(*counted)}, from {effort(results)}",
         is_met=abs(predicted - counted[0]) <= 2 * combined <= 2 * LARGEST_ERROR,
     )

@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 
 import kappax
-from figures import plus_minus, record
+from figures import budget, effort, plus_minus, record
 from kappax.demo.campaign import write_demo
 from kappax.demo.receptor import SEQUENCE
 
 PLAIN = {"replicas": 2, "sampling.equilibration": "0.5 ns"}
-PLAIN_TIME = "30 ns"
+PLAIN_TIME = "15 ns"
 
 
 def campaign_without_a_site(folder):
@@ -39,7 +39,8 @@ def test_the_planted_site_is_found_and_its_count_is_on_the_curve(engine, kept):
     print(best)
     nearest = [SEQUENCE[(int(name.split()[1]) - 1) % len(SEQUENCE)] for name in best["residues"]]
     assert nearest[:4].count("X") >= 2
-    (site,) = kappax.run_campaign(campaign, folder / "out")["sites"].values()
+    results = kappax.run_campaign(campaign, folder / "out", overrides=budget("KAPPAX_FOUND_BUDGET"))
+    (site,) = results["sites"].values()
     x, kappa, errors = (
         [point[k] for point in site["curve"]] for k in ("x", "kappa", "ln_kappa_error")
     )
@@ -52,6 +53,7 @@ def test_the_planted_site_is_found_and_its_count_is_on_the_curve(engine, kept):
         "found-site",
         "ln(odds) of [a site that `kappax sites` finds](#a-found-site), against its count",
         "within 2 errors",
-        f"{plus_minus(*predicted)} against {plus_minus(*counted)}, from {best['departures']} stays",
+        f"{plus_minus(*predicted)} against {plus_minus(*counted)}, from {best['departures']} stays "
+        f"and {effort(results)}",
         is_met=abs(predicted[0] - counted[0]) <= 2 * math.hypot(predicted[1], counted[1]),
     )

@@ -1,13 +1,12 @@
 """The default protocol on Martini cholesterol, against counting and against itself."""
 
 import math
-import os
 
 import numpy as np
 import pytest
 
 import kappax
-from figures import plus_minus, record
+from figures import budget, effort, plus_minus, record
 from models import sterols
 from models.sterols import PAIR
 
@@ -15,16 +14,6 @@ pytestmark = pytest.mark.slow
 
 COPIES, PLAIN_NS, LARGEST_ERROR = (14, 8), (12, 26), 0.35
 OTHER_WALLS = {"bulk.z_centre": "11 A", "bulk.z_wall": "1 A", "bulk.tilt_wall": "15 deg"}
-
-
-def budget(variable):
-    """For a machine that cannot afford the default. The error may then miss its bound."""
-    return {"sampling.budget": os.environ[variable]} if variable in os.environ else {}
-
-
-def effort(results):
-    spent = results["precision"]["stopped_by"] == "budget"
-    return f"{results['cost']['window_ns']:.0f} ns of windows" + ", ended by a budget" * spent
 
 
 @pytest.fixture(scope="module")
