@@ -106,6 +106,7 @@ def test_a_site_joins_a_campaign_that_gromacs_accepts(engine, campaign, demo_run
     found = json.loads(done.stdout)
     assert found["added"] == ["found-1"] and campaign.read_text().startswith(before)
     assert found["sites"][0]["occupancy"]["value"] == 1
+    assert found["sites"][0]["occupancy"]["error"] > 0.1  # one stay is no count
     assert found["sites"][0]["residence_ns"] is None and "fewer than 10" in found["warnings"][0]
     assert kappax.check_campaign(campaign)["systems"][-1]["name"] == "found-1"
 

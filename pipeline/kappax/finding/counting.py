@@ -21,14 +21,18 @@ class Count:
     departures: int
 
 
-def _occupancy(series: list[Floats]) -> Estimate:
-    """Runs and subunits may differ by more than each one's own frames show."""
+def _occupancy(series: list[Floats], departures: int) -> Estimate:
+    """Runs and subunits may differ by more than each one's own frames show.
+
+    A ligand that never left shows no scatter at all, so the error is at least one stay's share.
+    """
     weights = np.array([len(each) for each in series]) / sum(map(len, series))
     means = np.array([each.mean() for each in series])
     value = float(weights @ means)
     within = error_of_means([w * x for w, x in zip(weights, series, strict=True)], correlated=True)
     between = np.sqrt(weights @ (means - value) ** 2 / max(1, len(series) - 1))
-    return Estimate(value, max(within, float(between)))
+    one_stay = value / (departures + len(series) + 1)
+    return Estimate(value, max(within, float(between), one_stay))
 
 
 def _stays(
@@ -59,4 +63,4 @@ def count(contacts: Contacts, images: list[Floats], wall: float) -> Count:
     # A stay that the run cut short adds its time but no departure, as for an exponential it must.
     mean = nanoseconds / max(1, departures)
     residence = Estimate(mean, mean / departures**0.5) if departures else None
-    return Count(_occupancy(series), residence, departures)
+    return Count(_occupancy(series, departures), residence, departures)
