@@ -10,14 +10,16 @@ import numpy as np
 from kappax.engine import runner
 from kappax.engine.mdp_rules import Options
 from kappax.engine.outputs import require_no_overlap
+from kappax.errors import SimulationError
 from kappax.files import write_atomically
 from kappax.planning.schedule import missing_segments
 from kappax.planning.survey import Survey
 from kappax.planning.workspace import SYSTEMS
+from kappax.progress import log
 from kappax.restraints.exclusion import Tiers
 from kappax.restraints.plumed import Files
 from kappax.simulation.runs import RunInputs, alone_in, run_once
-from kappax.store.run_folders import is_finished, mark_finished
+from kappax.store.run_folders import FINISHED, is_finished, mark_finished
 from kappax.systems.structure import Structure, join_trajectories
 from kappax.systems.system import MINIMISATION_TOPOLOGY, STRUCTURE, TOPOLOGY
 
@@ -61,7 +63,20 @@ class Stage:
         if self.kind == "settle":
             require_no_overlap(root / f"{self.before}" / runner.LOG)
         with alone_in(root / self.survey.folder):
-            run_once(root, self.folder, self._inputs)
+            try:
+                run_once(root, self.folder, self._inputs)
+            except SimulationError:
+                if not (self.kind == "settle" and self.survey.is_shuffled):
+                    raise
+                self._shuffle_again()
+                run_once(root, self.folder, self._inputs)
+
+    def _shuffle_again(self) -> None:
+        """Two lipids may have interlocked in their new places, which no other seed would mend."""
+        root, minimisation = self.survey.workspace.folder, Stage(self.survey, "minimise", None)
+        log.info("%s crashed, so its lipids are shuffled anew.", self.folder)
+        (root / minimisation.folder / FINISHED).unlink(missing_ok=True)
+        run_once(root, minimisation.folder, minimisation._inputs)
 
     def _holding_files(self) -> Files:
         held, space = self.survey.held, self.survey.workspace
