@@ -18,6 +18,7 @@ _FEWEST_BOUND_FRAMES = 10
 _RIGID_NM = 0.04
 _MOBILE_NM = 0.15
 _SMALLEST_WALL_NM = 0.1
+_NEARNESS_IN_WALLS = 1 / 3
 
 
 class SiteWalls(Record):
@@ -70,12 +71,23 @@ def _steady_fit_atoms(pose: Pose, frames: Frames) -> Indices:
     return atoms[steady] if steady.sum() >= FEWEST_FIT_ATOMS else atoms
 
 
-def _mean_pose(pose: Pose, bound: Frames, ligand: Indices) -> Pose:
+def _nearness(dbc: Floats, widest_wall: float | None) -> Floats:
+    """Each bound frame's weight in the mean pose, from its DBC to the input pose.
+
+    A narrow well is found wherever it lies. In a broad one, where each run wanders its own way,
+    the mean stays near the input, which all runs share.
+    """
+    if not widest_wall or (dbc < widest_wall).sum() < _FEWEST_BOUND_FRAMES:
+        return np.ones(len(dbc))
+    return np.exp(-((dbc / (_NEARNESS_IN_WALLS * widest_wall)) ** 2) / 2) * (dbc < widest_wall)
+
+
+def _mean_pose(pose: Pose, bound: Frames, ligand: Indices, weights: Floats) -> Pose:
     """The most typical shape at the mean place, since a turning molecule's mean is shrunken."""
     placed = pose.placed(bound, ligand)
-    mean = placed.mean(axis=0)
+    mean = np.average(placed, 0, weights)
     shapes = superposed(placed, placed, mean)
-    typical = shapes[rmsd(shapes, shapes.mean(axis=0)).argmin()]
+    typical = shapes[rmsd(shapes, np.average(shapes, 0, weights)).argmin()]
     mean_fit = pose.in_site_frame(bound, joined(bound, pose.fit_paths)).mean(axis=0)
     return pose.moved_to(mean_fit, typical)
 
@@ -92,10 +104,8 @@ def _choose_pose(request: SiteRequest, frames: Frames, bound: Frames) -> Pose:
     pose = Pose.in_frame(request.input_frame, paths, request.ligand, atoms, request.symmetry)
     if request.use_input_pose:
         return pose
-    # Frames farther from the input are another pose, which one run visits and the next does not.
-    near = np.flatnonzero(pose.dbc(bound, request.ligand) < (request.widest_wall or np.inf))
-    typical = bound.pick(near) if len(near) >= _FEWEST_BOUND_FRAMES else bound
-    return _mean_pose(pose, typical, request.ligand)
+    weights = _nearness(pose.dbc(bound, request.ligand), request.widest_wall)
+    return _mean_pose(pose, bound, request.ligand, weights)
 
 
 def drift_of(pose: Pose, frames: Frames, others: Indices, segment: float) -> tuple[float, float]:
