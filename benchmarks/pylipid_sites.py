@@ -1,6 +1,6 @@
 """Print PyLipID's cholesterol sites, the most occupied first. It runs in PyLipID's environment.
 
-It asks for sites, occupancies and residence times, and for no poses, plots or bootstraps.
+It asks for sites, occupancies and residence times, and for no poses or plots.
 """
 
 import json
@@ -19,7 +19,7 @@ if __name__ == "__main__":
         analysis.collect_residue_contacts()
         members, _ = analysis.compute_binding_nodes(print_data=False)
         percentages = analysis.compute_site_occupancy()
-        analysis.compute_site_koff(nbootstrap=0, plot_data=False)
+        analysis.compute_site_koff(plot_data=False)
     numbers = [int(re.match(r"\d+", name)[0]) for name in analysis.residue_list]
     sites = [
         {"residues": [numbers[i] for i in site], "occupancy": float(sum(each) / len(each) / 100)}

@@ -11,17 +11,17 @@ from figures import budget, effort, plus_minus, record
 from kappax.demo.campaign import write_demo
 from kappax.demo.receptor import SEQUENCE
 
-PLAIN = {"replicas": 2, "sampling.equilibration": "0.5 ns"}
+PLAIN = {"sampling.equilibration": "0.5 ns"}
 PLAIN_TIME = "15 ns"
 
 
 def campaign_without_a_site(folder):
-    """With the bilayer that is most like the receptor's, and the default sampling."""
+    """With the bilayer that is most like the receptor's, and one replica from each end."""
     if not (path := folder / "found.toml").exists():
         text = write_demo(folder).read_text().partition("[[sites]]")[0]
         text = re.sub(r'\[\[bulk.systems]]\nstructure = "bulk_(01|11).*\n.*\n', "", text)
-        sampling = '[sampling]\nsurvey = "2 ns"\ntarget_error = "0.35 kcal/mol"\n'
-        path.write_text(re.sub(r"(note|replicas) = .*\n", "", text) + sampling)
+        sampling = '[sampling]\nsurvey = "1 ns"\ntarget_error = "0.35 kcal/mol"\n'
+        path.write_text("replicas = 2\n" + re.sub(r"(note|replicas) = .*\n", "", text) + sampling)
     return path
 
 
