@@ -25,11 +25,11 @@ def test_pg_on_kcsa_gets_a_report_that_says_it_is_not_converged(engine, kept):
     results = kappax.run_campaign(campaign, out := campaign.with_name("out"), overrides=BRIEF)
     (site,) = results["sites"].values()
     spent = sum(results["cost"][f"{kind}_core_hours"] for kind in ("window", "survey"))
+    kappa = plus_minus(*site["log10_kappa_trace"].values())
     record(
         "kcsa",
         "[PG on KcsA](#built-systems), from the entry to the report",
         "a curve, and the verdict that so brief a run has not converged",
-        f"log₁₀ κ(0) = {plus_minus(*site['log10_kappa_trace'].values())} from {spent:.2f} core-hours. "
-        f"{site['verdict']}",
+        f"log₁₀ κ(0) = {kappa} from {spent:.2f} core-hours. {site['verdict']}",
         is_met=site["curve"] and site["converged"] is False and (out / "report.html").exists(),
     )
