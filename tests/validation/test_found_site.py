@@ -53,7 +53,6 @@ def test_the_planted_site_is_found_and_its_count_is_on_the_curve(engine, kept):
         "found-site",
         "ln(odds) of [a site that `kappax sites` finds](#a-found-site), against its count",
         "within 2 errors",
-        f"{plus_minus(*predicted)} against {plus_minus(*counted)}, from {best['departures']} stays "
-        f"and {effort(results)}",
+        f"{plus_minus(*predicted)} against {plus_minus(*counted)}, from {effort(results)}",
         is_met=abs(predicted[0] - counted[0]) <= 2 * math.hypot(predicted[1], counted[1]),
     )
