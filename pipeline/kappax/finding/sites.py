@@ -12,7 +12,7 @@ from kappax.finding.contacts import Contacts, Receptor, read_contacts, read_rece
 from kappax.finding.counting import Count, count
 from kappax.finding.poses import commonest_poses, images
 from kappax.finding.subunits import symmetry_turns
-from kappax.restraints.scene import CONTACT_NM
+from kappax.restraints.scene import touching
 from kappax.restraints.site import rigid_core
 from kappax.systems.geometry import rmsd
 from kappax.systems.trajectory import Trajectory
@@ -39,9 +39,8 @@ class Findings:
     warnings: list[str]
 
 
-def _touching(pose: Floats, receptor: Receptor) -> list[str]:
-    gaps = cdist(receptor.positions, pose).min(axis=1)
-    near = np.argsort(gaps)[: (gaps < CONTACT_NM).sum()]
+def _residues_at(pose: Floats, receptor: Receptor) -> list[str]:
+    near = touching(cdist(receptor.positions, pose).min(axis=1))
     return list(dict.fromkeys(receptor.residues[atom] for atom in near))
 
 
@@ -64,7 +63,7 @@ def find(runs: Sequence[Trajectory], copies: Indices, selection: str, wall: floa
     contacts, sites = replace(whole, positions=whole.positions[:, core]), []
     for pose in islice(commonest_poses(contacts.positions, turns, wall), _POSES_TRIED):
         row = _typical_row(contacts, places := images(pose, turns, wall))
-        if residues := _touching(whole.positions[row], receptor):
+        if residues := _residues_at(whole.positions[row], receptor):
             where = int(contacts.runs[row]), int(contacts.frames[row]), copies[contacts.copies[row]]
             sites.append(FoundSite(count(contacts, places, wall), len(places), residues, *where))
     sites = sorted(sites, key=lambda site: -site.count.occupancy.value)[:_MOST_SITES]

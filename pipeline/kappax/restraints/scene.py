@@ -11,6 +11,11 @@ from kappax.units import Floats, Indices
 CONTACT_NM = 0.6
 
 
+def touching(gaps: Floats) -> Indices:
+    """Which of these distances are contacts, the nearest first."""
+    return np.argsort(gaps)[: (gaps < CONTACT_NM).sum()]
+
+
 class Placed(Record):
     labels: list[tuple[str, str, int]]  # atom, residue, residue number
     positions_nm: list[list[float]]
@@ -45,7 +50,7 @@ def scene_of(structure: Structure, pose: Pose, ligand: Indices) -> Scene:
     protein = structure.protein
     vectors = frame.nearest_image(frame.at(protein)[:, :, None] - reference[0])
     gaps = np.linalg.norm(vectors[0], axis=-1).min(axis=1)
-    near = protein[np.argsort(gaps)][: (gaps < CONTACT_NM).sum()]
+    near = protein[touching(gaps)]
     return Scene(
         touching=tuple(dict.fromkeys(f"{name} {n}" for _, name, n in structure.labels(near))),
         backbone_nm=near_site(backbone).round(2).tolist() if len(backbone) else [],
