@@ -47,8 +47,8 @@ def minimised(engine, folder, inputs, tagged):
     return Structure(done / runner.FINAL_STRUCTURE)
 
 
-def sample_times(inputs):
-    return np.arange(0, 20001, STRIDE) * inputs.protocol.time_step
+def sample_times(options):
+    return np.arange(0, 20001, STRIDE) * float(options["dt"])
 
 
 def dynamics(inputs, steps, **extra):
@@ -121,7 +121,7 @@ def test_dbc_and_walls_of_a_complex_tumbling_across_the_boundary(
     )
     options = dynamics(inputs, 20000, **{"tau-t": "50", "comm-mode": "none", "dt": "0.02"})
     folder = simulate(engine, tmp_path / "run", options, top, gro, files)
-    plumed = read_colvar(folder / runner.COLVAR, sample_times(inputs))
+    plumed = read_colvar(folder / runner.COLVAR, sample_times(options))
 
     fit, target = np.array(pose.fit_positions_nm), np.array(pose.dbc_positions_nm)
     # The least-norm weights that put the site's centre at the origin of the pose.
@@ -191,7 +191,7 @@ def test_the_dbc_is_that_of_colvars(engine, inputs, complex_in_vacuum, tmp_path)
     options = dynamics(inputs, 20000, **{"tau-t": "50", "comm-mode": "none"})
     options |= {"colvars-active": "yes", "colvars-configfile": "dbc.colvars"}
     folder = simulate(engine, tmp_path / "run", options, top, gro, files)
-    plumed = read_colvar(folder / runner.COLVAR, sample_times(inputs))["dbc"]
+    plumed = read_colvar(folder / runner.COLVAR, sample_times(options))["dbc"]
     (trajectory,) = folder.glob("*.colvars.traj")
     steps, colvars = np.loadtxt(trajectory).T
     raws = np.array([raw[[*pose.fit_atoms, *copies[0]]] for raw, *_ in read_frames(engine, folder)])
@@ -293,7 +293,7 @@ def test_the_lone_ligands_walls_with_symmetry(engine, inputs, complex_in_vacuum,
     )
     options = dynamics(inputs, 20000) | inputs.protocol.layers["lone"]
     folder = simulate(engine, tmp_path / "run", options, tagged.files["lone.top"], gro, files)
-    plumed = read_colvar(folder / runner.COLVAR, sample_times(inputs))
+    plumed = read_colvar(folder / runner.COLVAR, sample_times(options))
 
     rings = np.array(
         [nearest_copy(w[:8], origin, box) - origin for _, w, box in read_frames(engine, folder)]
