@@ -86,15 +86,15 @@ def test_copies_fall_into_tiers_and_an_intruder_is_seen(inputs):
     assert np.flatnonzero(found).tolist() == [50, 51, 52]
 
 
-def bulk_survey(inputs, rng):
-    """Ligands in any orientation and either leaflet, 1 ± 0.2 nm from a wandering midplane."""
+def bulk_survey(inputs, rng, spread=0.2):
+    """Ligands in any orientation and either leaflet, 1 nm ± `spread` from a wandering midplane."""
     tagged, request = inputs.bulk[1]
     frames, copies = repeated(tagged.system.structure.frame), request.bilayer.copies
     shape = frames.positions[0, copies[0]] - frames.positions[0, copies[0]].mean(axis=0)
     turns = Rotation.random(COUNT * len(copies), rng=rng).as_matrix().reshape(COUNT, -1, 3, 3)
     centres = rng.uniform(0, 3, (COUNT, len(copies), 1, 3))
     size = centres.shape[:3]
-    centres[..., 2] = 3.5 + rng.choice([-1, 1], size) * rng.normal(1, 0.2, size)
+    centres[..., 2] = 3.5 + rng.choice([-1, 1], size) * rng.normal(1, spread, size)
     frames.positions[:, copies] = shape @ turns + centres
     frames.positions[..., 2] += rng.uniform(0, 7, (COUNT, 1))
     frames.positions[..., 2] %= 7
@@ -127,6 +127,13 @@ def test_leaflets_are_pooled_only_if_flips_explain_their_difference(
     bilayer = replace(bilayer, copies=copies, ligand_can_flip=can_flip)
     census = take_census(choose_bulk_walls(request, frames), frames, bilayer, 300)
     assert (census.copies.mean(), census.lipids.mean()) == (seen, seen + 19)
+
+
+def test_a_slab_above_the_narrowest_follows_the_spread_of_the_heights(inputs):
+    frames, request = bulk_survey(inputs, np.random.default_rng(5), spread=0.3)
+    error = 0.45 * 1.17 / np.sqrt(COUNT * 12)  # of a σ from the median absolute deviation
+    walls = choose_bulk_walls(request, frames)
+    assert walls.z_wall_nm == pytest.approx(0.45, abs=3 * error + 0.005)  # it is rounded
 
 
 def test_a_bulk_window_starts_inside_its_walls_with_no_atom_lost(inputs):
