@@ -1,0 +1,64 @@
+"""Independent campaigns of κ(0) for the μ-opioid site, today and at the first release."""
+
+import shutil
+from dataclasses import dataclass
+from pathlib import Path
+
+from helpers import shared_data
+from releases import TODAY, at_commit
+
+RELEASE = "6fb09be"
+CAMPAIGNS, RELEASED_REPEATS = 4, 6
+TARGET_KCAL_MOL = 0.5
+# With no other cholesterol, so that both ask the same question of one site and one bilayer.
+AT_TRACE = ("--site-fraction", 0, "--fractions", 0)
+TODAYS_KEYS = {
+    "sampling.target_error": f"{TARGET_KCAL_MOL} kcal/mol",
+    "sampling.equilibration": "1 ns",
+    "sampling.survey": "2 ns",
+    "sampling.bulk_survey": "1 ns",
+}
+# One replica, with windows as long as that release's pilots.
+_RELEASED_KEYS = {
+    "replicas": 1,
+    "sampling.equilibration": "0.4 ns",
+    "sampling.survey": "0.4 ns",
+    "sampling.window": "200 ps",
+}
+
+
+@dataclass(frozen=True)
+class Repeat:
+    out: Path
+    results: dict
+    build_seconds: float
+
+
+def _arguments() -> tuple[object, ...]:
+    where = ("--chain", "A", "--residues", "65-347", "--ligand", "CLR 404", "--name", "mu-opioid")
+    return (shared_data("structures") / "5c1m.pdb", *where, *AT_TRACE)
+
+
+def todays(kept: Path, seed: int) -> Repeat:
+    folder, out = kept / f"opioid/build-{seed}", kept / f"opioid/today-{seed}"
+    seconds = TODAY.build(folder, *_arguments(), "--seed", seed)
+    results = TODAY.run(folder / "campaign.toml", out, TODAYS_KEYS, kept / "bulk-library")
+    return Repeat(out, results, seconds)
+
+
+def released_build(kept: Path) -> tuple[Path, float]:
+    """With today's lipid models, since y is comparable only within one force field."""
+    TODAY.build(source := kept / "opioid/build-1", *_arguments(), "--seed", 1)
+    (force_field := kept / "opioid/force-field").mkdir(exist_ok=True)
+    for name in ("martini3.itp", "molecules.itp"):
+        shutil.copy(source / "sites/mu-opioid" / name, force_field)
+    folder = kept / "opioid/build-released"
+    seconds = at_commit(RELEASE, kept).build(folder, *_arguments(), "--force-field", force_field)
+    return folder, seconds
+
+
+def released(kept: Path, seed: int) -> Repeat:
+    (folder, seconds), out = released_build(kept), kept / f"opioid/released-{seed}"
+    keys = _RELEASED_KEYS | {"seed": seed}
+    results = at_commit(RELEASE, kept).run(folder / "campaign.toml", out, keys, out)
+    return Repeat(out, results, seconds)
