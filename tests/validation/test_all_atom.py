@@ -7,9 +7,10 @@ import numpy as np
 import pytest
 
 import kappax
-from figures import plus_minus, record
+from figures import budget, effort, plus_minus, record
 from helpers import shared_data
 from kappax.store.samples import Store
+from models import cyclodextrin
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("engine")]
 
@@ -46,6 +47,23 @@ def test_the_octa_acid_binds_its_guest_as_in_sampl6(kept):
         "−6.71 ± 0.05 kcal/mol, within 3 errors",
         plus_minus(*found.values()),
         is_met=is_near and found["error"] < 2,
+    )
+
+
+def test_a_cyclodextrin_binds_its_guest_at_4_fs_as_others_found(kept, engine):
+    campaign = cyclodextrin.write_campaign(engine.gmx, kept / "cyclodextrin")
+    out, keys = campaign.with_name("out"), budget("KAPPAX_CYCLODEXTRIN_BUDGET")
+    results = kappax.run_campaign(campaign, out, overrides=keys)
+    store = Store.open(out)
+    assert {store.leg(leg.id)["mdp"]["dt"] for _, leg in store.plan().named_legs()} == {"0.004"}
+    value, error = results["sites"]["cavity"]["dG_standard_kcal_mol"].values()
+    off = abs(value - cyclodextrin.REFERENCE) / math.hypot(error, cyclodextrin.REFERENCE_ERROR)
+    record(
+        "cyclodextrin",
+        "ΔG° of [cyclopentanol in β-cyclodextrin](#all-atom), in two poses at 4 fs",
+        "−2.35 ± 0.28 kcal/mol, within 2 errors, ours being at most 0.5",
+        f"{plus_minus(value, error)}, from {effort(results)}",
+        is_met=off < 2 and error <= 0.5,
     )
 
 
