@@ -62,3 +62,8 @@ def released(kept: Path, seed: int) -> Repeat:
     keys = _RELEASED_KEYS | {"seed": seed}
     results = at_commit(RELEASE, kept).run(folder / "campaign.toml", out, keys, out)
     return Repeat(out, results, seconds)
+
+
+def first_window(out: Path, kind: str, lennard_jones: float = 0) -> Path:
+    """The folder of its first run, in the first replica of the "bulk" or the "site" leg."""
+    return next(out.glob(f"runs/{kind}-r1-*/*vdw{lennard_jones:.4f}/0-*[0-9]"))

@@ -52,6 +52,11 @@ def topology_of(window: Path) -> Path:
     )
 
 
+def options_of(window: Path) -> dict[str, str]:
+    lines = (window / "run.mdp").read_text().splitlines()
+    return dict(line.split(" = ", 1) for line in lines) | {"init-step": "0"}
+
+
 def recompiled(
     window: Path,
     changes: dict[str, str],
@@ -59,8 +64,7 @@ def recompiled(
     topology: Path | None = None,
     engine: Engine | None = None,
 ) -> Path:
-    lines = (window / "run.mdp").read_text().splitlines()
-    options = dict(line.split(" = ", 1) for line in lines) | {"init-step": "0"} | changes
+    options = options_of(window) | changes
     files = {
         p.name: p.read_text() for pattern in ("plumed.dat", "*.pdb") for p in window.glob(pattern)
     }

@@ -1,4 +1,4 @@
-"""β-cyclodextrin and cyclopentanol, from their authors' Amber files, in boxes as small as may be."""
+"""β-cyclodextrin and cyclopentanol, from their authors' Amber files, in small boxes."""
 
 import lzma
 import subprocess

@@ -1,0 +1,129 @@
+"""Other ways to take a cholesterol out of a bilayer, ranked by switching it out and back in.
+
+The work that such a cycle loses, times the time of one way, is about the time that windows along
+that path would need for an error of 1 RT.
+"""
+
+import json
+import re
+import shutil
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+import opioid
+from helpers import RT
+from kappax.engine import runner
+from kappax.engine.installation import cached_engine
+from kappax.simulation.runs import RunInputs, compile_run
+from windows import options_of, topology_of
+
+CYCLES, ONE_WAY_PS = 16, 240
+_SHRUNK = 0.6  # of a bead's diameter
+_PRESET = (0, 0.2, 0.4, 0.55, 0.675, 0.75, 0.8, 0.85, 0.9, 1)
+# The repulsion is linear in λ, so these let the diameter fall at an even pace.
+_EVEN_SHRINKING = tuple((1 - np.linspace(1, _SHRUNK, 13) ** 12) / (1 - _SHRUNK**12))
+_WHOLE, _SMALL, _GONE = "w", "s", "-"
+
+
+@dataclass(frozen=True)
+class Step:
+    """A shape has one letter for each bead, from the head to the tail."""
+
+    before: str
+    after: str
+    lambdas: tuple[float, ...]
+    share: float  # of the time
+
+
+def _in_turn(*shapes: str) -> list[Step]:
+    shapes = (9 * _WHOLE, *shapes, 9 * _GONE)
+    return [
+        Step(a, b, _PRESET, 1 / (len(shapes) - 1)) for a, b in zip(shapes, shapes[1:], strict=False)
+    ]
+
+
+PATHS = {
+    "fading, as in the preset": _in_turn(),
+    "shrinking, then fading": [
+        Step(9 * _WHOLE, 9 * _SMALL, _EVEN_SHRINKING, 2 / 3),
+        Step(9 * _SMALL, 9 * _GONE, _PRESET, 1 / 3),
+    ],
+    "from the tail to the head": _in_turn("wwwwwww--", "www-ww---"),
+}
+
+
+def _perturbed(topology: str, step: Step) -> str:
+    """Each bead type gets a small form, and all share one that feels nothing."""
+    types = re.search(r"\[ atomtypes \]\n(.*?)\n\n", topology, re.S)[1]
+    pairs = re.search(r"\[ nonbond_params \]\n(.*?)\n\n", topology, re.S)[1]
+    atoms = re.search(r"KAPPAX_TAGGED 1\n\n\[ atoms \]\n(.*?)\n\n", topology, re.S)
+    new_types = [f"small{line}" for line in types.splitlines()] + ["gone 72 0 A 0 0"]
+    new_pairs = {
+        f"small{one} {other} 1 {float(sigma) * _SHRUNK} {epsilon}"
+        for first, second, _, sigma, epsilon in map(str.split, pairs.splitlines())
+        for one, other in ((first, second), (second, first))
+    }
+    lines = []
+    for line, *letters in zip(atoms[1].splitlines(), step.before, step.after, strict=True):
+        number, own, *rest, charge, mass = line.split()
+        a, b = ({_WHOLE: own, _SMALL: f"small{own}", _GONE: "gone"}[x] for x in letters)
+        lines.append(" ".join([number, a, *rest, charge, mass, b, charge, mass]))
+    text = topology[: atoms.start(1)] + "\n".join(lines) + topology[atoms.end(1) :]
+    text = text.replace(types, "\n".join([types, *new_types]))
+    return text.replace(pairs, "\n".join([pairs, *sorted(new_pairs)]))
+
+
+def _work(window: Path, start: Path, folder: Path, step: Step, way: int, seed: int) -> float:
+    """In RT. The run goes on from the one in `start`."""
+    usual = options_of(window)
+    steps, lambdas = round(step.share * ONE_WAY_PS / float(usual["dt"])), step.lambdas[::way]
+    options = {k: v for k, v in usual.items() if not re.search("^couple-|lambda", k)} | {
+        "fep-lambdas": " ".join(f"{value:.8f}" for value in lambdas),
+        "calc-lambda-neighbors": "0",
+        "init-lambda": "0",
+        "delta-lambda": f"{1 / steps:.12f}",
+        "nsteps": str(steps),
+        "nstcalcenergy": "5",
+        "nstdhdl": "5",
+        "ld-seed": str(seed),
+    }
+    (topology := folder.with_suffix(".top")).write_text(
+        _perturbed(topology_of(window).read_text(), step)
+    )
+    walls = {runner.PLUMED_INPUT: (window / runner.PLUMED_INPUT).read_text()}
+    inputs = RunInputs(options, topology, start / runner.FINAL_STRUCTURE, walls)
+    compile_run(cached_engine(), folder, inputs)
+    runner.mdrun(cached_engine(), folder)
+    slopes = np.loadtxt(folder / runner.DHDL, comments=("#", "@"))[:, 1]
+    path = np.interp(np.linspace(0, 1, len(slopes)), np.linspace(0, 1, len(lambdas)), lambdas)
+    return float(np.trapezoid(slopes, path)) / RT
+
+
+def works_of(window: Path, steps: list[Step], folder: Path) -> np.ndarray:
+    """By cycle, way and step."""
+    if not (record := folder.with_suffix(".json")).exists():
+        shutil.rmtree(folder, ignore_errors=True)
+        folder.mkdir(parents=True)
+        works, start = np.zeros((CYCLES, 2, len(steps))), window
+        there_and_back = [(way, i) for way in (1, -1) for i in range(len(steps))[::way]]
+        for seed, (way, index) in enumerate(CYCLES * there_and_back):
+            work = _work(window, start, run := folder / str(seed), steps[index], way, seed)
+            works[seed // len(there_and_back), int(way < 0), index], start = work, run
+        record.write_text(json.dumps(works.tolist()))
+    return np.array(json.loads(record.read_text()))
+
+
+def measure(kept: Path) -> Iterator[str]:
+    window = opioid.first_window(opioid.todays(kept, 1).out, "bulk")
+    for number, (name, steps) in enumerate(PATHS.items()):
+        works = works_of(window, steps, kept / f"paths/{number}")
+        needs = works.sum(axis=(1, 2)) * ONE_WAY_PS / 1000
+        by_step = works.sum(axis=1).mean(axis=0).clip(0) * [s.share * ONE_WAY_PS for s in steps]
+        yield (
+            f"{name}: {needs.mean():.1f} ± {needs.std(ddof=1) / CYCLES**0.5:.1f} ns for 1 RT, or "
+            f"{np.sqrt(by_step).sum() ** 2 / 1000:.1f} with the best shares of the time; "
+            f"ΔG = {(works[:, 0] - works[:, 1]).sum(axis=1).mean() / 2:.1f} RT"
+        )
