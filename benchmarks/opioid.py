@@ -1,13 +1,19 @@
 """Independent campaigns of κ(0) for the μ-opioid site, today and at the first release."""
 
+import math
 import shutil
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 from helpers import shared_data
+from kappax.scheduling.clusters.local import usable_cores
 from releases import TODAY, at_commit
 
 RELEASE = "6fb09be"
+LIBRARY = "bulk-library"  # of its own, so that nothing is taken from the campaigns of the user
 CAMPAIGNS, RELEASED_REPEATS = 4, 6
 TARGET_KCAL_MOL = 0.5
 # With no other cholesterol, so that both ask the same question of one site and one bilayer.
@@ -39,16 +45,20 @@ def _arguments() -> tuple[object, ...]:
     return (shared_data("structures") / "5c1m.pdb", *where, *AT_TRACE)
 
 
+def todays_build(kept: Path, seed: int) -> tuple[Path, float]:
+    folder = kept / f"opioid/build-{seed}"
+    return folder, TODAY.build(folder, *_arguments(), "--seed", seed)
+
+
 def todays(kept: Path, seed: int) -> Repeat:
-    folder, out = kept / f"opioid/build-{seed}", kept / f"opioid/today-{seed}"
-    seconds = TODAY.build(folder, *_arguments(), "--seed", seed)
-    results = TODAY.run(folder / "campaign.toml", out, TODAYS_KEYS, kept / "bulk-library")
+    (folder, seconds), out = todays_build(kept, seed), kept / f"opioid/today-{seed}"
+    results = TODAY.run(folder / "campaign.toml", out, TODAYS_KEYS, kept / LIBRARY)
     return Repeat(out, results, seconds)
 
 
 def released_build(kept: Path) -> tuple[Path, float]:
     """With today's lipid models, since y is comparable only within one force field."""
-    TODAY.build(source := kept / "opioid/build-1", *_arguments(), "--seed", 1)
+    source, _ = todays_build(kept, 1)
     (force_field := kept / "opioid/force-field").mkdir(exist_ok=True)
     for name in ("martini3.itp", "molecules.itp"):
         shutil.copy(source / "sites/mu-opioid" / name, force_field)
@@ -67,3 +77,26 @@ def released(kept: Path, seed: int) -> Repeat:
 def first_window(out: Path, kind: str, lennard_jones: float = 0) -> Path:
     """The folder of its first run, in the first replica of the "bulk" or the "site" leg."""
     return next(out.glob(f"runs/{kind}-r1-*/*vdw{lennard_jones:.4f}/0-*[0-9]"))
+
+
+def _on_all_cores(repeat: Callable[[Path, int], Repeat], kept: Path, count: int) -> list[Repeat]:
+    with ThreadPoolExecutor(usable_cores()) as pool:
+        return list(pool.map(partial(repeat, kept), range(1, count + 1)))
+
+
+def all_todays(kept: Path) -> list[Repeat]:
+    for seed in range(1, CAMPAIGNS + 1):  # in turn, since each is timed
+        todays_build(kept, seed)
+    return _on_all_cores(todays, kept, CAMPAIGNS)
+
+
+def all_released(kept: Path) -> list[Repeat]:
+    released_build(kept)
+    return _on_all_cores(released, kept, RELEASED_REPEATS)
+
+
+def ln_kappa(repeat: Repeat) -> tuple[float, float]:
+    """At trace, with its error."""
+    (site,) = repeat.results["sites"].values()
+    value, error = site["log10_kappa_trace"].values()
+    return math.log(10) * value, math.log(10) * error

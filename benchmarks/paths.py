@@ -9,6 +9,7 @@ import re
 import shutil
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -40,9 +41,7 @@ class Step:
 
 def _in_turn(*shapes: str) -> list[Step]:
     shapes = (9 * _WHOLE, *shapes, 9 * _GONE)
-    return [
-        Step(a, b, _PRESET, 1 / (len(shapes) - 1)) for a, b in zip(shapes, shapes[1:], strict=False)
-    ]
+    return [Step(*pair, _PRESET, 1 / (len(shapes) - 1)) for pair in pairwise(shapes)]
 
 
 PATHS = {

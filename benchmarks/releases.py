@@ -54,6 +54,6 @@ TODAY = Release(ROOT, {})
 def at_commit(commit: str, kept: Path) -> Release:
     if not (source := kept / f"source-{commit}").exists():
         subprocess.run(["git", "clone", "--quiet", "--no-checkout", ROOT, source], check=True)
-    subprocess.run(["git", "-C", source, "checkout", "--quiet", commit], check=True)
+        subprocess.run(["git", "-C", source, "checkout", "--quiet", commit], check=True)
     engine = cached_engine()
     return Release(source, {"KAPPAX_GMX": engine.gmx, "PLUMED_KERNEL": engine.plumed_kernel})

@@ -37,10 +37,11 @@ def martini(kept: Path, kind: str) -> Path:
     return next(out.glob(f"runs/{leg.id}/*vdw1.0000/0-*"))
 
 
-def all_atom(kept: Path) -> Path:
-    keys = _ENDS | {"sampling.charge_lambdas": [0, 1]}
-    kappax.run_campaign(ROOT / "tests/validation/charmm36.toml", kept / "charmm", overrides=keys)
-    return next(kept.glob("charmm/runs/bulk-r1-*/coul1.000_vdw0.0000/0-30"))
+def all_atom(kept: Path, *, long_step: bool = False) -> Path:
+    keys = _ENDS | {"sampling.charge_lambdas": [0, 1], "sampling.long_step": long_step}
+    out = kept / f"charmm{'-long-step' * long_step}"
+    kappax.run_campaign(ROOT / "tests/validation/charmm36.toml", out, overrides=keys)
+    return next(out.glob("runs/bulk-r1-*/coul1.000_vdw0.0000/0-30"))
 
 
 def topology_of(window: Path) -> Path:

@@ -3,6 +3,8 @@
 import json
 import os
 
+import numpy as np
+
 from helpers import ROOT
 from kappax.engine.discovery import find_engine
 
@@ -31,3 +33,11 @@ def budget(variable):
 def effort(results):
     spent = results["precision"]["stopped_by"] == "budget"
     return f"{results['cost']['window_ns']:.0f} ns of windows" + ", ended by a budget" * spent
+
+
+def ln_kappa_at(site, x):
+    """With its error, from the site's results."""
+    fractions, kappas, errors = (
+        [point[key] for point in site["curve"]] for key in ("x", "kappa", "ln_kappa_error")
+    )
+    return np.interp(x, fractions, np.log(kappas)), np.interp(x, fractions, errors)

@@ -2,11 +2,10 @@
 
 import math
 
-import numpy as np
 import pytest
 
 import kappax
-from figures import budget, effort, plus_minus, record
+from figures import budget, effort, ln_kappa_at, plus_minus, record
 from models import charged_lipids
 from models.charged_lipids import COPIES, LIPIDS, PAIR
 
@@ -25,11 +24,7 @@ def test_the_predicted_odds_of_a_charged_lipid_are_the_counted_ones(engine, kept
     keys = {"sampling.target_error": "0.28 kcal/mol", "sampling.survey": "2 ns"}
     keys |= budget("KAPPAX_CHARGED_BUDGET")
     results = kappax.run_campaign(campaign, folder / "out", overrides=keys)
-    curve = results["sites"]["neighbour"]["curve"]
-    x, kappa, errors = ([point[k] for point in curve] for k in ("x", "kappa", "ln_kappa_error"))
-    ln_kappa, error = (
-        np.interp((COPIES - 1) / (LIPIDS - 1), x, y) for y in (np.log(kappa), errors)
-    )
+    ln_kappa, error = ln_kappa_at(results["sites"]["neighbour"], (COPIES - 1) / (LIPIDS - 1))
     predicted, combined = ln_kappa + math.log(COPIES / LIPIDS), math.hypot(error, counted[1])
     record(
         "charged-lipid-counting",

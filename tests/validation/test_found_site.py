@@ -3,11 +3,10 @@
 import math
 import re
 
-import numpy as np
 import pytest
 
 import kappax
-from figures import budget, effort, plus_minus, record
+from figures import budget, effort, ln_kappa_at, plus_minus, record
 from kappax.demo.campaign import write_demo
 from kappax.demo.receptor import SEQUENCE
 
@@ -41,11 +40,8 @@ def test_the_planted_site_is_found_and_its_count_is_on_the_curve(engine, kept):
     assert nearest[:4].count("X") >= 2
     results = kappax.run_campaign(campaign, folder / "out", overrides=budget("KAPPAX_FOUND_BUDGET"))
     (site,) = results["sites"].values()
-    x, kappa, errors = (
-        [point[k] for point in site["curve"]] for k in ("x", "kappa", "ln_kappa_error")
-    )
     free = site["systems"][0]["x"]
-    ln_kappa, error = (np.interp(free, x, y) for y in (np.log(kappa), errors))
+    ln_kappa, error = ln_kappa_at(site, free)
     predicted = ln_kappa + math.log(free), math.hypot(error, site["systems"][0]["x_error"] / free)
     share, spread = best["occupancy"].values()
     counted = math.log(share / (1 - share)), spread / share / (1 - share)

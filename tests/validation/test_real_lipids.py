@@ -2,11 +2,10 @@
 
 import math
 
-import numpy as np
 import pytest
 
 import kappax
-from figures import budget, effort, plus_minus, record
+from figures import budget, effort, ln_kappa_at, plus_minus, record
 from models import sterols
 from models.sterols import PAIR
 
@@ -31,9 +30,7 @@ def plain_runs(engine, folder):
 
 def predicted_ln_odds(site, copies):
     """The receptor is one of its leaflet's cholesterols, and any of the others may bind."""
-    x, seen = [point["x"] for point in site["curve"]], (copies - 1) / (sterols.LIPIDS - 1)
-    ln_kappa = np.interp(seen, x, np.log([point["kappa"] for point in site["curve"]]))
-    error = np.interp(seen, x, [point["ln_kappa_error"] for point in site["curve"]])
+    ln_kappa, error = ln_kappa_at(site, (copies - 1) / (sterols.LIPIDS - 1))
     return ln_kappa + math.log((copies - 1) / sterols.LIPIDS), error
 
 

@@ -15,7 +15,6 @@ from kappax.files import write_atomically
 from kappax.planning.schedule import missing_segments
 from kappax.planning.survey import Survey
 from kappax.planning.workspace import SYSTEMS
-from kappax.progress import log
 from kappax.restraints.exclusion import Tiers
 from kappax.restraints.plumed import Files
 from kappax.simulation.runs import RunInputs, alone_in, run_once
@@ -74,9 +73,9 @@ class Stage:
     def _shuffle_again(self) -> None:
         """Two lipids may have interlocked in their new places, which no other seed would mend."""
         root, minimisation = self.survey.workspace.folder, Stage(self.survey, "minimise", None)
-        log.info("%s crashed, so its lipids are shuffled anew.", self.folder)
         (root / minimisation.folder / FINISHED).unlink(missing_ok=True)
         run_once(root, minimisation.folder, minimisation._inputs)
+        require_no_overlap(root / minimisation.folder / runner.LOG)
 
     def _holding_files(self) -> Files:
         held, space = self.survey.held, self.survey.workspace
