@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
+from figures import budget
 from helpers import shared_data
 from kappax.scheduling.clusters.local import usable_cores
 from releases import TODAY, at_commit
@@ -23,7 +24,7 @@ TODAYS_KEYS = {
     "sampling.equilibration": "1 ns",
     "sampling.survey": "2 ns",
     "sampling.bulk_survey": "1 ns",
-}
+} | budget("KAPPAX_OPIOID_BUDGET")
 # One replica, with windows as long as that release's pilots.
 _RELEASED_KEYS = {
     "replicas": 1,

@@ -21,7 +21,7 @@ from kappax.engine.installation import cached_engine
 from kappax.simulation.runs import RunInputs, compile_run
 from windows import options_of, topology_of
 
-CYCLES, ONE_WAY_PS = 16, 240
+CYCLES, ONE_WAY_PS = 12, 240
 _SHRUNK = 0.6  # of a bead's diameter
 _PRESET = (0, 0.2, 0.4, 0.55, 0.675, 0.75, 0.8, 0.85, 0.9, 1)
 # The repulsion is linear in λ, so these let the diameter fall at an even pace.

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from helpers import ROOT
 from kappax.engine.installation import cached_engine
+from kappax.files import content_key
 
 _MAIN = "from kappax.cli.main import main; main()"
 
@@ -41,7 +42,8 @@ class Release:
         return float(record.read_text())
 
     def run(self, campaign: Path, out: Path, keys: dict[str, object], library: Path) -> dict:
-        if not (record := out.with_suffix(".json")).exists():
+        """Its results. Other keys, such as a larger budget, make it go on."""
+        if not (record := out.with_suffix(f".{content_key(keys)}.json")).exists():
             settings = [word for key in keys for word in ("--set", f"{key}={keys[key]}")]
             arguments = ("run", campaign, "--out", out, "--cores", 1, *settings)
             record.write_text(self._call(*arguments, KAPPAX_BULK_LIBRARY=str(library)))
