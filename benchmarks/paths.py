@@ -1,4 +1,4 @@
-"""Other ways to take a cholesterol out of a bilayer, ranked by switching it out and back in.
+"""Other ways to take a cholesterol out of its site, ranked by switching it out and back in.
 
 The work that such a cycle loses, times the time of one way, is about the time that windows along
 that path would need for an error of 1 RT.
@@ -19,7 +19,7 @@ from helpers import RT
 from kappax.engine import runner
 from kappax.engine.installation import cached_engine
 from kappax.simulation.runs import RunInputs, compile_run
-from windows import options_of, topology_of
+from windows import options_of, plumed_files_of, topology_of
 
 CYCLES, ONE_WAY_PS = 12, 240
 _SHRUNK = 0.6  # of a bead's diameter
@@ -79,7 +79,7 @@ def _work(window: Path, start: Path, folder: Path, step: Step, way: int, seed: i
     """In RT. The run goes on from the one in `start`."""
     usual = options_of(window)
     steps, lambdas = round(step.share * ONE_WAY_PS / float(usual["dt"])), step.lambdas[::way]
-    options = {k: v for k, v in usual.items() if not re.search("^couple-|lambda", k)} | {
+    options = {k: v for k, v in usual.items() if not re.search("^couple-|lambda|compressed", k)} | {
         "fep-lambdas": " ".join(f"{value:.8f}" for value in lambdas),
         "calc-lambda-neighbors": "0",
         "init-lambda": "0",
@@ -92,7 +92,7 @@ def _work(window: Path, start: Path, folder: Path, step: Step, way: int, seed: i
     (topology := folder.with_suffix(".top")).write_text(
         _perturbed(topology_of(window).read_text(), step)
     )
-    walls = {runner.PLUMED_INPUT: (window / runner.PLUMED_INPUT).read_text()}
+    walls = plumed_files_of(window)
     inputs = RunInputs(options, topology, start / runner.FINAL_STRUCTURE, walls)
     compile_run(cached_engine(), folder, inputs)
     runner.mdrun(cached_engine(), folder)
@@ -116,7 +116,7 @@ def works_of(window: Path, steps: list[Step], folder: Path) -> np.ndarray:
 
 
 def measure(kept: Path) -> Iterator[str]:
-    window = opioid.first_window(opioid.todays(kept, 1).out, "bulk")
+    window = opioid.first_window(opioid.todays(kept, 1).out, "site")
     for number, (name, steps) in enumerate(PATHS.items()):
         works = works_of(window, steps, kept / f"paths/{number}")
         needs = works.sum(axis=(1, 2)) * ONE_WAY_PS / 1000

@@ -58,6 +58,10 @@ def options_of(window: Path) -> dict[str, str]:
     return dict(line.split(" = ", 1) for line in lines) | {"init-step": "0"}
 
 
+def plumed_files_of(window: Path) -> dict[str, str]:
+    return {p.name: p.read_text() for name in ("plumed.dat", "*.pdb") for p in window.glob(name)}
+
+
 def recompiled(
     window: Path,
     changes: dict[str, str],
@@ -66,9 +70,7 @@ def recompiled(
     engine: Engine | None = None,
 ) -> Path:
     options = options_of(window) | changes
-    files = {
-        p.name: p.read_text() for pattern in ("plumed.dat", "*.pdb") for p in window.glob(pattern)
-    }
+    files = plumed_files_of(window)
     inputs = RunInputs(options, topology or topology_of(window), window / "confout.gro", files)
     compile_run(engine or cached_engine(), folder, inputs)
     return folder
