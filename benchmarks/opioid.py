@@ -25,6 +25,7 @@ TODAYS_KEYS = {
     "sampling.survey": "2 ns",
     "sampling.bulk_survey": "1 ns",
 } | budget("KAPPAX_OPIOID_BUDGET")
+_BAROSTAT = "barostat.mdp"
 # One replica, with windows as long as that release's pilots.
 _RELEASED_KEYS = {
     "replicas": 1,
@@ -65,12 +66,13 @@ def released_build(kept: Path) -> tuple[Path, float]:
         shutil.copy(source / "sites/mu-opioid" / name, force_field)
     folder = kept / "opioid/build-released"
     seconds = at_commit(RELEASE, kept).build(folder, *_arguments(), "--force-field", force_field)
+    (folder / _BAROSTAT).write_text("nstpcouple = 8\n")  # today's GROMACS refuses its 10
     return folder, seconds
 
 
 def released(kept: Path, seed: int) -> Repeat:
     (folder, seconds), out = released_build(kept), kept / f"opioid/released-{seed}"
-    keys = _RELEASED_KEYS | {"seed": seed}
+    keys = _RELEASED_KEYS | {"seed": seed, "mdp": folder / _BAROSTAT}
     results = at_commit(RELEASE, kept).run(folder / "campaign.toml", out, keys, out)
     return Repeat(out, results, seconds)
 

@@ -54,6 +54,15 @@ PATHS = {
 }
 
 
+def _in_both_states(terms: str) -> str:
+    """grompp wants the bonded terms of perturbed beads written out twice."""
+    for section, atoms in (("bonds", 2), ("constraints", 2), ("angles", 3), ("dihedrals", 4)):
+        lines = re.search(rf"\[ {section} \]\n(.*?)\n\n", terms, re.S)[1]
+        twice = (" ".join([line, *line.split()[atoms + 1 :]]) for line in lines.splitlines())
+        terms = terms.replace(lines, "\n".join(twice), 1)
+    return terms
+
+
 def _perturbed(topology: str, step: Step) -> str:
     """Each bead type gets a small form, and all share one that feels nothing."""
     types = re.search(r"\[ atomtypes \]\n(.*?)\n\n", topology, re.S)[1]
@@ -70,7 +79,7 @@ def _perturbed(topology: str, step: Step) -> str:
         number, own, *rest, charge, mass = line.split()
         a, b = ({_WHOLE: own, _SMALL: f"small{own}", _GONE: "gone"}[x] for x in letters)
         lines.append(" ".join([number, a, *rest, charge, mass, b, charge, mass]))
-    text = topology[: atoms.start(1)] + "\n".join(lines) + topology[atoms.end(1) :]
+    text = topology[: atoms.start(1)] + "\n".join(lines) + _in_both_states(topology[atoms.end(1) :])
     text = text.replace(types, "\n".join([types, *new_types]))
     return text.replace(pairs, "\n".join([pairs, *sorted(new_pairs)]))
 

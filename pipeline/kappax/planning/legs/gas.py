@@ -46,10 +46,6 @@ class GasLeg(Leg):
         return self.space.samples_in(min(sampling.window, sampling.restraint_window))
 
     @property
-    def first_samples(self) -> int:
-        return self.samples  # κ does not depend on it, so no target would ever lengthen it
-
-    @property
     def discarded(self) -> int:
         return 0
 
