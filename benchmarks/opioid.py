@@ -72,7 +72,7 @@ def released_build(kept: Path) -> tuple[Path, float]:
 
 def released(kept: Path, seed: int) -> Repeat:
     (folder, seconds), out = released_build(kept), kept / f"opioid/released-{seed}"
-    keys = _RELEASED_KEYS | {"seed": seed, "mdp": folder / _BAROSTAT}
+    keys = _RELEASED_KEYS | {"seed": seed, "mdp": str(folder / _BAROSTAT)}
     results = at_commit(RELEASE, kept).run(folder / "campaign.toml", out, keys, out)
     return Repeat(out, results, seconds)
 

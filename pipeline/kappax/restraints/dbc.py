@@ -37,7 +37,7 @@ def joined(frames: Frames, paths: Sequence[Sequence[int]]) -> Floats:
 def beside(frames: Frames, atoms: Indices, anchor: int) -> Floats:
     """Each atom in its image nearest to the anchor."""
     origin = frames.at([anchor]).reshape(len(frames), *[1] * atoms.ndim, 3)
-    return origin + frames.nearest_image(frames.at(atoms) - origin)
+    return origin + frames.shortest_image(frames.at(atoms) - origin)
 
 
 class Pose(Record):
@@ -123,5 +123,5 @@ class Pose(Record):
         reference = np.array(self.fit_positions_nm)
         centre = fit.mean(axis=1) - best_rotations(fit, reference) @ reference.mean(axis=0)
         vectors = frames.whole(copies[:, self.dbc_atoms]).mean(axis=2) - centre[:, None]
-        distances: Floats = np.linalg.norm(frames.nearest_image(vectors), axis=-1)
+        distances: Floats = np.linalg.norm(frames.shortest_image(vectors), axis=-1)
         return distances

@@ -2,10 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
 from kappax.units import Floats, Indices
+
+
+def _neighbouring_cells(reach: int) -> Floats:
+    return np.array([cell for cell in product(range(-reach, reach + 1), repeat=3) if any(cell)])
 
 
 @dataclass(frozen=True)
@@ -39,11 +44,21 @@ class Frames:
 
     @property
     def half_width(self) -> float:
-        """Up to this length, a vector's nearest image is beyond doubt in every frame."""
-        return float(np.diagonal(self.boxes, axis1=1, axis2=2).min() / 2)
+        """Up to this length, a vector is its own shortest image in every frame."""
+        return float(np.linalg.norm(_neighbouring_cells(2) @ self.boxes, axis=-1).min() / 2)
+
+    def shortest_image(self, vectors: Floats) -> Floats:
+        """In a slanted box, such as a dodecahedron, that can lie outside the brick."""
+        best = in_brick = self.nearest_image(vectors)
+        if np.tril(self.boxes, -1).any():
+            for cell in _neighbouring_cells(1):
+                shift = (cell @ self.boxes).reshape(len(self), *[1] * (vectors.ndim - 2), 3)
+                other = in_brick + shift
+                best = np.where(((other**2 - best**2).sum(axis=-1) < 0)[..., None], other, best)
+        return best
 
     def nearest_image(self, vectors: Floats) -> Floats:
-        """For vectors whose first axis is the frame."""
+        """The one within the box's brick, for vectors whose first axis is the frame."""
         for axis in (2, 1, 0):
             edge = self.boxes[:, axis].reshape(len(self), *[1] * (vectors.ndim - 2), 3)
             vectors = vectors - np.round(vectors[..., [axis]] / edge[..., [axis]]) * edge
