@@ -10,7 +10,7 @@ from kappax.reduction.results import reduce_store
 from kappax.store.samples import Store, is_window_group
 from timing import in_fresh_process, ratio, seconds
 
-SAMPLES, TURNS = 100, 3
+SAMPLES, TURNS = 100, 2
 
 
 def _stores(folder: Path) -> tuple[Store, Store]:

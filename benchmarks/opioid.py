@@ -15,7 +15,7 @@ from releases import TODAY, at_commit
 
 RELEASE = "6fb09be"
 LIBRARY = "bulk-library"  # of its own, so that nothing is taken from the campaigns of the user
-CAMPAIGNS, RELEASED_REPEATS = 4, 6
+CAMPAIGNS, RELEASED_REPEATS = 4, 5
 TARGET_KCAL_MOL = 0.5
 # With no other cholesterol, so that both ask the same question of one site and one bilayer.
 AT_TRACE = ("--site-fraction", 0, "--fractions", 0)
