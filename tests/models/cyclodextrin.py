@@ -40,7 +40,6 @@ dbc_atoms = "name C* O*"
 dbc_wall = "3 A"
 
 [sampling]
-long_step = true
 equilibration = "50 ps"
 survey = "150 ps"
 bulk_survey = "10 ps"

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from helpers import shared_data
+from kappax.campaign.loading import load_campaign
 from kappax.planning.inputs import load_inputs
 from kappax.systems.masses import for_longer_step
 from kappax.systems.topology import read_topology
@@ -50,3 +51,11 @@ def test_the_long_step_yields_to_settings_that_rule_it_out(campaign, mdp, keys, 
     warnings = [warning for warning in inputs.warnings if "time step" in warning]
     assert [reason in warning for warning in warnings] == [True] * bool(reason)
     assert ("639.2" in inputs.systems[0].files["topol.top"]) == (step == 0.04)
+
+
+@pytest.mark.parametrize("preset", ["amber", "charmm36"])
+def test_an_all_atom_folder_keeps_the_step_that_it_began_with(campaign, preset):
+    steps = [
+        load_campaign(campaign, {"preset": preset}, n)[0].sampling.long_step for n in (1, 3, 4)
+    ]
+    assert steps == [False, False, True]
