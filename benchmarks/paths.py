@@ -4,7 +4,6 @@ The work that such a cycle loses, times the time of one way, is about the time t
 that path would need for an error of 1 RT.
 """
 
-import json
 import re
 import shutil
 from collections.abc import Iterator
@@ -18,6 +17,7 @@ import opioid
 from helpers import RT
 from kappax.engine import runner
 from kappax.engine.installation import cached_engine
+from kappax.errors import SimulationError
 from kappax.simulation.runs import RunInputs, compile_run
 from windows import options_of, plumed_files_of, topology_of
 
@@ -103,25 +103,28 @@ def _work(window: Path, start: Path, folder: Path, step: Step, way: int, seed: i
     )
     walls = plumed_files_of(window)
     inputs = RunInputs(options, topology, start / runner.FINAL_STRUCTURE, walls)
-    compile_run(cached_engine(), folder, inputs)
-    runner.mdrun(cached_engine(), folder)
+    if not (folder / runner.FINAL_STRUCTURE).exists():
+        shutil.rmtree(folder, ignore_errors=True)
+        compile_run(cached_engine(), folder, inputs)
+        runner.mdrun(cached_engine(), folder)
     slopes = np.loadtxt(folder / runner.DHDL, comments=("#", "@"))[:, 1]
     path = np.interp(np.linspace(0, 1, len(slopes)), np.linspace(0, 1, len(lambdas)), lambdas)
     return float(np.trapezoid(slopes, path)) / RT
 
 
 def works_of(window: Path, steps: list[Step], folder: Path) -> np.ndarray:
-    """By cycle, way and step."""
-    if not (record := folder.with_suffix(".json")).exists():
-        shutil.rmtree(folder, ignore_errors=True)
-        folder.mkdir(parents=True)
-        works, start = np.zeros((CYCLES, 2, len(steps))), window
-        there_and_back = [(way, i) for way in (1, -1) for i in range(len(steps))[::way]]
-        for seed, (way, index) in enumerate(CYCLES * there_and_back):
-            work = _work(window, start, run := folder / str(seed), steps[index], way, seed)
-            works[seed // len(there_and_back), int(way < 0), index], start = work, run
-        record.write_text(json.dumps(works.tolist()))
-    return np.array(json.loads(record.read_text()))
+    """By cycle, way and step. A crash ends them early."""
+    folder.mkdir(parents=True, exist_ok=True)
+    works, start = np.zeros((CYCLES, 2, len(steps))), window
+    there_and_back = [(way, i) for way in (1, -1) for i in range(len(steps))[::way]]
+    for seed, (way, index) in enumerate(CYCLES * there_and_back):
+        cycle, run = seed // len(there_and_back), folder / str(seed)
+        try:
+            works[cycle, int(way < 0), index] = _work(window, start, run, steps[index], way, seed)
+        except SimulationError:
+            return works[:cycle]
+        start = run
+    return works
 
 
 def measure(kept: Path) -> Iterator[str]:
@@ -131,7 +134,8 @@ def measure(kept: Path) -> Iterator[str]:
         needs = works.sum(axis=(1, 2)) * ONE_WAY_PS / 1000
         by_step = works.sum(axis=1).mean(axis=0).clip(0) * [s.share * ONE_WAY_PS for s in steps]
         yield (
-            f"{name}: {needs.mean():.1f} ± {needs.std(ddof=1) / CYCLES**0.5:.1f} ns for 1 RT, or "
+            f"{name}: {needs.mean():.1f} ± {needs.std(ddof=1) / len(works) ** 0.5:.1f} ns for 1 RT, or "
             f"{np.sqrt(by_step).sum() ** 2 / 1000:.1f} with the best shares of the time; "
-            f"ΔG = {(works[:, 0] - works[:, 1]).sum(axis=1).mean() / 2:.1f} RT"
+            f"ΔG = {(works[:, 0] - works[:, 1]).sum(axis=1).mean() / 2:.1f} RT; "
+            f"{len(works)} of {CYCLES} cycles ran without a crash"
         )
