@@ -12,6 +12,7 @@ from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
+from scipy.stats import sem
 
 import opioid
 from helpers import RT
@@ -134,7 +135,7 @@ def measure(kept: Path) -> Iterator[str]:
         needs = works.sum(axis=(1, 2)) * ONE_WAY_PS / 1000
         by_step = works.sum(axis=1).mean(axis=0).clip(0) * [s.share * ONE_WAY_PS for s in steps]
         yield (
-            f"{name}: {needs.mean():.1f} ± {needs.std(ddof=1) / len(works) ** 0.5:.1f} ns for 1 RT, or "
+            f"{name}: {needs.mean():.1f} ± {sem(needs):.1f} ns for 1 RT, or "
             f"{np.sqrt(by_step).sum() ** 2 / 1000:.1f} with the best shares of the time; "
             f"ΔG = {(works[:, 0] - works[:, 1]).sum(axis=1).mean() / 2:.1f} RT; "
             f"{len(works)} of {CYCLES} cycles ran without a crash"
