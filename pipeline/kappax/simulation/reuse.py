@@ -2,6 +2,7 @@
 
 import shutil
 import uuid
+from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -69,8 +70,11 @@ def reuse(legs: list[Leg], others: list[Store]) -> None:
                 "seed, engine, mdp, walls, equilibration, survey and interval must be the same.",
                 other.path,
             )
+        taken: Counter[str] = Counter()
         for leg in shared:
             if not _fits(leg, leg.space.store, other):
                 log.warning("%s of %s has other walls, and is not reused.", leg.id, other.path)
             elif count := _take(leg, other):
-                log.info("Took %d windows of %s from %s.", count, leg.label, other.path)
+                taken[leg.label] += count
+        for label, count in taken.items():
+            log.info("Took %d windows of %s from %s.", count, label, other.path)
