@@ -10,7 +10,7 @@ import numpy as np
 from kappax.engine import runner
 from kappax.engine.mdp_rules import Options
 from kappax.engine.outputs import require_no_overlap
-from kappax.errors import SimulationError
+from kappax.errors import InputError, SimulationError
 from kappax.files import write_atomically
 from kappax.planning.schedule import missing_segments
 from kappax.planning.survey import Survey
@@ -58,24 +58,26 @@ class Stage:
         return (f"{SYSTEMS}/{self.survey.system}", *([self.before] if self.before else []))
 
     def run(self) -> None:
-        root = self.survey.workspace.folder
-        if self.kind == "settle":
-            require_no_overlap(root / f"{self.before}" / runner.LOG)
-        with alone_in(root / self.survey.folder):
+        with alone_in(self.survey.workspace.folder / self.survey.folder):
             try:
-                run_once(root, self.folder, self._inputs)
-            except SimulationError:
+                self._attempt()
+            except (InputError, SimulationError):
                 if not (self.kind == "settle" and self.survey.is_shuffled):
                     raise
                 self._shuffle_again()
-                run_once(root, self.folder, self._inputs)
+                self._attempt()
+
+    def _attempt(self) -> None:
+        root = self.survey.workspace.folder
+        if self.kind == "settle":
+            require_no_overlap(root / f"{self.before}" / runner.LOG)
+        run_once(root, self.folder, self._inputs)
 
     def _shuffle_again(self) -> None:
         """Two lipids may have interlocked in their new places, which no other seed would mend."""
         root, minimisation = self.survey.workspace.folder, Stage(self.survey, "minimise", None)
         (root / minimisation.folder / FINISHED).unlink(missing_ok=True)
-        run_once(root, minimisation.folder, minimisation._inputs)
-        require_no_overlap(root / minimisation.folder / runner.LOG)
+        minimisation._attempt()
 
     def _holding_files(self) -> Files:
         held, space = self.survey.held, self.survey.workspace
