@@ -17,9 +17,10 @@ ANGLES = {
 
 @pytest.mark.parametrize("shape", ANGLES)
 def test_the_shortest_image_is_found_up_to_half_the_distance_between_images(shape):
-    cell = np.array([3.0, 3.0, 3.0, *ANGLES[shape]])
-    vectors = np.random.default_rng(1).uniform(-6, 6, (1, 2000, 3))
-    frame = Frames(vectors, triclinic_vectors(cell, np.float64)[None], np.zeros(1))
-    assert frame.half_width == pytest.approx(1.5, abs=1e-4)
-    expected = minimize_vectors(vectors[0], cell)
-    assert frame.shortest_image(vectors)[0] == pytest.approx(expected, abs=1e-5)
+    cells = [np.array([edge, edge, edge, *ANGLES[shape]]) for edge in (3.4, 3.0)]
+    vectors = np.random.default_rng(1).uniform(-6, 6, (2, 1000, 3))
+    boxes = np.array([triclinic_vectors(cell, np.float64) for cell in cells])
+    frames = Frames(vectors, boxes, np.zeros(2))
+    assert frames.half_width == pytest.approx(1.5, abs=1e-4)
+    expected = np.array(list(map(minimize_vectors, vectors, cells)))
+    assert frames.shortest_image(vectors) == pytest.approx(expected, abs=1e-5)

@@ -49,13 +49,15 @@ class Frames:
 
     def shortest_image(self, vectors: Floats) -> Floats:
         """In a slanted box, such as a dodecahedron, that can lie outside the brick."""
-        best = in_brick = self.nearest_image(vectors)
+        images = self.nearest_image(vectors)
         if np.tril(self.boxes, -1).any():
+            far = np.nonzero(np.linalg.norm(images, axis=-1) > self.half_width)
+            best = in_brick = images[far]
             for cell in _neighbouring_cells(1):
-                shift = (cell @ self.boxes).reshape(len(self), *[1] * (vectors.ndim - 2), 3)
-                other = in_brick + shift
-                best = np.where(((other**2 - best**2).sum(axis=-1) < 0)[..., None], other, best)
-        return best
+                other = in_brick + (cell @ self.boxes)[far[0]]
+                best = np.where(((other**2 - best**2).sum(axis=-1) < 0)[:, None], other, best)
+            images[far] = best
+        return images
 
     def nearest_image(self, vectors: Floats) -> Floats:
         """The one within the box's brick, for vectors whose first axis is the frame."""
