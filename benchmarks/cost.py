@@ -13,16 +13,14 @@ import numpy as np
 
 import opioid
 from gains import Term, gain_at, pooled_term
-from helpers import RT
+from kappax.campaign.loading import load_campaign
 from kappax.store.samples import Store
-from kappax.units import KJ_PER_KCAL
+from kappax.units import rt_in_kcal
 from windows import mdrun_seconds, options_of
 
-_RT = RT / KJ_PER_KCAL
+_RT = rt_in_kcal(300)
 _TURNS, _TIMED_STEPS = 5, 2000
-# In ns for each system: the default replicas' equilibration, survey and relaxation.
-_TODAYS_SURVEYS = {"bulk": 4 * (2 + 1.5) + 2 * 1.25, "site": 4 * (2 + 5) + 2 * 1.25}
-_RELEASED_SURVEYS = {"bulk": 3 * (2 + 10), "site": 3 * (2 + 10)}
+_RELEASED_SURVEYS_NS = 3 * (2 + 10)  # for each system: three replicas' equilibration and survey
 
 
 @dataclass(frozen=True)
@@ -67,6 +65,15 @@ def _seconds_per_ns(repeats: list[opioid.Repeat], kind: str) -> np.ndarray:
     return 1000 * np.array(timed) / [_TIMED_STEPS * float(options_of(w)["dt"]) for w in windows]
 
 
+def _todays_surveys_ns(kept: Path, kind: str) -> float:
+    """What the campaign as built would run before any window. Half its replicas relax decoupled."""
+    campaign, _ = load_campaign(opioid.todays_build(kept, 1)[0] / "campaign.toml", {})
+    sampling = campaign.sampling
+    survey = sampling.bulk_survey if kind == "bulk" else sampling.survey
+    each = sampling.equilibration + survey + sampling.relaxation_time / 2
+    return campaign.replicas * each / 1000
+
+
 def _gain(found: tuple[float, float, float]) -> str:
     return "a gain of {:.1f} (95 % interval {:.1f} to {:.1f})".format(*found)
 
@@ -77,7 +84,7 @@ def measure(kept: Path) -> Iterator[str]:
     for kind in ("bulk", "site"):
         timed = _seconds_per_ns([arm[0] for arm in arms], kind)
         speeds, cheaper = np.median(timed, axis=0), timed[:, 1] / timed[:, 0]
-        fixed += speeds * [_TODAYS_SURVEYS[kind], _RELEASED_SURVEYS[kind]]
+        fixed += speeds * [_todays_surveys_ns(kept, kind), _RELEASED_SURVEYS_NS]
         terms[kind] = [_term(arm, kind, speed) for arm, speed in zip(arms, speeds, strict=True)]
         yield (
             f"{kind}: a nanosecond is {np.median(cheaper):.2f} times cheaper "

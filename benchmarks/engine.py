@@ -9,7 +9,7 @@ from pathlib import Path
 from kappax.installer import source_build, sources
 from kappax.progress import ignore_progress
 from timing import ratio
-from windows import ALL_ATOM_INTERVAL, all_atom, martini, mdrun_seconds, recompiled
+from windows import all_atom, at_the_presets_interval, martini, mdrun_seconds, recompiled
 
 
 def _two_at_once(run: Callable[[], float]) -> float:
@@ -24,8 +24,7 @@ def measure(kept: Path) -> Iterator[str]:
         ("Martini", martini(kept, "bulk"), 3000),
         ("CHARMM36", all_atom(kept), 100),
     ):
-        # The all-atom window is a brief one, which samples ten times as often as the preset.
-        changes = ALL_ATOM_INTERVAL if name == "CHARMM36" else {}
+        changes = at_the_presets_interval(window) if name == "CHARMM36" else {}
         with tempfile.TemporaryDirectory() as scratch:
             new = recompiled(window, changes, Path(scratch, "new"))
             old = recompiled(window, changes, Path(scratch, "old"), engine=compiled)

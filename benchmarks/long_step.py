@@ -6,9 +6,9 @@ from functools import partial
 from pathlib import Path
 
 from timing import ratio
-from windows import all_atom, mdrun_seconds, options_of, recompiled
+from windows import all_atom, at_the_presets_interval, mdrun_seconds, options_of, recompiled
 
-_TIMED_PS, _INTERVAL_PS = 0.4, 0.2  # the preset's interval, which the brief campaign shortens
+_TIMED_PS = 0.4
 
 
 def measure(kept: Path) -> Iterator[str]:
@@ -16,8 +16,7 @@ def measure(kept: Path) -> Iterator[str]:
         runs = []
         for window in (all_atom(kept), all_atom(kept, long_step=True)):
             step = float(options_of(window)["dt"])
-            changes = dict.fromkeys(("nstdhdl", "nstcalcenergy"), str(round(_INTERVAL_PS / step)))
-            folder = recompiled(window, changes, Path(scratch, str(step)))
+            folder = recompiled(window, at_the_presets_interval(window), Path(scratch, str(step)))
             steps = round(_TIMED_PS / step)
             runs.append(partial(mdrun_seconds, folder, steps, "-plumed", "plumed.dat"))
         yield f"4 fs is {ratio(*runs, 5)} times as fast as 2 fs; the target is 1.7"

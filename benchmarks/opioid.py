@@ -70,8 +70,8 @@ def released_build(kept: Path) -> tuple[Path, float]:
     return folder, seconds
 
 
-def released(kept: Path, seed: int) -> Repeat:
-    (folder, seconds), out = released_build(kept), kept / f"opioid/released-{seed}"
+def released(build: tuple[Path, float], kept: Path, seed: int) -> Repeat:
+    (folder, seconds), out = build, kept / f"opioid/released-{seed}"
     keys = _RELEASED_KEYS | {"seed": seed, "mdp": str(folder / _BAROSTAT)}
     results = at_commit(RELEASE, kept).run(folder / "campaign.toml", out, keys, out)
     return Repeat(out, results, seconds)
@@ -94,8 +94,7 @@ def all_todays(kept: Path) -> list[Repeat]:
 
 
 def all_released(kept: Path) -> list[Repeat]:
-    released_build(kept)
-    return _on_all_cores(released, kept, RELEASED_REPEATS)
+    return _on_all_cores(partial(released, released_build(kept)), kept, RELEASED_REPEATS)
 
 
 def ln_kappa(repeat: Repeat) -> tuple[float, float]:

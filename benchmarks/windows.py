@@ -14,8 +14,7 @@ from kappax.store.samples import Store
 from timing import logged_seconds
 
 DATA = ROOT.parent / "shared/data"
-# The preset's, which samples a tenth as often as the all-atom window here.
-ALL_ATOM_INTERVAL = {"nstdhdl": "100", "nstcalcenergy": "100"}
+_ALL_ATOM_INTERVAL_PS = 0.2
 _ENDS = {"replicas": 1, "sampling.lambdas": [0, 1]}
 
 
@@ -58,6 +57,12 @@ def options_of(window: Path) -> dict[str, str]:
     return dict(line.split(" = ", 1) for line in lines) | {"init-step": "0"}
 
 
+def at_the_presets_interval(window: Path) -> dict[str, str]:
+    """For an all-atom window here, which is a brief one and samples ten times as often."""
+    steps = round(_ALL_ATOM_INTERVAL_PS / float(options_of(window)["dt"]))
+    return dict.fromkeys(("nstdhdl", "nstcalcenergy"), str(steps))
+
+
 def plumed_files_of(window: Path) -> dict[str, str]:
     return {p.name: p.read_text() for name in ("plumed.dat", "*.pdb") for p in window.glob(name)}
 
@@ -86,10 +91,8 @@ def mdrun_seconds(
     }
     command = [engine.gmx, "mdrun", "-s", "run.tpr", "-nsteps", str(steps), "-noconfout"]
     with tempfile.TemporaryDirectory() as folder:
-        for path in (
-            path for pattern in ("run.tpr", "plumed.dat", "*.pdb") for path in window.glob(pattern)
-        ):
-            shutil.copy(path, folder)
+        for name in ("run.tpr", *plumed_files_of(window)):
+            shutil.copy(window / name, folder)
         layout = ["-ntmpi", "1", "-ntomp", str(threads), "-pin", "off"]
         subprocess.run(
             [*command, *layout, *flags],
