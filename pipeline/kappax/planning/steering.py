@@ -14,7 +14,7 @@ from typing import Protocol
 import numpy as np
 
 from kappax.campaign.sampling import FEWEST_SAMPLES
-from kappax.reduction.legs import Findings, ReducedLeg, Remembered
+from kappax.reduction.legs import Findings, ReducedLeg, Remembered, approach
 from kappax.reduction.precision import Dependence, dependences
 from kappax.reduction.results import Measurements, measure
 from kappax.store.plan import GAS_LABEL, Goal, Plan, PlannedLeg
@@ -32,6 +32,7 @@ _POOLED = 0.1  # of a leg's mean spread in each window's, so that a lucky one is
 _EARLIER = 2 / 3  # of its present samples: a look at a leg with fewer is a second opinion
 
 _MOST_REPLICAS = 64
+_STILL_APPROACHING = 1.5  # standard errors; low, since a replica once added is lengthened for good
 _TAKEN_SHARE = 0.75  # of the variance aimed at, up to which a bulk from elsewhere stays as it is
 
 
@@ -67,8 +68,11 @@ class _Group:
     def lacks_replicas(self) -> bool:
         """Whether most of its variance is scatter that the samples do not show.
 
-        That comes from motions slower than a window, which a longer one hardly averages.
+        That comes from motions slower than a window, which a longer one hardly averages. But no
+        number of replicas closes a gap, so the two ends must first have stopped approaching.
         """
+        if (moved := approach(self.reduced)) and moved.value > _STILL_APPROACHING * moved.error:
+            return False
         mean, is_whole = self.mean, len(self.reduced) == len(self.legs)
         return bool(is_whole and mean and mean.of_scatter > mean.estimate.error**2 / 2)
 

@@ -15,7 +15,7 @@ from kappax.restraints.walls import wall_energy
 from kappax.store.plan import DECOUPLED, Plan, PlannedLeg
 from kappax.store.samples import Attributes, Series, Store
 from kappax.thermo.correlation import thinned
-from kappax.thermo.estimate import Estimate
+from kappax.thermo.estimate import Estimate, combine_replicas
 from kappax.thermo.estimators import (
     LegEstimates,
     logarithmic_weights,
@@ -167,7 +167,7 @@ def _reduce_leg(
         ]
     profile = profile_of(windows, sampled, starts, estimates, convergence=findings.thorough)
     ends, survey = (windows[0], windows[-1]), store.survey(planned.id)
-    drift = sampled.drift if findings.thorough else None
+    drift = sampled.drift if findings.thorough or attributes.get("start") else None
     reduced = ReducedLeg(label, planned, attributes, survey, *ends, estimates, profile, drift)
     if not findings.thorough:
         findings.remembered[planned.id] = (stored, reduced)
@@ -211,6 +211,19 @@ def record_means(like_legs: Mapping[str, Measured], plan: Plan, findings: Findin
             findings.remarks += [
                 Remark(label, None, text) for text in diagnostics.wide_gap(mean.gap)
             ]
+
+
+def approach(replicas: Sequence[ReducedLeg]) -> Estimate | None:
+    """How far a replica moves towards those of the other end within its windows, on average.
+
+    Each is compared with itself, so this shows a closing gap that their scatter would hide.
+    """
+    moves = [
+        Estimate(leg.drift.value * (1 if start == DECOUPLED else -1), leg.drift.error)
+        for leg in replicas
+        if leg.drift and (start := leg.attributes.get("start"))
+    ]
+    return combine_replicas(moves) if moves else None
 
 
 def drift_remarks(legs: list[ReducedLeg]) -> list[Remark]:
