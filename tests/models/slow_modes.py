@@ -38,7 +38,7 @@ class Leg:
     extra: dict = field(default_factory=dict)
     shifts: tuple = (0,)  # of the free energy, by replica
     transient: float = 0  # of dH/dλ, over the first 40 samples
-    lag: float = 0  # of dH/dλ towards the end that a replica came from; it fades over 200 samples
+    lag: float = 0  # of dH/dλ towards the end that a replica came from; it fades over 100 samples
 
 
 def true_ln_kappa(dg_bulk, dg_site):
@@ -127,7 +127,7 @@ class Laboratory:
             mode = wandering(math.exp(-1 / self.slow_time), inherited + spread * at) - spread * at
             slope = kind.energy + kind.shifts[(replica - 1) % len(kind.shifts)] + spread * mode
             slope += self.fast * fast + self.fast**2 * (0.5 - at) + spread**2 / 2
-            slope += kind.lag * (1 if replica % 2 else -1) * np.exp(-time / 200)
+            slope += kind.lag * (1 if replica % 2 else -1) * np.exp(-time / 100)
             slope = RT * (slope + kind.transient * (time <= 40))
             arrays = {"delta_h": np.outer(slope, np.subtract(LAMBDAS, at)), "time": time}
             arrays |= {"dh_dlambda": np.outer(slope, [0, 1]), "dbc": 0.05 + 0.1 * (time % 4 == 0)}

@@ -200,7 +200,7 @@ def test_warnings_that_repeat_are_merged():
 
 def test_windows_grow_and_no_replica_is_added_while_the_two_ends_approach():
     """The scatter hides the gap, and the budget is spent before the lag has faded."""
-    lagging = site(25, shifts=(-3, -3, 3, 3), lag=4)
+    lagging = site(25, shifts=(-5, -5, 5, 5), lag=6)
     results = steer(laboratory := Laboratory(PLAIN | {"site": lagging}, 1), budget=1.6)
     assert sum(leg["name"] == "site site" for leg in results["legs"]) == 4
     assert sum(laboratory.lengths["site-r1"].values()) > 2 * 300
