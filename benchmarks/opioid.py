@@ -77,9 +77,9 @@ def released(build: tuple[Path, float], kept: Path, seed: int) -> Repeat:
     return Repeat(out, results, seconds)
 
 
-def first_window(out: Path, kind: str, lennard_jones: float = 0) -> Path:
-    """The folder of its first run, in the first replica of the "bulk" or the "site" leg."""
-    return next(out.glob(f"runs/{kind}-r1-*/*vdw{lennard_jones:.4f}/0-*[0-9]"))
+def first_window(out: Path, kind: str, lennard_jones: float = 0, replica: int = 1) -> Path:
+    """The folder of its first run, in a replica of the "bulk" or the "site" leg."""
+    return next(out.glob(f"runs/{kind}-r{replica}-*/*vdw{lennard_jones:.4f}/0-*[0-9]"))
 
 
 def _on_all_cores(repeat: Callable[[Path, int], Repeat], kept: Path, count: int) -> list[Repeat]:

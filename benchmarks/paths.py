@@ -5,7 +5,6 @@ that path would need for an error of 1 RT.
 """
 
 import re
-import shutil
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
@@ -17,10 +16,8 @@ from scipy.stats import sem
 import opioid
 from helpers import RT
 from kappax.engine import runner
-from kappax.engine.installation import cached_engine
 from kappax.errors import SimulationError
-from kappax.simulation.runs import RunInputs, compile_run
-from windows import options_of, plumed_files_of, topology_of
+from windows import options_of, run_on, topology_of
 
 CYCLES, ONE_WAY_PS = 12, 240
 _SHRUNK = 0.6  # of a bead's diameter
@@ -45,8 +42,9 @@ def _in_turn(*shapes: str) -> list[Step]:
     return [Step(*pair, _PRESET, 1 / (len(shapes) - 1)) for pair in pairwise(shapes)]
 
 
+(FADING,) = _in_turn()
 PATHS = {
-    "fading, as in the preset": _in_turn(),
+    "fading, as in the preset": [FADING],
     "shrinking, then fading": [
         Step(9 * _WHOLE, 9 * _SMALL, _EVEN_SHRINKING, 2 / 3),
         Step(9 * _SMALL, 9 * _GONE, _PRESET, 1 / 3),
@@ -85,7 +83,7 @@ def _perturbed(topology: str, step: Step) -> str:
     return text.replace(pairs, "\n".join([pairs, *sorted(new_pairs)]))
 
 
-def _work(window: Path, start: Path, folder: Path, step: Step, way: int, seed: int) -> float:
+def work_of(window: Path, start: Path, folder: Path, step: Step, way: int, seed: int) -> float:
     """In RT. The run goes on from the one in `start`."""
     usual = options_of(window)
     steps, lambdas = round(step.share * ONE_WAY_PS / float(usual["dt"])), step.lambdas[::way]
@@ -102,18 +100,13 @@ def _work(window: Path, start: Path, folder: Path, step: Step, way: int, seed: i
     (topology := folder.with_suffix(".top")).write_text(
         _perturbed(topology_of(window).read_text(), step)
     )
-    walls = plumed_files_of(window)
-    inputs = RunInputs(options, topology, start / runner.FINAL_STRUCTURE, walls)
-    if not (folder / runner.FINAL_STRUCTURE).exists():
-        shutil.rmtree(folder, ignore_errors=True)
-        compile_run(cached_engine(), folder, inputs)
-        runner.mdrun(cached_engine(), folder)
+    run_on(start, folder, window, options, topology)
     slopes = np.loadtxt(folder / runner.DHDL, comments=("#", "@"))[:, 1]
     path = np.interp(np.linspace(0, 1, len(slopes)), np.linspace(0, 1, len(lambdas)), lambdas)
     return float(np.trapezoid(slopes, path)) / RT
 
 
-def works_of(window: Path, steps: list[Step], folder: Path) -> np.ndarray:
+def cycles_of(window: Path, steps: list[Step], folder: Path) -> np.ndarray:
     """By cycle, way and step. A crash ends them early."""
     folder.mkdir(parents=True, exist_ok=True)
     works, start = np.zeros((CYCLES, 2, len(steps))), window
@@ -121,7 +114,7 @@ def works_of(window: Path, steps: list[Step], folder: Path) -> np.ndarray:
     for seed, (way, index) in enumerate(CYCLES * there_and_back):
         cycle, run = seed // len(there_and_back), folder / str(seed)
         try:
-            works[cycle, int(way < 0), index] = _work(window, start, run, steps[index], way, seed)
+            works[cycle, int(way < 0), index] = work_of(window, start, run, steps[index], way, seed)
         except SimulationError:
             return works[:cycle]
         start = run
@@ -131,7 +124,7 @@ def works_of(window: Path, steps: list[Step], folder: Path) -> np.ndarray:
 def measure(kept: Path) -> Iterator[str]:
     window = opioid.first_window(opioid.todays(kept, 1).out, "site")
     for number, (name, steps) in enumerate(PATHS.items()):
-        works = works_of(window, steps, kept / f"paths/{number}")
+        works = cycles_of(window, steps, kept / f"paths/{number}")
         needs = works.sum(axis=(1, 2)) * ONE_WAY_PS / 1000
         by_step = works.sum(axis=1).mean(axis=0).clip(0) * [s.share * ONE_WAY_PS for s in steps]
         yield (
