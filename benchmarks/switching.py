@@ -24,7 +24,8 @@ def _works_from(out: Path, replica: int, end: int, kept: Path) -> list[float]:
     """In RT. The coupled end is 0, and the decoupled 1."""
     start = window = opioid.first_window(out, "site", end, replica)
     (folder := kept / f"switching/r{replica}-{end}").mkdir(parents=True, exist_ok=True)
-    usual, works = options_of(window), []
+    usual = {k: v for k, v in options_of(window).items() if "compressed" not in k}
+    works = []
     for number in range(SWITCHES):
         seed, held = 2 * (SWITCHES * (2 * replica + end) + number), folder / f"held-{number}"
         steps = round(_BETWEEN_PS / float(usual["dt"]))
