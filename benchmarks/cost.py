@@ -14,11 +14,9 @@ import numpy as np
 import opioid
 from gains import Term, gain_at, pooled_term
 from kappax.campaign.loading import load_campaign
-from kappax.store.samples import Store
-from kappax.units import rt_in_kcal
+from opioid import RT_KCAL_MOL
 from windows import mdrun_seconds, options_of
 
-_RT = rt_in_kcal(300)
 _TURNS, _TIMED_STEPS = 5, 2000
 _RELEASED_SURVEYS_NS = 3 * (2 + 10)  # for each system: three replicas' equilibration and survey
 
@@ -32,15 +30,13 @@ class _Replica:
 
 def _replicas(repeat: opioid.Repeat) -> dict[str, list[_Replica]]:
     """A site's terms keep their campaign's definition of the site, and its restraint leg."""
-    results, store = repeat.results, Store.open(repeat.out)
-    y = results["bulk"]["points"][0]["y"]["value"]
+    y = repeat.results["bulk"]["points"][0]["y"]["value"]
     found = {}
     for kind, mean, sign in (("bulk", y, -1), ("site", opioid.ln_kappa(repeat)[0] - y, 1)):
-        legs = [leg for leg in results["legs"] if leg["name"].startswith(kind)]
-        energies = np.array([leg["dG_kcal_mol"]["mbar"]["value"] for leg in legs]) / _RT
-        interval = store.plan().settings["sampling"]["interval"]
+        legs = opioid.legs(repeat, kind)
+        energies = np.array([leg["dG_kcal_mol"]["mbar"]["value"] for leg in legs]) / RT_KCAL_MOL
         found[kind] = [
-            _Replica(leg.get("start"), mean + sign * off, leg["samples"] * interval / 1000)
+            _Replica(leg.get("start"), mean + sign * off, opioid.nanoseconds(repeat, leg))
             for leg, off in zip(legs, energies - energies.mean(), strict=True)
         ]
     return found
@@ -101,5 +97,5 @@ def measure(kept: Path) -> Iterator[str]:
     yield f"the bulk leg: {_gain(gain_at(1, (0, today[:1]), (0, released[:1])))}; target 5"
     yield f"builds and default surveys: {fixed[0] / 3600:.2f} and {fixed[1] / 3600:.2f} core-hours"
     for error in (opioid.TARGET_KCAL_MOL, 0.2):
-        found = gain_at((_RT / error) ** 2, (fixed[0], today), (fixed[1], released))
+        found = gain_at((RT_KCAL_MOL / error) ** 2, (fixed[0], today), (fixed[1], released))
         yield f"ln κ to {error} kcal/mol: {_gain(found)}; target 5"

@@ -11,12 +11,14 @@ from pathlib import Path
 from figures import budget
 from helpers import shared_data
 from kappax.scheduling.clusters.local import usable_cores
+from kappax.store.samples import Store
+from kappax.units import rt_in_kcal
 from releases import TODAY, at_commit
 
 RELEASE = "6fb09be"
 LIBRARY = "bulk-library"  # of its own, so that nothing is taken from the campaigns of the user
 CAMPAIGNS, RELEASED_REPEATS = 4, 5
-TARGET_KCAL_MOL = 0.5
+TARGET_KCAL_MOL, RT_KCAL_MOL = 0.5, rt_in_kcal(300)
 # With no other cholesterol, so that both ask the same question of one site and one bilayer.
 AT_TRACE = ("--site-fraction", 0, "--fractions", 0)
 TODAYS_KEYS = {
@@ -95,6 +97,15 @@ def all_todays(kept: Path) -> list[Repeat]:
 
 def all_released(kept: Path) -> list[Repeat]:
     return _on_all_cores(partial(released, released_build(kept)), kept, RELEASED_REPEATS)
+
+
+def legs(repeat: Repeat, kind: str) -> list[dict]:
+    """The results of each replica of the "bulk" or the "site" leg."""
+    return [leg for leg in repeat.results["legs"] if leg["name"].startswith(kind)]
+
+
+def nanoseconds(repeat: Repeat, leg: dict) -> float:
+    return leg["samples"] * Store.open(repeat.out).plan().settings["sampling"]["interval"] / 1000
 
 
 def ln_kappa(repeat: Repeat) -> tuple[float, float]:

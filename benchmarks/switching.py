@@ -11,7 +11,6 @@ import numpy as np
 from pymbar.other_estimators import bar
 
 import opioid
-from kappax.units import rt_in_kcal
 from paths import FADING, ONE_WAY_PS, work_of
 from windows import options_of, run_on, topology_of
 
@@ -50,6 +49,18 @@ def _bennett(works: np.ndarray) -> tuple[float, float]:
     return found["Delta_f"], found["dDelta_f"]
 
 
+def _in_windows(repeat: opioid.Repeat) -> str:
+    (site,) = repeat.results["sites"].values()
+    (system,) = site["systems"]
+    value, error = np.array([*system["dG_site_kcal_mol"].values()]) / opioid.RT_KCAL_MOL
+    nanoseconds = sum(opioid.nanoseconds(repeat, leg) for leg in opioid.legs(repeat, "site"))
+    return (
+        f"windows: ΔG = {value:.1f} ± {error:.1f} RT from {nanoseconds:.0f} ns, or "
+        f"{error**2 * nanoseconds:.0f} ns for 1 RT; "
+        f"a gap of {system['gap_kcal_mol']['value'] / opioid.RT_KCAL_MOL:.1f} RT"
+    )
+
+
 def measure(kept: Path) -> Iterator[str]:
     repeat = opioid.todays(kept, 1)
     works = all_works(repeat.out, kept)
@@ -63,9 +74,4 @@ def measure(kept: Path) -> Iterator[str]:
         f"switches were independent); a gap of {gap:.1f} RT; "
         f"{works.sum(axis=1).mean():.1f} RT lost out and back"
     )
-    legs = [leg for leg in repeat.results["legs"] if leg["name"].startswith("site")]
-    energies = [leg["dG_kcal_mol"]["mbar"]["value"] / rt_in_kcal(300) for leg in legs]
-    yield (
-        f"windows: ΔG = {np.mean(energies):.1f} RT; "
-        f"a gap of {np.mean(energies[::2]) - np.mean(energies[1::2]):.1f} RT"
-    )
+    yield _in_windows(repeat)
