@@ -19,7 +19,7 @@ def _windows(store: Store) -> pd.DataFrame:
     variances = {leg.label: float(leg.estimates.variances.sum()) for leg in findings.legs}
     ends = dependences(store.plan(), measured.bulk, measured.sites, variances)
     tables = []
-    for leg in (leg for leg in findings.legs if leg.attributes["kind"] != "restraint"):
+    for leg in (leg for leg in findings.legs if leg.record.transformation != "wall"):
         profile, seconds = leg.profile, seconds_in_mdrun(store, leg.planned.id)
         weight = sum(end.weights.get(leg.label, 0) for end in ends) / len(ends)
         table = pd.DataFrame({"window": profile.names, "samples": profile.samples})

@@ -82,17 +82,17 @@ def test_check_names_the_stage_that_grompp_refuses(tmp_path, layer, old, new, st
 
 
 @pytest.mark.parametrize(
-    ("version", "kind", "modifier", "expected"),
+    ("version", "place", "modifier", "expected"),
     [
-        ("2022.5-plumed_2.9.2", "bulk", "Force-switch", ["force-switch", "virial"]),
+        ("2022.5-plumed_2.9.2", "bilayer", "Force-switch", ["force-switch", "virial"]),
         ("2022.5-plumed_2.9.2", "solution", "potential-shift", []),
         ("2024.2", "site", "force-switch", ["force-switch"]),
         ("2024.3", "site", "force-switch", []),
         ("2026.3-conda_forge", "site", "force-switch", []),
     ],
 )
-def test_a_fault_of_the_engine_is_named_where_it_touches_a_run(version, kind, modifier, expected):
-    run = StoredRun(version, kind, {"vdw-modifier": modifier, "pcoupl": "C-rescale"})
+def test_a_fault_of_the_engine_is_named_where_it_touches_a_run(version, place, modifier, expected):
+    run = StoredRun(version, place, {"vdw-modifier": modifier, "pcoupl": "C-rescale"})
     warnings = fault_warnings([run, run])
     assert len(warnings) == len(expected)
     assert all(word in warning for word, warning in zip(expected, warnings, strict=True))

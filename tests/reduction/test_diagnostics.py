@@ -5,6 +5,7 @@ import pytest
 
 from kappax.reduction.diagnostics import LegSamples, disagreement, sampling_doubts, shared_drift
 from kappax.reduction.legs import drift_remarks
+from kappax.store.records import LegRecord
 from kappax.thermo.estimate import Estimate
 
 
@@ -56,7 +57,7 @@ def test_drifts_are_pooled_over_the_whole_bulk_but_not_over_sites():
     def legs(kind):
         drift = Estimate(1, 0.5)
         return [
-            SimpleNamespace(label=f"{kind} {name}", attributes={"kind": kind}, drift=drift)
+            SimpleNamespace(label=f"{kind} {name}", record=LegRecord(kind=kind), drift=drift)
             for name in "abcd"
         ]
 

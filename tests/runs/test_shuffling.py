@@ -36,7 +36,7 @@ def leave_an_overlap(folder):
 
 def test_an_arrangement_that_crashes_is_drawn_again(stages, tmp_path, monkeypatch):
     _, settle = stages
-    arrangement, real_mdrun = tmp_path / settle.survey.folder / "shuffled.gro", runner.mdrun
+    arrangement, real_mdrun = tmp_path / settle.survey.folder / "start.gro", runner.mdrun
     first = arrangement.read_text()
 
     def mdrun_that_the_first_crashes(*arguments):

@@ -64,7 +64,7 @@ def test_a_lost_chunk_is_not_read_as_data(store):
 
 
 def test_a_newer_format_is_refused_and_left_alone(store, tmp_path):
-    edit(store.path / "zarr.json", '"kappax_format": 3', '"kappax_format": 99')
+    edit(store.path / "zarr.json", '"kappax_format": 4', '"kappax_format": 99')
     with pytest.raises(InputError, match="format 99"):
         Store.adopt(tmp_path, PLAN)
     assert '"kappax_format": 99' in (store.path / "zarr.json").read_text()

@@ -11,7 +11,7 @@ class StoredRun:
     """What the store knows of a leg, and the table needs."""
 
     gromacs_version: str
-    kind: str
+    environment: str
     mdp: Mapping[str, str]
 
     def word(self, key: str) -> str:
@@ -34,7 +34,7 @@ FAULTS = (
     ),
     Fault(
         (2023, 0),
-        lambda run: run.kind in ("bulk", "site") and run.word("pcoupl") != "no",
+        lambda run: run.environment in ("bilayer", "site") and run.word("pcoupl") != "no",
         "with PLUMED's patch counts the virial of a wall twice, so the pressure is slightly off "
         "while the ligand presses on one",
     ),

@@ -9,8 +9,8 @@ from pathlib import Path
 from kappax.campaign.templates import GEOMETRIES, MDP_LAYERS, Templates
 from kappax.engine.mdp_rules import Options, read_layer, time_step, with_own_options
 
-State = tuple[float, float]
-"""How far the charges and then Lennard-Jones are switched off."""
+State = tuple[float, ...]
+"""λ. In a decoupling, how far the charges and then Lennard-Jones are switched off."""
 
 DECOUPLED: State = (1.0, 1.0)
 RECORDED_GROUP = "recorded"

@@ -1,20 +1,25 @@
 """From checked inputs to the legs of a campaign, and its plan."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import chain
 
 from kappax.campaign.sampling import Sampling
+from kappax.campaign.settings import Site
 from kappax.planning.choices import BulkChoice, SiteChoice
+from kappax.planning.environments.base import Environment
+from kappax.planning.environments.bilayer import InBilayer
+from kappax.planning.environments.gas import InGas
+from kappax.planning.environments.restraint import InSphere
+from kappax.planning.environments.site import AtSite
+from kappax.planning.environments.solution import InSolution
 from kappax.planning.inputs import BulkInput, Inputs
-from kappax.planning.legs.base import Leg
-from kappax.planning.legs.bulk import BulkLeg
-from kappax.planning.legs.gas import GasLeg
-from kappax.planning.legs.restraint import RestraintLeg
-from kappax.planning.legs.site import SiteLeg
-from kappax.planning.legs.solution import SolutionLeg
+from kappax.planning.leg import Leg, Origin
+from kappax.planning.samplers import Windows
 from kappax.planning.site_inputs import BoundSystem, SiteInput
 from kappax.planning.survey import Survey
 from kappax.planning.tagged import TaggedSystem
+from kappax.planning.transformations import Decoupling, WallStrength
 from kappax.planning.workspace import Workspace
 from kappax.store.plan import (
     GAS_LABEL,
@@ -47,6 +52,21 @@ def _planned(legs: list[Leg]) -> list[PlannedLeg]:
     return [leg.planned() for leg in legs]
 
 
+def _decoupled(label: str, tagged: TaggedSystem, replicas: Sequence[Environment]) -> list[Leg]:
+    space, origin = replicas[0].space, Origin.of(tagged.system)
+    change = Decoupling(space, tagged.ion_wall, tagged.system.ligand)
+    return [Leg(label, change, each, Windows.of_system(space), origin) for each in replicas]
+
+
+def _restraint_legs(own: BoundSystem, choice: SiteChoice, site: Site) -> list[Leg]:
+    space, label = choice.survey.workspace, restraint_label(own.tagged.name)
+    sampling, origin = space.sampling, Origin.of(own.tagged.system)
+    change = WallStrength(space, None, choice.request.force_constant)
+    windows = Windows.of_lone_ligand(space, sampling.restraint_window, sampling.restraint_discard)
+    spheres = (InSphere(survey, choice, site, None) for survey in choice.surveys)
+    return [Leg(label, change, sphere, windows, origin) for sphere in spheres]
+
+
 def _site_legs(inputs: Inputs, space: Workspace, entry: SiteInput) -> tuple[list[Leg], PlannedSite]:
     def surveys(bound: BoundSystem) -> list[Survey]:
         return _surveys(inputs, space, site_label(bound.tagged.name), bound.tagged, bound)
@@ -54,22 +74,14 @@ def _site_legs(inputs: Inputs, space: Workspace, entry: SiteInput) -> tuple[list
     choices = tuple(SiteChoice(tuple(surveys(own)), own.request) for own, *_ in entry.poses)
 
     def decoupling(pose: int, bound: BoundSystem) -> list[Leg]:
-        tagged, system = bound.tagged, bound.tagged.system
-        common = system.ligand, system.source_hashes(), tagged.ion_wall
-        site = choices[pose], entry.site, bound.renumbering
-        others = choices[:pose], choices[pose + 1 :]
-        return [
-            SiteLeg(site_label(tagged.name), s, *common, *site, *others) for s in surveys(bound)
-        ]
+        site = choices[pose], entry.site, bound.renumbering, inputs.ligand.atom_names
+        replicas = [AtSite(s, *site, choices[:pose], choices[pose + 1 :]) for s in surveys(bound)]
+        return _decoupled(site_label(bound.tagged.name), bound.tagged, replicas)
 
     legs: list[Leg] = []
     planned = []
     for pose, systems in enumerate(entry.poses):
-        name, system = systems[0].tagged.name, systems[0].tagged.system
-        common = system.ligand, system.source_hashes(), None, choices[pose], entry.site, None
-        lone: list[Leg] = [
-            RestraintLeg(restraint_label(name), survey, *common) for survey in choices[pose].surveys
-        ]
+        name, lone = systems[0].tagged.name, _restraint_legs(systems[0], choices[pose], entry.site)
         groups = [decoupling(pose, bound) for bound in systems]
         legs += chain(*groups, lone)
         own, *further = (
@@ -92,20 +104,23 @@ def _bulk_legs(inputs: Inputs, space: Workspace, entry: BulkInput) -> list[Leg]:
     tagged, request = entry
     label = bulk_label(tagged.name)
     surveys = _surveys(inputs, space, label, tagged, None)
-    common = tagged.system.ligand, tagged.system.source_hashes(), tagged.ion_wall
     if isinstance(request, Solution):
-        return [SolutionLeg(label, s, *common, request) for s in surveys]
+        return _decoupled(label, tagged, [InSolution(survey, request) for survey in surveys])
     choice = BulkChoice(surveys[0], request)
-    return [BulkLeg(label, s, *common, choice) for s in surveys]
+    return _decoupled(label, tagged, [InBilayer(survey, choice) for survey in surveys])
 
 
 def _gas_legs(inputs: Inputs, space: Workspace) -> list[Leg]:
     if not inputs.needs_gas_leg:
         return []
-    tagged = inputs.bulk[0][0]
-    system, text = tagged.system, tagged.files[LONE_TOPOLOGY]
+    tagged, sampling = inputs.bulk[0][0], space.sampling
+    system, text, ligand = tagged.system, tagged.files[LONE_TOPOLOGY], tagged.system.ligand
+    change, origin = Decoupling(space, None, ligand), Origin.of(system)
+    windows = Windows.of_lone_ligand(space, min(sampling.window, sampling.restraint_window), None)
     return [
-        GasLeg(GAS_LABEL, s, system.ligand, system.source_hashes(), None, system.copies[0], text)
+        Leg(
+            GAS_LABEL, change, InGas(s, system.copies[0], text, ligand.has_charges), windows, origin
+        )
         for s in _surveys(inputs, space, bulk_label(tagged.name), tagged, None)
     ]
 
@@ -116,7 +131,7 @@ def _goal(sampling: Sampling, legs: list[Leg]) -> Goal | None:
     return Goal(
         error_kj_mol=sampling.target_error,
         budget_core_hours=sampling.budget,
-        fixed_samples={leg.label: leg.samples * len(leg.windows) for leg in legs},
+        fixed_samples={leg.label: leg.sampler.samples * len(leg.windows) for leg in legs},
     )
 
 

@@ -44,7 +44,7 @@ def _path(
 ) -> list[State]:
     """Charges go off first. A ligand with none starts with that done."""
     first = [(round(float(value), 4), 0.0) for value in charges[:-1]] if has_charges else []
-    return first + [(1.0, round(float(value), 4)) for value in lennard_jones]
+    return [*first, *((1.0, round(float(value), 4)) for value in lennard_jones)]
 
 
 def recorded_states(sampling: Sampling, ligand: Ligand) -> list[State]:

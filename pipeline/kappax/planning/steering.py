@@ -78,8 +78,8 @@ class _Group:
 
     @property
     def is_taken_bulk(self) -> bool:
-        first = self.reduced[0].attributes
-        return "taken_from" in first and first["kind"] in ("bulk", "solution")
+        first = self.reduced[0].record
+        return bool(first.taken_from) and first.is_in_bulk
 
     @property
     def seconds_per_sample(self) -> float:
@@ -133,7 +133,7 @@ class _Group:
         whole = [leg.profile for leg in self.reduced if leg.profile.names == list(self.wanted)]
         if (
             not (whole and all(self.stored.values()))
-            or self.reduced[0].attributes["kind"] == "restraint"
+            or self.reduced[0].record.transformation == "wall"
         ):
             return
         names, lengths = whole[0].names, np.mean([profile.lengths for profile in whole], axis=0)

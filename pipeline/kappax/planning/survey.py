@@ -1,18 +1,26 @@
 """Minimise and equilibrate one replica of a system, then watch it without restraints."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
+
+import numpy as np
 
 from kappax.engine import runner
+from kappax.engine.mdp_rules import Options
 from kappax.files import content_key
 from kappax.planning.workspace import RUNS, Workspace
+from kappax.restraints.exclusion import Tiers
+from kappax.restraints.plumed import Files
 from kappax.restraints.site_request import SiteRequest
 from kappax.store.run_folders import core_seconds_in, is_finished
 from kappax.systems.geometry import Frames
-from kappax.systems.structure import read_trajectory
+from kappax.systems.structure import Structure, read_trajectory
 from kappax.systems.surroundings import Surroundings
+from kappax.systems.system import STRUCTURE
 
 _FRAMES = 200
+_HOLDING_WALL_NM = 0.1
 
 
 @dataclass(frozen=True)
@@ -31,6 +39,28 @@ class Survey:
     def system(self) -> str:
         """Two replicas in a row have the same, so that each is met from both ends."""
         return self.systems[(self.replica - 1) // 2 % len(self.systems)]
+
+    def as_replica(self, replica: int) -> Self:
+        return replace(self, replica=replica)
+
+    @property
+    def lineage(self) -> list["Survey"]:
+        """Each goes on from the one before, and this is the last."""
+        return [self]
+
+    @property
+    def chosen_before(self) -> list[str]:
+        """The ids of the walls that it needs."""
+        return []
+
+    @property
+    def options(self) -> Options:
+        """Of all its runs, on top of the protocol's."""
+        return {}
+
+    @property
+    def equilibration(self) -> float:
+        return self.workspace.sampling.equilibration
 
     @property
     def duration(self) -> float:
@@ -54,6 +84,29 @@ class Survey:
     def is_shuffled(self) -> bool:
         in_bilayer = self.surroundings is not None and self.surroundings.bilayer is not None
         return in_bilayer and self.workspace.sampling.shuffle_lipids and self.replica > 1
+
+    @property
+    def starts_at_random(self) -> bool:
+        return self.is_shuffled
+
+    def random_start(self, rng: np.random.Generator) -> Frames:
+        assert self.surroundings
+        return self.surroundings.shuffled(self.structure().frame, rng)
+
+    def restraints(self, stage: str) -> Files:
+        held, space = self.held, self.workspace
+        wall = self.wall if stage == "survey" else _HOLDING_WALL_NM
+        if held is None or wall is None:
+            return {}
+        return space.plumed.site(
+            held.input_pose,
+            held.copies,
+            held.tagged,
+            wall=wall,
+            force_constant=held.force_constant,
+            stride=space.stride,
+            tiers=Tiers(),
+        )
 
     @property
     def _timing(self) -> float:
@@ -94,6 +147,9 @@ class Survey:
     def core_seconds(self) -> float | None:
         """In mdrun. Unknown once its scratch files have been cleaned away."""
         return core_seconds_in(self.workspace.folder / self.folder) or None
+
+    def structure(self) -> Structure:
+        return Structure(self.workspace.system_file(self.system, STRUCTURE))
 
     def frames(self) -> Frames:
         return read_trajectory(self.workspace.folder / self.frames_folder / runner.TRAJECTORY)

@@ -59,6 +59,9 @@ class Workspace:
         """Steps from one sample to the next."""
         return self.protocol.steps(self.sampling.interval)
 
+    def start_of(self, replica: int) -> str | None:
+        return self.starts[(replica - 1) % 2] if self.starts else None
+
     def samples_in(self, duration: float) -> int:
         return round(duration / self.sampling.interval)
 

@@ -61,9 +61,8 @@ def softened_tilt_walls(points: list[BulkPoint], asked: float) -> list[str]:
 def measure_bilayer(
     name: str, replicas: list[tuple[ReducedLeg, Estimate]], temperature: float, warnings: list[str]
 ) -> MeasuredBulk:
-    attributes = replicas[0][0].attributes
-    walls = BulkWalls.model_validate(attributes["walls"])
-    if not all(x.attributes["symmetric"] or x.attributes.get("one_sided") for x, _ in replicas):
+    walls, atoms = replicas[0][0].record.bulk_walls, replicas[0][0].record.ligand_atoms
+    if not all(x.record.symmetric or x.record.one_sided for x, _ in replicas):
         warnings.append(
             f"The leaflets of {name} differ, so its point describes only the leaflet of the "
             "first ligand in the file. Use a symmetric bilayer unless that is meant."
@@ -81,8 +80,8 @@ def measure_bilayer(
             "tilt_wall_deg": round(math.degrees(walls.tilt_wall_rad), 6),
             "k_z_kcal_mol_A2": walls.k_z_kj_mol_nm2 / KCAL_PER_SQUARE_ANGSTROM,
             "k_tilt_kcal_mol_deg2": _per_square_degree(walls.k_tilt_kj_mol_rad2),
-            "head": attributes["ligand_atoms"][walls.head_atom],
-            "tail": attributes["ligand_atoms"][walls.tail_atom],
+            "head": atoms[walls.head_atom],
+            "tail": atoms[walls.tail_atom],
         },
     }
     size = float(np.mean([each.area.value / each.lipids for each in leaflets]))

@@ -40,7 +40,7 @@ def _points(store: Store, plan: Plan, findings: Findings) -> list[BulkPoint]:
         energy = findings.means[bulk_label(name)]
         summary = {"x": each.x, "dG_kcal_mol": kcal(energy.estimate, temperature), "name": name}
         summary |= {"y": plain(y), "gap_kcal_mol": kcal(energy.gap, temperature)}
-        summary["taken_from"] = _origin(energies[name][0][0].attributes.get("taken_from"))
+        summary["taken_from"] = _origin(energies[name][0][0].record.taken_from)
         density = combine_replicas(each.ln_wall_densities)
         points.append(BulkPoint(each.x, y, density, each.size, summary | each.summary))
     return points

@@ -31,7 +31,7 @@ def _share(occupied: list[Floats], empty: list[Floats]) -> Estimate:
 def counted_occupancy(legs: list[ReducedLeg], x: float | None) -> Json | None:
     """Of the replicas of a pose's own system. None if too few ligands arrived to count by."""
     surveys = [leg.survey.arrays for leg in legs if "nearest_dbc" in leg.survey.arrays]
-    wall = legs[0].attributes["walls"]["dbc_wall_nm"]
+    wall = legs[0].record.site_walls.dbc_wall_nm
     arrivals = sum(_arrivals(survey["nearest_dbc"], wall) for survey in surveys)
     if arrivals < FEWEST_ARRIVALS:
         return None

@@ -11,9 +11,11 @@ from kappax.reduction import diagnostics
 from kappax.reduction.diagnostics import LegSamples
 from kappax.reduction.profiles import Profile, profile_of
 from kappax.reduction.remarks import Remark
+from kappax.restraints.site import SiteWalls
 from kappax.restraints.walls import wall_energy
 from kappax.store.plan import DECOUPLED, Plan, PlannedLeg
-from kappax.store.samples import Attributes, Series, Store
+from kappax.store.records import LegRecord
+from kappax.store.samples import Series, Store
 from kappax.thermo.correlation import thinned
 from kappax.thermo.estimate import Estimate, combine_replicas
 from kappax.thermo.estimators import (
@@ -33,7 +35,7 @@ _BETWEEN_ENDS = ("delta_h", "dh_dlambda", "intruders")  # all that is needed of 
 class ReducedLeg:
     label: str
     planned: PlannedLeg
-    attributes: Attributes
+    record: LegRecord
     survey: Series
     first_window: Series
     last_window: Series
@@ -87,24 +89,24 @@ def _decoupling_energies(
     return windows, _Energies(potentials, slopes, watched, weights)
 
 
-def _restraint_energies(windows: list[Series], walls: Attributes) -> _Energies:
+def _restraint_energies(windows: list[Series], walls: SiteWalls) -> _Energies:
     """GROMACS never sees PLUMED's energy, so it is rebuilt from the recorded DBC."""
     strengths = np.array([window.attributes["strength"] for window in windows])
     dbc = [window.arrays["dbc"] for window in windows]
-    full = [wall_energy(d - walls["dbc_wall_nm"], walls["k_kj_mol_nm2"])[:, None] for d in dbc]
+    full = [wall_energy(d - walls.dbc_wall_nm, walls.k_kj_mol_nm2)[:, None] for d in dbc]
     return _Energies(
         [u * strengths for u in full], full, dbc, logarithmic_weights(strengths)[:, None]
     )
 
 
-def _warm_up(attributes: Attributes, window: Series, plan: Plan) -> int:
+def _warm_up(record: LegRecord, window: Series, plan: Plan) -> int:
     """In samples. A lone ligand starts at its pose, and only its thermostat sets it moving.
 
     That is over too soon for the series to show it, and would bias a short window.
     """
-    if attributes["kind"] != "restraint" or plan.revision == 1 or "mdp" not in attributes:
+    if record.transformation != "wall" or plan.revision == 1 or not record.mdp:
         return 0
-    return int((window.arrays["time"] <= _WARM_UP * float(attributes["mdp"]["tau-t"])).sum())
+    return int((window.arrays["time"] <= _WARM_UP * float(record.mdp["tau-t"])).sum())
 
 
 def _usable(label: str, planned: PlannedLeg, stored: dict[str, int], findings: Findings) -> bool:
@@ -143,15 +145,15 @@ def _reduce_leg(
         return None
     if (earlier := findings.remembered.get(planned.id)) and earlier[0] == stored:
         return earlier[1]
-    attributes, rt = store.leg(planned.id), thermal_energy(plan.temperature_K)
+    record, rt = LegRecord.model_validate(store.leg(planned.id)), thermal_energy(plan.temperature_K)
     # Window names sort along the path.
     names = sorted(name for name, n in stored.items() if n >= planned.discard + FEWEST_SAMPLES)
-    if attributes["kind"] == "restraint":
+    if record.transformation == "wall":
         windows = [store.window(planned.id, window) for window in names]
-        energies = _restraint_energies(windows, attributes["walls"])
+        energies = _restraint_energies(windows, record.site_walls)
     else:
         windows, energies = _decoupling_energies(store, planned.id, names)
-    cold = _warm_up(attributes, windows[0], plan)
+    cold = _warm_up(record, windows[0], plan)
     kept, counts = zip(*(thinned(s, planned.discard, cold) for s in energies.watched), strict=True)
     sampled = LegSamples(
         names,
@@ -167,8 +169,8 @@ def _reduce_leg(
         ]
     profile = profile_of(windows, sampled, starts, estimates, convergence=findings.thorough)
     ends, survey = (windows[0], windows[-1]), store.survey(planned.id)
-    drift = sampled.drift if findings.thorough or attributes.get("start") else None
-    reduced = ReducedLeg(label, planned, attributes, survey, *ends, estimates, profile, drift)
+    drift = sampled.drift if findings.thorough or record.start else None
+    reduced = ReducedLeg(label, planned, record, survey, *ends, estimates, profile, drift)
     if not findings.thorough:
         findings.remembered[planned.id] = (stored, reduced)
     return reduced
@@ -193,7 +195,7 @@ def reduce_replicas(
 def by_start(measured: Measured) -> Replicas:
     ends: dict[bool, list[Estimate]] = {False: [], True: []}
     for leg, value in measured:
-        ends[leg.attributes.get("start") == DECOUPLED].append(value)
+        ends[leg.record.start == DECOUPLED].append(value)
     return Replicas(ends[False], ends[True])
 
 
@@ -221,7 +223,7 @@ def approach(replicas: Sequence[ReducedLeg]) -> Estimate | None:
     moves = [
         Estimate(leg.drift.value * (1 if start == DECOUPLED else -1), leg.drift.error)
         for leg in replicas
-        if leg.drift and (start := leg.attributes.get("start"))
+        if leg.drift and (start := leg.record.start)
     ]
     return combine_replicas(moves) if moves else None
 
@@ -230,8 +232,9 @@ def drift_remarks(legs: list[ReducedLeg]) -> list[Remark]:
     """Over all bulk legs, and over the replicas of every other leg."""
     drifts: dict[str, list[Estimate]] = defaultdict(list)
     for leg in legs:
-        in_bulk = leg.attributes["kind"] in ("bulk", "solution")
-        drifts[WHOLE_BULK if in_bulk else leg.label] += [leg.drift] if leg.drift else []
+        drifts[WHOLE_BULK if leg.record.is_in_bulk else leg.label] += (
+            [leg.drift] if leg.drift else []
+        )
     return [
         Remark(label, None, f"on average {doubt}", is_grave=True)
         for label, each in drifts.items()

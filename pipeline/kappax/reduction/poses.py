@@ -81,7 +81,7 @@ def _free_fraction(legs: list[ReducedLeg], of_box: float) -> Estimate:
 
 def _system(name: str, measured: Measured, temperature: float, findings: Findings) -> SiteSystem:
     legs = [leg for leg, _ in measured]
-    fractions = [leg.attributes["fraction"] for leg in legs if "fraction" in leg.attributes]
+    fractions = [leg.record.fraction for leg in legs if leg.record.fraction is not None]
     rest = legs, findings.means[site_label(name)], site_walls.leaning_share(legs, temperature)
     if not fractions:
         return SiteSystem(name, None, 0, None, *rest)
@@ -129,10 +129,10 @@ def reduce_pose(
     if lone:
         dg_dbc, walls = (
             findings.means[restraint_label(name)].estimate,
-            lone[0][0].attributes["walls"],
+            lone[0][0].record.site_walls,
         )
-        softness = wall_softness(walls["k_kj_mol_nm2"], temperature)
-        volume = cycle.sphere_volume(walls["coarse_wall_nm"], softness)
+        softness = wall_softness(walls.k_kj_mol_nm2, temperature)
+        volume = cycle.sphere_volume(walls.coarse_wall_nm, softness)
         if findings.thorough:
             integrated = _checked_restraint(name, lone, dg_dbc, volume, temperature, findings)
     dependence, counted = [], None

@@ -33,17 +33,19 @@ def _leg_summary(leg: ReducedLeg, temperature: float) -> Json:
         "samples": sum(leg.profile.samples),
         "independent_samples": round(sum(leg.profile.independent)),
         "least_overlap": None if estimates.overlaps is None else float(estimates.overlaps.min()),
-        "start": leg.attributes.get("start"),
+        "start": leg.record.start,
     }
 
 
 def _cost(legs: list[ReducedLeg]) -> Json:
     """Inside mdrun, of the legs that were reduced."""
-    surveys = {leg.attributes.get("survey"): 0.0 for leg in legs}
+    surveys = {leg.record.survey: 0.0 for leg in legs}
     for leg in legs:
-        key, seconds = leg.attributes.get("survey"), leg.attributes.get("survey_core_seconds")
+        key, seconds = leg.record.survey, leg.record.survey_core_seconds
         surveys[key] = max(surveys[key], seconds or 0)
-    relaxing = sum(leg.profile.relaxation_core_seconds for leg in legs)
+    relaxing = sum(
+        x.profile.relaxation_core_seconds + x.record.preparation_core_seconds for x in legs
+    )
     return {
         "window_ns": sum(leg.profile.picoseconds for leg in legs) / 1000,
         "window_core_hours": sum(leg.profile.core_seconds for leg in legs) / 3600,
@@ -56,10 +58,10 @@ def _cost(legs: list[ReducedLeg]) -> Json:
 def _engine_warnings(legs: list[ReducedLeg]) -> list[str]:
     return fault_warnings(
         [
-            StoredRun(run["versions"]["gromacs"], leg.attributes["kind"], leg.attributes["mdp"])
+            StoredRun(run["versions"]["gromacs"], leg.record.environment, leg.record.mdp)
             for leg in legs
             for run in leg.profile.runs
-            if run["versions"] and "mdp" in leg.attributes
+            if run["versions"] and leg.record.mdp
         ]
     )
 

@@ -7,7 +7,6 @@ import numpy as np
 from kappax.reduction.legs import ReducedLeg
 from kappax.reduction.remarks import Remark
 from kappax.reduction.values import Json, log10
-from kappax.restraints.site import SiteWalls
 from kappax.restraints.walls import wall_energy, wall_softness
 from kappax.thermo.correlation import correlated_mean
 from kappax.thermo.estimate import Estimate, combine_replicas
@@ -24,13 +23,9 @@ def _angstrom(nm: float) -> float:
     return round(nm * ANGSTROM_PER_NM, 6)
 
 
-def _walls(leg: ReducedLeg) -> SiteWalls:
-    return SiteWalls.model_validate(leg.attributes["walls"])
-
-
 def survey_remarks(legs: list[ReducedLeg]) -> list[Remark]:
     """Of the replicas of a pose's own system, whose surveys were free."""
-    walls, remarks = _walls(legs[0]), []
+    walls, remarks = legs[0].record.site_walls, []
     for leg in legs:
         survey, texts = leg.survey.arrays, []
         if not (bound := survey["bound"] > 0).all():
@@ -63,7 +58,7 @@ def _settled(leg: ReducedLeg, array: str, end: int) -> Floats:
 
 def wall_dependence(legs: list[ReducedLeg], temperature: float) -> list[Json]:
     """The factor on κ of each tighter wall: the share of the coupled window that it would hold."""
-    walls, rt = _walls(legs[0]), thermal_energy(temperature)
+    walls, rt = legs[0].record.site_walls, thermal_energy(temperature)
     series = [_settled(leg, "dbc", 0) for leg in legs]
 
     def weights(dbc: Floats, wall: float) -> Floats:
@@ -82,7 +77,7 @@ def wall_dependence(legs: list[ReducedLeg], temperature: float) -> list[Json]:
 
 
 def working_wall(legs: list[ReducedLeg], temperature: float) -> list[Remark]:
-    walls = _walls(legs[0])
+    walls = legs[0].record.site_walls
     excess = np.concatenate([_settled(leg, "dbc", 0) for leg in legs]) - walls.dbc_wall_nm
     if wall_energy(excess, walls.k_kj_mol_nm2).mean() < _WORKING_WALL * thermal_energy(temperature):
         return []
@@ -97,21 +92,21 @@ def leaning_share(legs: list[ReducedLeg], temperature: float) -> float:
     """Of the decoupled window, in which another copy is just outside the exclusion wall."""
     if "nearest_other_dbc" not in legs[0].last_window.arrays:
         return 0.0
-    walls = _walls(legs[0])
+    walls = legs[0].record.site_walls
     give = _RIM_IN_SOFTNESSES * wall_softness(walls.k_kj_mol_nm2, temperature)
     rim = max(_RIM_IN_WALLS * walls.dbc_wall_nm, walls.dbc_wall_nm + give)
     return float(np.mean([(_settled(leg, "nearest_other_dbc", -1) < rim).mean() for leg in legs]))
 
 
 def wall_summary(site_leg: ReducedLeg, restraint_leg: ReducedLeg | None) -> Json:
-    walls = _walls(site_leg)
-    coarse = restraint_leg.attributes["walls"]["coarse_wall_nm"] if restraint_leg else None
+    walls = site_leg.record.site_walls
+    coarse = restraint_leg.record.site_walls.coarse_wall_nm if restraint_leg else None
     return {
         "dbc_wall_A": _angstrom(walls.dbc_wall_nm),
         "coarse_wall_A": coarse and _angstrom(coarse),
         "centre_wall_A": _angstrom(walls.centre_wall_nm),
         "k_kcal_mol_A2": walls.k_kj_mol_nm2 / KCAL_PER_SQUARE_ANGSTROM,
-        "dbc_atoms": [site_leg.attributes["ligand_atoms"][i] for i in walls.pose.dbc_atoms],
+        "dbc_atoms": [site_leg.record.ligand_atoms[i] for i in walls.pose.dbc_atoms],
         "equivalent_orders": len(walls.pose.orders),
         "fit_atoms": "index " + " ".join(map(str, walls.pose.fit_atoms)),
         "enclosing_wall_A": walls.enclosing_wall_nm and _angstrom(walls.enclosing_wall_nm),
@@ -122,7 +117,7 @@ def integrated_restraint(
     legs: list[ReducedLeg], temperature: float, volume: float
 ) -> Estimate | None:
     """ΔG_DBC from the conformers of the window with no wall."""
-    walls = _walls(legs[0])
+    walls = legs[0].record.site_walls
     series = [leg.first_window.arrays.get("conformer") for leg in legs]
     if not (conformers := [each for each in series if each is not None]):
         return None

@@ -14,7 +14,7 @@ from kappax.thermo.estimate import Estimate, combine_replicas
 
 
 def measure_solution(replicas: list[tuple[ReducedLeg, Estimate]], plan: Plan) -> MeasuredBulk:
-    counts = replicas[0][0].attributes["molecules"]
+    counts = replicas[0][0].record.molecules
     counted = {plan.ligand, *(plan.solvent or counts)}
     molecules = sum(count for molecule, count in counts.items() if molecule in counted)
     volumes = [settled_mean(np.linalg.det(leg.last_window.arrays["box"])) for leg, _ in replicas]

@@ -84,9 +84,7 @@ class _Evidence:
         return None
 
     def few_replicas(self) -> _Shortfall | None:
-        legs = [
-            x for x in self.findings.legs if x.label in self.labels and x.attributes.get("start")
-        ]
+        legs = [x for x in self.findings.legs if x.label in self.labels and x.record.start]
         fewest = min(Counter(leg.label for leg in legs).values(), default=0)
         if fewest < _FEWEST_REPLICAS:
             cost = max(self.spent * (_ADVISED_REPLICAS / max(fewest, 1) - 1), self.to_target)

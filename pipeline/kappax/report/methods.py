@@ -71,7 +71,7 @@ def _dynamics(reduction: Reduction, mdp: Json, cite: _Citations) -> str:
 
 
 def _sampling(reduction: Reduction, legs: list[ReducedLeg], cite: _Citations) -> str:
-    sampling, mdp = reduction.plan.settings["sampling"], legs[0].attributes["mdp"]
+    sampling, mdp = reduction.plan.settings["sampling"], legs[0].record.mdp
     lengths = [n * sampling["interval"] / 1000 for leg in legs for n in leg.profile.samples]
     labels = [leg.label for leg in legs]
     replicas, how = "replica" if len(set(labels)) == len(labels) else "replicas", ""
@@ -80,7 +80,7 @@ def _sampling(reduction: Reduction, legs: list[ReducedLeg], cite: _Citations) ->
             " Windows were placed by thermodynamic length, and lengthened according to their "
             f"variance and cost, for a target error of {target:.2g} kcal/mol."
         )
-    if len({leg.attributes.get("start") for leg in legs}) > 1:
+    if len({leg.record.start for leg in legs}) > 1:
         how += (
             " Each window started from its neighbour: from the coupled end in odd replicas, and "
             "from the decoupled end in even ones."
@@ -128,13 +128,13 @@ def _restraints(results: Json) -> str:
 def methods(reduction: Reduction) -> tuple[str, list[str]]:
     """The paragraph and its references. Both are empty until a leg is finished."""
     cite, settings = _Citations(), reduction.plan.settings
-    legs = [x for x in reduction.legs if x.attributes["kind"] in ("bulk", "solution", "site")]
+    legs = [x for x in reduction.legs if x.record.environment != "lone"]
     if not (legs and settings):
         return "", []
     sentences = [
         f"The occupancy by {reduction.plan.ligand} was computed with kappax "
         f"{_versions(legs, 'kappax')}, by the method of Salari et al. {cite('method')}.",
-        _dynamics(reduction, legs[0].attributes["mdp"], cite),
+        _dynamics(reduction, legs[0].record.mdp, cite),
         _sampling(reduction, legs, cite),
         _restraints(reduction.results),
         f"Free energies are from MBAR {cite('mbar')}, after discarding "
@@ -167,7 +167,7 @@ def provenance(reduction: Reduction) -> list[Table]:
         "core-hours in windows": f"{cost['window_core_hours']:.3g}",
         "core-hours in surveys": "not recorded" if surveys is None else f"{surveys:.3g}",
     }
-    hashes = {k: v for leg in legs for k, v in leg.attributes.get("input_sha256", {}).items()}
+    hashes = {k: v for leg in legs for k, v in leg.record.input_sha256.items()}
     # Not whole paths: a report is passed on, and they name the user's account.
     files = [("/".join(PurePath(path).parts[-2:]), digest[:16]) for path, digest in hashes.items()]
     return [

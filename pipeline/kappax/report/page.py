@@ -21,7 +21,6 @@ from kappax.report.figures.canvas import Panel, svg_of
 from kappax.report.methods import methods, provenance
 from kappax.report.poses import pose_pdb
 from kappax.report.tables import csv_text, data_frames
-from kappax.restraints.scene import Scene
 from kappax.store.plan import site_label
 from kappax.units import rt_in_kcal
 
@@ -79,9 +78,8 @@ def _site_section(
     for entry in site.get("poses", [site | {"name": name}]):
         pose = entry["name"]
         images += files.draw(pose, curves.wall_panels(entry))
-        stored = (leg.attributes.get("scene") for leg in by_label.get(site_label(pose), []))
-        if found := next(filter(None, stored), None):
-            scene = Scene.model_validate(found)
+        stored = (leg.record.scene for leg in by_label.get(site_label(pose), []))
+        if scene := next(filter(None, stored), None):
             images += files.draw(pose, restraints.pose_panels(scene))
             poses.append(files.add("poses", plain_name(pose), ".pdb", pose_pdb(scene)))
     if defined := reduction.definitions.get(name):

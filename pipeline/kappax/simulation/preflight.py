@@ -15,7 +15,7 @@ from kappax.errors import InputError, SimulationError
 from kappax.files import plain_name
 from kappax.planning import schedule
 from kappax.planning.inputs import Inputs
-from kappax.planning.legs.base import Leg
+from kappax.planning.leg import Leg
 from kappax.planning.plan import plan_campaign
 from kappax.planning.survey import Survey
 from kappax.planning.tagged import TaggedSystem

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from kappax.files import flush
-from kappax.planning.legs.base import Leg
+from kappax.planning.leg import Leg
 from kappax.progress import log
 from kappax.store.run_folders import TO_GO_ON, is_finished
 from kappax.store.samples import STAGING_NAME, Store
@@ -27,7 +27,7 @@ def _fits(leg: Leg, own: Store, other: Store) -> bool:
     """Two runs of one survey differ, and so may the walls that were chosen from them."""
     if own.has_leg(leg.id) and own.leg(leg.id).get("walls") != other.leg(leg.id).get("walls"):
         return False
-    chosen = [choice.id for choice in leg.choices if own.has_choice(choice.id)]
+    chosen = [choice.id for choice in leg.environment.choices if own.has_choice(choice.id)]
     return all(own.choice(key) == other.choice(key) for key in chosen)
 
 
@@ -35,11 +35,12 @@ def _take(leg: Leg, other: Store) -> int:
     """Returns the number of windows. With each comes what it takes to extend it."""
     own, here, there = leg.space.store, leg.space.folder, other.path.parent
     staging = here / STAGING_NAME
-    for choice in leg.choices:
+    for choice in leg.environment.choices:
         if not own.has_choice(choice.id):
             own.add_choice(choice.id, other.choice(choice.id))
-    if is_finished(there / (frames := leg.survey.frames_folder)):
-        _copy(there / frames, here / frames, staging)
+    for frames in (survey.frames_folder for survey in leg.survey.lineage):
+        if is_finished(there / frames):
+            _copy(there / frames, here / frames, staging)
     if not own.has_leg(leg.id):
         origin = {"taken_from": str(there.absolute())}
         own.add_leg(leg.id, origin | other.leg(leg.id), other.survey(leg.id).arrays)

@@ -1,6 +1,6 @@
 """Turn the steering's decisions into tasks, and keep the store's plan in step with them."""
 
-from kappax.planning.legs.base import Leg
+from kappax.planning.leg import Leg
 from kappax.planning.steering import Steering
 from kappax.progress import log
 from kappax.simulation.tasks import Task, missing_tasks, window_tasks
@@ -35,7 +35,7 @@ class Rounds:
 
     def first_tasks(self, extension: float) -> list[Task]:
         """`extension` is in ps, for every window of the bulk and site legs."""
-        labels = {leg.label for leg in self._legs.values() if not leg.is_lone}
+        labels = {leg.label for leg in self._legs.values() if not leg.sampler.is_lone}
         self._steering.lengthen(labels, self._space.samples_in(extension))
         Store.adopt(self._space.folder, plan := self._steering.plan)
         return missing_tasks(self._legs_of(plan), plan) or self.further_tasks()

@@ -8,7 +8,8 @@ import numpy as np
 from kappax.engine import runner
 from kappax.errors import KappaxError
 from kappax.files import write_atomically
-from kappax.planning.legs.base import Leg
+from kappax.planning.environments.base import Output
+from kappax.planning.leg import Leg
 from kappax.planning.schedule import RELAXATION, Window
 from kappax.planning.workspace import RUNS, SYSTEMS
 from kappax.simulation.resources import current_resources
@@ -38,7 +39,7 @@ class Segment:
 
     @property
     def cost(self) -> float:
-        return self.leg.atoms * (self.end - self.start) * self.leg.space.stride
+        return self.leg.environment.atoms * (self.end - self.start) * self.leg.space.stride
 
     @property
     def needs(self) -> tuple[str, ...]:
@@ -46,7 +47,7 @@ class Segment:
         return (
             f"{SYSTEMS}/{leg.survey.system}",
             f"{STORE_NAME}/legs/{leg.id}",
-            *(f"{STORE_NAME}/choices/{choice.id}" for choice in leg.choices),
+            *(f"{STORE_NAME}/choices/{choice.id}" for choice in leg.environment.choices),
             self.before or leg.survey.frames_folder,
         )
 
@@ -58,7 +59,9 @@ class Segment:
             return Series({}, {}), provenance
         times: Floats = np.arange(self.start, self.end + 1, dtype=float) * space.sampling.interval
         with recording_failure(space.folder / self.folder):
-            series = self.leg.collect(space.folder / self.folder, self.window, times, provenance)
+            series = self.leg.collect(
+                Output(space.folder / self.folder, self.window, times, provenance)
+            )
         # The first row is the starting frame, which the segment before has recorded.
         arrays = {name: rows[1:] for name, rows in (series.arrays | {"time": times}).items()}
         return Series(arrays, series.attributes), provenance
@@ -86,7 +89,7 @@ class Segment:
         engine, leg = current_resources().engine, self.leg
         assert engine
         frame = read_full_precision_frame(runner.unpack_checkpoint(engine, checkpoint))
-        return leg.gro_text(frame.positions[0], frame.boxes[0], leg.simulated_atoms)
+        return leg.gro_text(frame)
 
     def _origin(self, seed: int) -> tuple[Path, Path | None, str | None]:
         """The structure and the checkpoint to go on from, and what was amiss with them."""
@@ -118,7 +121,8 @@ class Segment:
         structure, checkpoint, amiss = self._origin(seed)
         samples = self.end - self.start
         duration = samples * space.sampling.interval
-        restraints = leg.restraints(self.window, Structure(structure).frame, duration)
+        rng = np.random.default_rng(seed)
+        restraints = leg.restraints(self.window, Structure(structure).frame, duration, rng)
         steps = {"init-step": str(self.start * space.stride), "nsteps": str(samples * space.stride)}
         seeded = space.protocol.seeded(seed, continued=checkpoint is not None)
         reference = space.system_file(leg.survey.system, STRUCTURE)

@@ -15,25 +15,22 @@ from kappax.files import write_atomically
 from kappax.planning.schedule import missing_segments
 from kappax.planning.survey import Survey
 from kappax.planning.workspace import SYSTEMS
-from kappax.restraints.exclusion import Tiers
-from kappax.restraints.plumed import Files
 from kappax.simulation.runs import RunInputs, alone_in, run_once
 from kappax.store.run_folders import FINISHED, is_finished, mark_finished
-from kappax.systems.structure import Structure, join_trajectories
+from kappax.store.samples import STORE_NAME
+from kappax.systems.structure import join_trajectories
 from kappax.systems.system import MINIMISATION_TOPOLOGY, STRUCTURE, TOPOLOGY
-
-_HOLDING_WALL_NM = 0.1
 
 
 def stage_options(survey: Survey, kind: str, seed: int) -> Options:
     protocol = survey.workspace.protocol
     if kind == "minimise":
-        return protocol.minimisation()
+        return protocol.minimisation() | survey.options
     if kind == "settle":
-        return protocol.dynamics("settle") | protocol.seeded(seed, continued=False)
+        return protocol.dynamics("settle") | protocol.seeded(seed, continued=False) | survey.options
     spacing = survey.steps_between_frames if kind == "survey" else 0
     output = {"nstxout-compressed": str(spacing)}
-    return protocol.dynamics() | protocol.seeded(seed, continued=True) | output
+    return protocol.dynamics() | protocol.seeded(seed, continued=True) | output | survey.options
 
 
 @dataclass(frozen=True)
@@ -55,16 +52,22 @@ class Stage:
 
     @property
     def needs(self) -> tuple[str, ...]:
-        return (f"{SYSTEMS}/{self.survey.system}", *([self.before] if self.before else []))
+        survey = self.survey
+        origins = (each.frames_folder for each in survey.lineage[:-1])
+        return (
+            f"{SYSTEMS}/{survey.system}",
+            *(f"{STORE_NAME}/choices/{key}" for key in survey.chosen_before),
+            *([self.before] if self.before else origins),
+        )
 
     def run(self) -> None:
         with alone_in(self.survey.workspace.folder / self.survey.folder):
             try:
                 self._attempt()
             except (InputError, SimulationError):
-                if not (self.kind == "settle" and self.survey.is_shuffled):
+                if not (self.kind == "settle" and self.survey.starts_at_random):
                     raise
-                self._shuffle_again()
+                self._start_again()
                 self._attempt()
 
     def _attempt(self) -> None:
@@ -73,36 +76,20 @@ class Stage:
             require_no_overlap(root / f"{self.before}" / runner.LOG)
         run_once(root, self.folder, self._inputs)
 
-    def _shuffle_again(self) -> None:
-        """Two lipids may have interlocked in their new places, which no other seed would mend."""
+    def _start_again(self) -> None:
+        """Molecules may have interlocked in their new places, which no other seed would mend."""
         root, minimisation = self.survey.workspace.folder, Stage(self.survey, "minimise", None)
         (root / minimisation.folder / FINISHED).unlink(missing_ok=True)
         minimisation._attempt()
 
-    def _holding_files(self) -> Files:
-        held, space = self.survey.held, self.survey.workspace
-        wall = self.survey.wall if self.kind == "survey" else _HOLDING_WALL_NM
-        if held is None or wall is None:
-            return {}
-        return space.plumed.site(
-            held.input_pose,
-            held.copies,
-            held.tagged,
-            wall=wall,
-            force_constant=held.force_constant,
-            stride=space.stride,
-            tiers=Tiers(),
-        )
-
     def _first_structure(self, seed: int) -> Path:
         survey, space = self.survey, self.survey.workspace
-        given = space.system_file(survey.system, STRUCTURE)
-        if not (survey.is_shuffled and survey.surroundings):
-            return given
-        structure, path = Structure(given), space.folder / survey.folder / "shuffled.gro"
-        frame = survey.surroundings.shuffled(structure.frame, np.random.default_rng(seed))
-        write_atomically(path, structure.gro_text(frame.positions[0]))
-        return path
+        if not survey.starts_at_random:
+            return space.system_file(survey.system, STRUCTURE)
+        frame, path = survey.random_start(np.random.default_rng(seed)), space.folder / survey.folder
+        text = survey.structure().gro_text(frame.positions[0], frame.boxes[0])
+        write_atomically(path / "start.gro", text)
+        return path / "start.gro"
 
     def _inputs(self, seed: int) -> RunInputs:
         space = self.survey.workspace
@@ -117,7 +104,7 @@ class Stage:
             options,
             file(TOPOLOGY),
             before / runner.FINAL_STRUCTURE,
-            files=self._holding_files(),
+            files=self.survey.restraints(self.kind),
             checkpoint=None if self.kind == "settle" else before / runner.CHECKPOINT,
             restraint_reference=file(STRUCTURE),
         )
@@ -141,10 +128,9 @@ def _stretches(survey: Survey, kind: str, duration: float) -> list[tuple[int, in
 
 
 def stages_of(survey: Survey) -> list[Stage]:
-    sampling = survey.workspace.sampling
     stages = [Stage(survey, "minimise", None)]
     stages.append(Stage(survey, "settle", stages[-1].folder))
-    for kind, duration in (("equilibrate", sampling.equilibration), ("survey", survey.duration)):
+    for kind, duration in (("equilibrate", survey.equilibration), ("survey", survey.duration)):
         for start, end in _stretches(survey, kind, duration):
             stages.append(Stage(survey, kind, stages[-1].folder, start, end))
     return stages

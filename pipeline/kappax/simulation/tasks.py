@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 
-from kappax.planning.legs.base import Leg
-from kappax.planning.schedule import RELAXATION, Window, bridge, missing_segments
+from kappax.planning.leg import Leg
+from kappax.planning.schedule import Window, missing_segments
 from kappax.planning.survey import Survey
 from kappax.simulation.segment import Segment
 from kappax.simulation.stages import join_frames, stages_of
@@ -41,7 +41,7 @@ def survey_tasks(survey: Survey) -> Iterator[Task]:
     if survey.is_done():
         return
     name, stages = f"{survey.label}, replica {survey.replica}", stages_of(survey)
-    earlier: tuple[str, ...] = ()
+    earlier = (*(origin.id for origin in survey.lineage[:-1]), *survey.chosen_before)
     for stage in stages:
         if not is_finished(survey.workspace.folder / stage.folder):
             key = f"{survey.id}/{stage.folder.rpartition('/')[2]}"
@@ -74,13 +74,14 @@ def window_tasks(leg: Leg, wanted: dict[str, int]) -> Iterator[Task]:
     stored, possible = store.window_lengths(leg.id), {w.name: w for w in leg.possible_windows}
     windows = [possible[name] for name in sorted(wanted, reverse=leg.start == DECOUPLED)]
     stretches = {
-        w: missing_segments(stored.get(w.name, 0), wanted[w.name], leg.segment_samples)
+        w: missing_segments(stored.get(w.name, 0), wanted[w.name], leg.sampler.segment_samples)
         for w in windows
     }
-    if leg.start == DECOUPLED and windows[0].name not in stored:
+    relaxation = leg.transformation.relaxation
+    if relaxation and leg.start == DECOUPLED and windows[0].name not in stored:
         samples = space.samples_in(space.sampling.relaxation_time)
-        stretches[RELAXATION] = missing_segments(0, samples, leg.segment_samples)
-        windows.insert(0, RELAXATION)
+        stretches[relaxation] = missing_segments(0, samples, leg.sampler.segment_samples)
+        windows.insert(0, relaxation)
 
     def stored_end(window: Window) -> _Origin:
         return (leg.id,), store.segments(leg.id, window.name)[-1]["folder"]
@@ -95,11 +96,11 @@ def window_tasks(leg: Leg, wanted: dict[str, int]) -> Iterator[Task]:
     def origin(window: Window, earlier: Window | None) -> _Origin:
         if window.name in stored:
             return stored_end(window)
-        if earlier and (leg.sequential or earlier == RELAXATION):
+        if earlier and (leg.sampler.sequential or earlier == relaxation):
             return coming_end(earlier, -1) if stretches[earlier] else stored_end(earlier)
         if earlier and leg.start:
             return soonest_end(earlier)
-        if not leg.start and leg.starts_from_last_window(window):
+        if not leg.start and leg.sampler.starts_from_last_window(window):
             return soonest_end(windows[-1])
         return (leg.id, leg.survey.id), None
 
@@ -107,7 +108,8 @@ def window_tasks(leg: Leg, wanted: dict[str, int]) -> Iterator[Task]:
         if not stretches[window]:
             continue
         start = origin(window, earlier)
-        for step in bridge(earlier, window) if earlier and window.name not in stored else []:
+        is_new = window.name not in stored
+        for step in leg.transformation.bridge(earlier, window) if earlier and is_new else []:
             stretches[step] = [(0, math.ceil(_BRIDGE_STEPS / space.stride))]
             yield from _segment_tasks(leg, step, stretches[step], start)
             start = coming_end(step, 0)
@@ -116,12 +118,12 @@ def window_tasks(leg: Leg, wanted: dict[str, int]) -> Iterator[Task]:
 
 def _leg_tasks(leg: Leg, wanted: dict[str, int]) -> Iterator[Task]:
     store, name = leg.space.store, _name(leg)
-    for choice in leg.choices:
+    for choice in leg.environment.choices:
         if not store.has_choice(choice.id):
             surveys = tuple(survey.id for survey in choice.surveys)
             yield Task(choice.id, f"{choice.survey.label}: walls", choice.make, surveys)
     if not store.has_leg(leg.id):
-        walls = (choice.id for choice in leg.choices)
+        walls = (choice.id for choice in leg.environment.choices)
         yield Task(leg.id, f"{name}: measurements", leg.open, (leg.survey.id, *walls))
     yield from window_tasks(leg, wanted)
 
@@ -130,6 +132,10 @@ def missing_tasks(legs: list[Leg], plan: Plan) -> list[Task]:
     """What is on disk decides, never what an earlier process believed."""
     wanted = plan.windows_by_leg()
     tasks = {task.id: task for leg in legs for task in _leg_tasks(leg, wanted[leg.id])}
-    awaited = {key for task in tasks.values() for key in task.after}
-    surveys = {leg.survey.id: leg.survey for leg in reversed(legs) if leg.survey.id in awaited}
-    return [*(task for s in surveys.values() for task in survey_tasks(s)), *tasks.values()]
+    missing = list(tasks.values())
+    surveys = {survey.id: survey for leg in reversed(legs) for survey in leg.survey.lineage}
+    for depth in sorted({len(survey.lineage) for survey in surveys.values()}, reverse=True):
+        awaited = {key for task in missing for key in task.after}
+        due = (s for s in surveys.values() if len(s.lineage) == depth and s.id in awaited)
+        missing[:0] = (task for survey in due for task in survey_tasks(survey))
+    return missing

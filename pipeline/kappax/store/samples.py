@@ -20,7 +20,7 @@ from kappax.store.plan import Plan
 from kappax.store.run_folders import FINISHED
 from kappax.units import Floats
 
-FORMAT = 3  # the earlier formats are parts of it, and are read as they are
+FORMAT = 4  # the earlier formats are parts of it, and are read as they are
 STORE_NAME, STAGING_NAME = "samples.zarr", ".staging"
 Attributes = dict[str, Any]
 Read = TypeVar("Read")

@@ -32,6 +32,11 @@ class Frames:
         positions, boxes, times = map(np.concatenate, arrays)
         return cls(positions, boxes, times)
 
+    @classmethod
+    def in_cube(cls, positions: Floats, half_width: float) -> "Frames":
+        """With the origin of these positions at its centre."""
+        return cls(positions[None] + half_width, 2 * half_width * np.eye(3)[None], np.zeros(1))
+
     def swapped(self, first: Indices, second: Indices) -> "Frames":
         """With two molecules of one type in each other's places."""
         positions = self.positions.copy()

@@ -32,7 +32,7 @@ def _style(leg: ReducedLeg) -> dict[str, Any]:
 
 def _path_axes(axes: Axes, legs: list[ReducedLeg], label: str) -> None:
     path = legs[0].profile.path
-    if legs[0].attributes["kind"] == "restraint":
+    if legs[0].record.transformation == "wall":
         axes.set_xscale("symlog", linthresh=10 ** np.floor(np.log10(path[1])), linscale=0.5)
         axes.xaxis.set_major_formatter("{x:g}")
         axes.set(xlabel="λ, the strength of the DBC wall", xlim=(0, 1.2))

@@ -11,12 +11,18 @@ from matplotlib.axes import Axes
 from kappax.reduction.legs import ReducedLeg
 from kappax.report.figures import canvas
 from kappax.report.figures.canvas import BLUE, GREY, VERMILION, Panel
+from kappax.restraints.bulk import BulkWalls
 from kappax.restraints.scene import CONTACT_NM, Scene
-from kappax.store.samples import Attributes
+from kappax.store.records import LegRecord
 from kappax.units import ANGSTROM_PER_NM, Floats
 
 _LONGEST_TRACE_STEP = 5.0  # Å; beyond it the chain is broken
 _NAMED_RESIDUES = 8
+_ENDS = {
+    "decoupling": ("coupled", "decoupled"),
+    "exchange": ("as itself", "as the host"),
+    **dict.fromkeys(("wall", "holding"), ("no wall", "full wall")),
+}
 
 
 @dataclass(frozen=True)
@@ -28,18 +34,18 @@ class _Coordinate:
     factor: float = ANGSTROM_PER_NM
 
 
-def _coordinates(kind: str, walls: Attributes) -> list[_Coordinate]:
-    if kind == "bulk":
-        centre, half, cone = walls["z_centre_nm"], walls["z_wall_nm"], walls["tilt_wall_rad"]
+def _coordinates(record: LegRecord) -> list[_Coordinate]:
+    if isinstance(walls := record.walls, BulkWalls):
+        centre, half, cone = walls.z_centre_nm, walls.z_wall_nm, walls.tilt_wall_rad
         slab = [centre - half, centre + half]
         return [
             _Coordinate("height", "height (Å)", "The ligand's height above the midplane.", slab),
             _Coordinate("tilt", "tilt (°)", "Its tilt from the normal.", [cone], math.degrees(1)),
         ]
-    if kind not in ("site", "restraint"):
+    if walls is None:
         return []
-    well, sphere = [walls["dbc_wall_nm"]], [walls["coarse_wall_nm"]]
-    if kind == "restraint":
+    well, sphere = [walls.dbc_wall_nm], [walls.coarse_wall_nm]
+    if record.environment == "lone":
         return [
             _Coordinate("dbc", "DBC (Å)", "The lone ligand's DBC.", well),
             _Coordinate("radius", "distance (Å)", "Its centre, within the coarse sphere.", sphere),
@@ -52,14 +58,13 @@ def _coordinates(kind: str, walls: Attributes) -> list[_Coordinate]:
 
 
 def _distribution(axes: Axes, legs: list[ReducedLeg], coordinate: _Coordinate) -> None:
-    lone = legs[0].attributes["kind"] == "restraint"
     ends = [
         coordinate.factor * np.concatenate([getattr(x, end).arrays[coordinate.array] for x in legs])
         for end in ("first_window", "last_window")
     ]
     walls = coordinate.factor * np.array(coordinate.walls)
     edges = np.histogram_bin_edges(np.concatenate([*ends, walls]), 40)
-    labels = ("no wall", "full wall") if lone else ("coupled", "decoupled")
+    labels = _ENDS[legs[0].record.transformation]
     for values, label, colour, dashes in zip(ends, labels, (BLUE, VERMILION), "-:", strict=True):
         density, _ = np.histogram(values, edges, density=True)
         axes.stairs(density, edges, color=colour, linestyle=dashes, linewidth=1.4, label=label)
@@ -72,7 +77,7 @@ def _distribution(axes: Axes, legs: list[ReducedLeg], coordinate: _Coordinate) -
 
 
 def distribution_panels(legs: list[ReducedLeg]) -> Iterator[Panel]:
-    for each in _coordinates(legs[0].attributes["kind"], legs[0].attributes.get("walls", {})):
+    for each in _coordinates(legs[0].record):
         if all(each.array in leg.first_window.arrays for leg in legs):
             yield Panel(
                 each.array, each.caption, partial(_distribution, legs=legs, coordinate=each)

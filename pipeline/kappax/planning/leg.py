@@ -1,0 +1,153 @@
+"""One replica of one leg: a transformation, in an environment, under a sampler."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from kappax.engine.mdp_rules import Options
+from kappax.files import content_key
+from kappax.planning.environments.base import Environment, Output, Restraints, Run
+from kappax.planning.samplers import Windows
+from kappax.planning.schedule import Window
+from kappax.planning.survey import Survey
+from kappax.planning.transformations import Transformation
+from kappax.planning.workspace import Workspace
+from kappax.store.plan import PlannedLeg
+from kappax.store.records import LegRecord
+from kappax.store.samples import Series
+from kappax.systems.geometry import Frames
+from kappax.systems.system import LONE_TOPOLOGY, System
+
+
+@dataclass(frozen=True)
+class Origin:
+    """What the store is to say of the files that a leg was made from."""
+
+    sha256: dict[str, str]
+    ligand_atoms: list[str]
+
+    @classmethod
+    def of(cls, system: System) -> "Origin":
+        return cls(system.source_hashes(), system.ligand.atom_names)
+
+
+@dataclass(frozen=True)
+class Leg:
+    label: str
+    transformation: Transformation
+    environment: Environment
+    sampler: Windows
+    origin: Origin
+
+    @property
+    def survey(self) -> Survey:
+        return self.environment.survey
+
+    @property
+    def space(self) -> Workspace:
+        return self.survey.workspace
+
+    @property
+    def kind(self) -> str:
+        return self.environment.kind
+
+    @cached_property
+    def id(self) -> str:
+        """It covers all that shapes the ensembles, and nothing else."""
+        key = content_key(
+            *self.environment.origins,
+            self.mdp,
+            self.space.sampling.interval,
+            self.transformation.states,
+            self.environment.settings,
+            *self._ion_settings(),
+        )
+        return f"{self.kind}-r{self.survey.replica}-{key}"
+
+    def _ion_settings(self) -> list[object]:
+        if not (wall := self.transformation.ion_wall):
+            return []
+        template = self.space.plumed.substance("ions")
+        return [template, wall.guards.tolist(), wall.distance, wall.force_constant]
+
+    @property
+    def mdp(self) -> Options:
+        return self.environment.mdp | self.transformation.mdp
+
+    @property
+    def topology(self) -> str:
+        return LONE_TOPOLOGY if self.environment.name == "lone" else self.transformation.topology
+
+    @property
+    def start(self) -> str | None:
+        return self.sampler.start(self.survey.replica)
+
+    @property
+    def windows(self) -> list[Window]:
+        return self.transformation.windows
+
+    @property
+    def possible_windows(self) -> list[Window]:
+        return self.transformation.possible_windows(self.space.store.window_lengths(self.id))
+
+    def as_replica(self, replica: int) -> "Leg":
+        return replace(self, environment=self.environment.as_replica(replica))
+
+    def planned(self) -> PlannedLeg:
+        windows = {window.name: self.sampler.first_samples for window in self.windows}
+        replica, discard = self.survey.replica, self.sampler.discarded
+        return PlannedLeg(id=self.id, replica=replica, windows=windows, discard=discard)
+
+    def options(self, window: Window) -> Options:
+        own = self.transformation.options(window) | self.environment.window_options(window)
+        return self.mdp | own
+
+    def open(self) -> None:
+        """Put the leg in the store, with what its survey measured."""
+        first, *prepared = self.survey.lineage
+        measured, series = self.environment.measure(frames := first.frames())
+        record = LegRecord(
+            **{key: getattr(measured, key) for key in measured.model_fields_set},
+            kind=self.kind,
+            transformation=self.transformation.name,
+            environment=self.environment.name,
+            sampler=self.sampler.name,
+            replica=self.survey.replica,
+            start=self.start,
+            temperature_K=self.space.temperature,
+            campaign_seed=self.survey.seed,
+            system=self.survey.system,
+            survey=first.id,
+            survey_core_seconds=first.core_seconds(),
+            preparation_core_seconds=sum(each.core_seconds() or 0 for each in prepared),
+            input_sha256=self.origin.sha256,
+            ligand_atoms=self.origin.ligand_atoms,
+            states=self.transformation.states,
+            mdp=self.mdp,
+        )
+        self.space.store.add_leg(self.id, record.attributes(), series | {"time": frames.times})
+
+    def _record(self) -> LegRecord:
+        return LegRecord.model_validate(self.space.store.leg(self.id))
+
+    def gro_text(self, frame: Frames) -> str:
+        atoms = self.environment.simulated_atoms
+        return self.survey.structure().gro_text(frame.positions[0], frame.boxes[0], atoms)
+
+    def draw_start(self, rng: np.random.Generator) -> str:
+        """A .gro file from this replica's survey."""
+        frame, wall = self.environment.draw_start(self._record(), rng), self.transformation.ion_wall
+        return self.gro_text(wall.with_farthest_tagged(frame) if wall else frame)
+
+    def restraints(
+        self, window: Window, start: Frames, duration: float, rng: np.random.Generator
+    ) -> Restraints:
+        own = self.environment.restraints(Run(self._record(), window, start, duration, rng))
+        if not (wall := self.transformation.ion_wall):
+            return own
+        return replace(own, files=self.space.plumed.with_ions(own.files, wall))
+
+    def collect(self, output: Output) -> Series:
+        arrays = self.transformation.read(output) | self.environment.read(output)
+        return Series(arrays, self.transformation.describe(output.window))
