@@ -12,7 +12,6 @@ from kappax.campaign.quantities import parse_length
 from kappax.campaign.terms import load_terms
 from kappax.engine.xvg import read_xvg
 from kappax.errors import InputError
-from kappax.finding.contacts import ligand_copies
 from kappax.finding.export import CampaignFile
 from kappax.finding.sites import find
 from kappax.reduction.external import reduce_files
@@ -64,11 +63,11 @@ def measure_dbc(
     """
     warnings: list[str] = []
     moving, fixed = Trajectory(Path(structure), Path(trajectory)), Trajectory(Path(reference))
-    dbc, pose = measuring.measure_dbc(moving, fixed, ligand, fit, symmetry, warnings)
-    bound = dbc[dbc < _WIDEST_POSE_NM]
-    if len(bound) < len(dbc):
+    dbc, distinct, pose = measuring.measure_dbc(moving, fixed, ligand, fit, symmetry, warnings)
+    bound = dbc[distinct][dbc[distinct] < _WIDEST_POSE_NM]
+    if unbound := (dbc >= _WIDEST_POSE_NM).sum():
         warnings.append(
-            f"In {len(dbc) - len(bound)} of {len(dbc)} frames the DBC is over "
+            f"In {unbound} of {len(dbc)} frames the DBC is over "
             f"{_WIDEST_POSE_NM * ANGSTROM_PER_NM:g} Å. They count as unbound, and not for the wall."
         )
     return {
@@ -105,8 +104,8 @@ def find_sites(
     limit, campaign = parse_length(wall, "--wall"), None
     if add_to and topology:
         campaign = CampaignFile(Path(add_to), Path(structure), Path(topology))
-    runs = [Trajectory(Path(structure), Path(path)) for path in given]
-    found = find(runs, ligand_copies(runs[0], ligand), receptor, limit)
+    files = [Trajectory(Path(structure), Path(path)) for path in given]
+    found = find(files, ligand, receptor, limit)
     return {
         "sites": [
             {
@@ -119,6 +118,6 @@ def find_sites(
             for site in found.sites
         ],
         "dbc_atoms": found.dbc_atoms,
-        "added": campaign.add(found, choose, runs, limit) if campaign else [],
+        "added": campaign.add(found, choose, limit) if campaign else [],
         "warnings": found.warnings,
     }

@@ -11,10 +11,24 @@ from kappax.campaign import writing
 from kappax.campaign.toml import read_toml
 from kappax.errors import InputError
 from kappax.files import read_text, write_atomically
-from kappax.finding.sites import Findings
+from kappax.finding.sites import Findings, FoundSite
+from kappax.systems.geometry import Frames
 from kappax.systems.structure import Structure
-from kappax.systems.trajectory import Trajectory
+from kappax.systems.trajectory import is_periodic
 from kappax.units import ANGSTROM_PER_NM
+
+
+def _selections(site: FoundSite, core: list[int]) -> tuple[str, str]:
+    """Of the ligand and of its DBC atoms. The residues of one molecule may share atom names."""
+    residues, names = site.file.residues(site.ligand), site.file.names(site.ligand)
+    firsts = {row: atom for atom, row in reversed([*zip(site.ligand, residues, strict=True)])}
+    ligand = f"same residue as index {' '.join(map(str, sorted(firsts.values())))}"
+    if len(firsts) == 1:
+        return ligand, f"name {' '.join(names[atom] for atom in core)}"
+    own: dict[str, list[str]] = {}
+    for atom in core:
+        own.setdefault(residues[atom][1], []).append(names[atom])
+    return ligand, " or ".join(f"(resname {r} and name {' '.join(n)})" for r, n in own.items())
 
 
 class CampaignFile:
@@ -27,9 +41,17 @@ class CampaignFile:
             raise InputError(f"--topology {topology}: there is no such file. Check the path.")
         writing.require_room_for_sites(path)
 
-    def add(
-        self, found: Findings, ranks: Sequence[int], runs: Sequence[Trajectory], wall: float
-    ) -> list[str]:
+    def _frame(self, site: FoundSite) -> Frames:
+        atoms = np.arange(len(self.structure.names))
+        frame = site.file.part(atoms, slice(site.frame, site.frame + 1))
+        if not is_periodic(frame).all():
+            raise InputError(
+                f"--add-to: {site.file.source} has no box, or was rotated without it, so no "
+                "simulation can start from its frames. Give the trajectory as it was written."
+            )
+        return frame
+
+    def add(self, found: Findings, ranks: Sequence[int], wall: float) -> list[str]:
         """Returns the new sites' names."""
         if absent := [rank for rank in ranks if not 1 <= rank <= len(found.sites)]:
             raise InputError(f"--choose {absent[0]}: give numbers from 1 to {len(found.sites)}.")
@@ -37,9 +59,10 @@ class CampaignFile:
         numbered = (f"found-{number}" for number in count(1))
         free = (x for x in numbered if x not in taken and not (folder / f"sites/{x}.gro").exists())
         text, names = read_text(self.path).rstrip("\n") + "\n", []
-        for rank, name in zip(dict.fromkeys(ranks), free, strict=False):
-            site, atoms = found.sites[rank - 1], np.arange(len(self.structure.names))
-            frame = runs[site.run].part(atoms, slice(site.frame, site.frame + 1))
+        frames = {rank: self._frame(found.sites[rank - 1]) for rank in ranks}
+        for (rank, frame), name in zip(frames.items(), free, strict=False):
+            site = found.sites[rank - 1]
+            ligand, dbc_atoms = _selections(site, found.core)
             structure = self.structure.gro_text(frame.positions[0], frame.boxes[0])
             write_atomically(folder / f"sites/{name}.gro", structure)
             occupancy = site.count.occupancy
@@ -52,8 +75,8 @@ class CampaignFile:
                 name=name,
                 structure=f"sites/{name}.gro",
                 topology=os.path.relpath(self.topology, folder),
-                ligand=f"same residue as index {site.ligand[0]}",
-                dbc_atoms=f"name {' '.join(found.dbc_atoms)}",
+                ligand=ligand,
+                dbc_atoms=dbc_atoms,
                 reference="input",
                 dbc_wall=f"{wall * ANGSTROM_PER_NM:g} A",
                 **({"copies": site.copies} if site.copies > 1 else {}),

@@ -13,11 +13,17 @@ _REFINEMENTS = 5
 _APART = 1.5  # in walls: nearer than this, contacts are the rim of a pose that is found already
 
 
-def images(pose: Floats, turns: list[Turn], wall: float) -> list[Floats]:
+def distance(positions: Floats, pose: Floats, orders: list[list[int]]) -> Floats:
+    """The DBC, as the least over the ligand's equivalent atom orders."""
+    least: Floats = np.min([rmsd(positions, pose[order]) for order in orders], axis=0)
+    return least
+
+
+def images(pose: Floats, turns: list[Turn], orders: list[list[int]], wall: float) -> list[Floats]:
     """The pose on each subunit. One on an axis of symmetry counts once."""
     found: list[Floats] = []
     for turned in (turn(pose) for turn in turns):
-        if all(rmsd(turned, earlier) > wall for earlier in found):
+        if all(distance(turned, earlier, orders) > wall for earlier in found):
             found.append(turned)
     return found
 
@@ -47,15 +53,18 @@ def _centre(start: Floats, contacts: Floats, wall: float) -> Floats:
     return pose
 
 
-def commonest_poses(contacts: Floats, turns: list[Turn], wall: float) -> Iterator[Floats]:
-    voters = np.concatenate([turn(_evenly(contacts, _VOTERS // len(turns))) for turn in turns])
+def commonest_poses(
+    contacts: Floats, turns: list[Turn], orders: list[list[int]], wall: float
+) -> Iterator[Floats]:
+    some = _evenly(contacts, _VOTERS // len(turns) // len(orders))
+    voters = np.concatenate([turn(some[:, order]) for turn in turns for order in orders])
     chosen = np.random.default_rng(0).permutation(len(voters))[:_CANDIDATES]
     is_near = _neighbours(voters[chosen].astype(np.float32), voters.astype(np.float32), wall)
     votes, is_free = is_near.sum(axis=1), np.ones(len(voters), bool)
     while is_free[chosen].any():
         best = chosen[np.where(is_free[chosen], votes, -1).argmax()]
         yield (pose := _centre(voters[best], voters[is_free], wall))
-        taken = np.min([rmsd(voters, turn(pose)) for turn in turns], axis=0) < _APART * wall
+        taken = np.min([distance(voters, t(pose), orders) for t in turns], axis=0) < _APART * wall
         taken[best] = True
         votes -= is_near[:, taken & is_free].sum(axis=1)
         is_free &= ~taken

@@ -8,18 +8,22 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from kappax.errors import InputError
-from kappax.finding.contacts import Contacts, Receptor, read_contacts, read_receptor
+from kappax.finding.contacts import Contacts, read_contacts
 from kappax.finding.counting import Count, count
-from kappax.finding.poses import commonest_poses, images
+from kappax.finding.ligands import ligand_copies, pose_core
+from kappax.finding.poses import commonest_poses, distance, images
+from kappax.finding.receptor import Receptor, read_receptor, receptor_atoms
+from kappax.finding.rigidity import require_one_body, sways_at
 from kappax.finding.subunits import symmetry_turns
+from kappax.plurals import counted
 from kappax.restraints.scene import touching
-from kappax.restraints.site import rigid_core
-from kappax.systems.geometry import rmsd
+from kappax.systems.timeline import Run
 from kappax.systems.trajectory import Trajectory
 from kappax.units import Floats, Indices
 
 _MOST_SITES, _POSES_TRIED = 10, 30
 _FEWEST_FRAMES, _FEWEST_DEPARTURES = 20, 10
+_AS_TYPICAL = 0.25  # in walls
 
 
 @dataclass(frozen=True)
@@ -27,7 +31,8 @@ class FoundSite:
     count: Count
     copies: int  # on an oligomer
     residues: list[str]
-    run: int  # with the frame and the ligand that are nearest to the pose
+    sways: bool
+    file: Trajectory  # with the frame and the ligand that are nearest to the pose
     frame: int
     ligand: Indices
 
@@ -35,6 +40,7 @@ class FoundSite:
 @dataclass(frozen=True)
 class Findings:
     sites: list[FoundSite]
+    core: list[int]  # within the ligand
     dbc_atoms: list[str]
     warnings: list[str]
 
@@ -44,32 +50,85 @@ def _residues_at(pose: Floats, receptor: Receptor) -> list[str]:
     return list(dict.fromkeys(receptor.residues[atom] for atom in near))
 
 
-def _typical_row(contacts: Contacts, places: list[Floats]) -> int:
-    return int(np.min([rmsd(contacts.positions, place) for place in places], axis=0).argmin())
+def _typical_row(contacts: Contacts, dbc: Floats, receptor: Receptor, wall: float) -> int:
+    """On the first subunit that has one, so that a site's residues do not change by chance."""
+    rows = dbc.argmin(axis=1)[dbc.min(axis=1) <= dbc.min() + _AS_TYPICAL * wall]
+    nearest = [cdist(receptor.positions, contacts.positions[r]).min(axis=1).argmin() for r in rows]
+    return int(rows[np.argmin(nearest)])
 
 
-def find(runs: Sequence[Trajectory], copies: Indices, selection: str, wall: float) -> Findings:
-    if short := next((run for run in runs if len(run) < _FEWEST_FRAMES), None):
-        raise InputError(
-            f"Trajectory {runs.index(short) + 1} has {len(short)} frames, too few to count in. "
-            f"Give trajectories of {_FEWEST_FRAMES} frames or more."
-        )
-    receptor = read_receptor(runs[0], selection, copies)
-    whole, turns = read_contacts(runs, receptor, copies), symmetry_turns(receptor)
-    if not len(whole.positions):
-        return Findings([], [], ["No copy of the ligand ever touches the receptor."])
-    sample = whole.positions[:: len(whole.positions) // 500 + 1].astype(float)
-    core = rigid_core(sample, list(range(copies.shape[1])))
-    contacts, sites = replace(whole, positions=whole.positions[:, core]), []
-    for pose in islice(commonest_poses(contacts.positions, turns, wall), _POSES_TRIED):
-        row = _typical_row(contacts, places := images(pose, turns, wall))
-        if residues := _residues_at(whole.positions[row], receptor):
-            where = int(contacts.runs[row]), int(contacts.frames[row]), copies[contacts.copies[row]]
-            sites.append(FoundSite(count(contacts, places, wall), len(places), residues, *where))
-    sites = sorted(sites, key=lambda site: -site.count.occupancy.value)[:_MOST_SITES]
+def _located(files: Sequence[Trajectory], frame: int) -> tuple[Trajectory, int]:
+    starts = np.cumsum([0, *map(len, files)])
+    number = int(np.searchsorted(starts, frame, side="right")) - 1
+    return files[number], frame - int(starts[number])
+
+
+def _check_runs(runs: list[Run], warnings: list[str]) -> None:
+    for run in runs:
+        if len(run.frames) < _FEWEST_FRAMES:
+            raise InputError(
+                f"{run.path} has a run of {counted(len(run.frames), 'frame')}, too few to count "
+                f"in. Give runs of {_FEWEST_FRAMES} frames or more, each with times that rise."
+            )
+        steps, is_last = run.spacing
+        if not run.is_timed:
+            warnings.append(
+                f"The frames of {run.path} have no times, or the same time, so residence times "
+                "are unknown and all frames weigh alike. Set them with 'gmx trjconv -timestep'."
+            )
+        elif steps.max() > 1.5 * steps.min():
+            warnings.append(
+                f"The frames of {run.path} are {steps.min():g} to {steps.max():g} ps apart. Each "
+                "counts for the time until the next, and more stays are missed where that is long."
+            )
+        if len(gaps := np.flatnonzero(is_last[:-1])):
+            warnings.append(
+                f"{run.path} has {counted(len(gaps), 'gap')} in its times, the first from "
+                f"{run.times[gaps[0]]:g} to {run.times[gaps[0] + 1]:g} ps. Gaps do not count, and "
+                "no stay is followed across one."
+            )
+
+
+def _doubts(sites: list[FoundSite]) -> list[str]:
     rare = [str(n) for n, site in enumerate(sites, 1) if site.count.departures < _FEWEST_DEPARTURES]
-    warning = (
+    loose = [str(n) for n, site in enumerate(sites, 1) if site.sways]
+    few = (
         f"Ligands left fewer than {_FEWEST_DEPARTURES} times from these sites: {', '.join(rare)}. "
         "Their counts may be far off, whatever the errors say. Run longer, or use a campaign."
     )
-    return Findings(sites, runs[0].names(copies[0, core]), [warning] * bool(rare))
+    moving = (
+        f"The receptor is not rigid: after the fit, it moves by about the wall or more at these "
+        f"sites: {', '.join(loose)}. Their occupancies and stays are too low. Select only the "
+        "rigid part round them with --receptor."
+    )
+    return [few] * bool(rare) + [moving] * bool(loose)
+
+
+def find(files: Sequence[Trajectory], ligand: str, selection: str, wall: float) -> Findings:
+    copies = ligand_copies(files[0], ligand)
+    atoms = receptor_atoms(files[0], selection, copies)
+    for file in files:
+        file.check_box(atoms, copies)
+    warnings = [warning for file in files for warning in file.warnings]
+    receptor = read_receptor(files[0], atoms)
+    whole = read_contacts(files, receptor, copies, warnings)
+    _check_runs(whole.runs, warnings)
+    require_one_body(receptor, whole.fits, selection, wall)
+    if not len(whole.positions):
+        return Findings([], [], [], [*warnings, "No copy of the ligand ever touches the receptor."])
+    sample = whole.positions[:: len(whole.positions) // 500 + 1].astype(float)
+    core = pose_core(files[0].names(copies[0]), sample, warnings)
+    turns, orders = symmetry_turns(receptor, warnings), core.orders
+    contacts, sites = replace(whole, positions=whole.positions[:, core.atoms]), []
+    for pose in islice(commonest_poses(contacts.positions, turns, orders, wall), _POSES_TRIED):
+        places = images(pose, turns, orders, wall)
+        dbcs = np.array([distance(contacts.positions, place, orders) for place in places])
+        row = _typical_row(contacts, dbcs, receptor, wall)
+        if residues := _residues_at(whole.positions[row], receptor):
+            sways = any(sways_at(place, whole.fits, wall) for place in places)
+            where = *_located(files, int(contacts.frames[row])), copies[contacts.copies[row]]
+            counts = count(contacts, dbcs, wall)
+            sites.append(FoundSite(counts, len(places), residues, sways, *where))
+    sites = sorted(sites, key=lambda site: -site.count.occupancy.value)[:_MOST_SITES]
+    names = files[0].names(copies[0, core.atoms])
+    return Findings(sites, core.atoms, names, warnings + _doubts(sites))

@@ -3,11 +3,15 @@
 import numpy as np
 
 from kappax.errors import InputError
-from kappax.restraints.dbc import Pose
+from kappax.restraints.dbc import Pose, joined
 from kappax.restraints.site_request import fit_paths, room_problem
+from kappax.systems.geometry import Frames, rmsd
 from kappax.systems.symmetry import Relabelling, with_equivalents
+from kappax.systems.timeline import Log, marks, runs_in
 from kappax.systems.trajectory import Trajectory
-from kappax.units import Floats, Indices
+from kappax.units import ANGSTROM_PER_NM, Floats, Indices
+
+_WORST_FIT_NM = 0.3
 
 
 def _matching_atoms(
@@ -21,6 +25,34 @@ def _matching_atoms(
             "Select the same atoms in both."
         )
     return atoms, counterparts
+
+
+def _require_same_residues(
+    trajectory: Trajectory, reference: Trajectory, atoms: Indices, counterparts: Indices
+) -> None:
+    """Backbone atoms have the same names in any residue. Mutants and protonation states pass."""
+    pairs = zip(trajectory.residues(atoms), reference.residues(counterparts), strict=True)
+    names = {ours[0]: (ours[1:], theirs[1:]) for ours, theirs in pairs}.values()
+    other = [pair for pair in names if pair[0][0] != pair[1][0]]
+    if len(other) > max(1, len(names) / 2):
+        ours, theirs = (f"{name} {number}" for name, number in other[0])
+        raise InputError(
+            f"--fit selects other residues in {trajectory.path} than in {reference.path}: "
+            f"{len(other)} of {len(names)} differ, such as {ours} and {theirs}. Give two files "
+            "that number their residues alike."
+        )
+
+
+def _fit_warnings(pose: Pose, frames: Frames) -> list[str]:
+    fit = pose.in_site_frame(frames, joined(frames, pose.fit_paths))
+    misfit = rmsd(fit, np.array(pose.fit_positions_nm))
+    warning = (
+        f"In {(misfit > _WORST_FIT_NM).sum()} of {len(frames)} frames the --fit atoms are over "
+        f"{_WORST_FIT_NM * ANGSTROM_PER_NM:g} Å from the reference after the fit, and up to "
+        f"{misfit.max() * ANGSTROM_PER_NM:.1f} Å, so the DBC means little there. Fit on a rigid "
+        "part of one receptor, round the site."
+    )
+    return [warning] * bool(misfit.max() > _WORST_FIT_NM)
 
 
 def _symmetry(reference: Trajectory, ligand: Indices, warnings: list[str]) -> list[Relabelling]:
@@ -50,13 +82,17 @@ def measure_dbc(
     fit: str,
     symmetric: bool,
     warnings: list[str],
-) -> tuple[Floats, Pose]:
+) -> tuple[Floats, Indices, Pose]:
+    """The DBC of every frame, the frames that repeat no other, and the pose."""
     moving, moving_reference = _matching_atoms(trajectory, reference, ligand, "--ligand")
     fitted, fitted_reference = _matching_atoms(trajectory, reference, fit, "--fit")
     if len(fitted) < 3 or np.isin(fitted, moving).any():
         raise InputError(
             f"--fit = {fit!r} must select three or more atoms, and none of the ligand."
         )
+    _require_same_residues(trajectory, reference, fitted, fitted_reference)
+    trajectory.check_box()
+    reference.check_box()
     frame = reference.frames(np.concatenate([moving_reference, fitted_reference]), first_only=True)
     frames = trajectory.frames(np.concatenate([moving, fitted]))
     members, site = np.split(np.arange(len(moving) + len(fitted)), [len(moving)])
@@ -66,4 +102,6 @@ def measure_dbc(
     )
     if problem := room_problem(pose, 0, min(frame.half_width, frames.half_width)):
         raise InputError(f"--ligand = {ligand!r}: {problem}")
-    return pose.dbc(frames, members), pose
+    warnings += trajectory.warnings + reference.warnings + _fit_warnings(pose, frames)
+    runs = runs_in([Log(trajectory.source, frames.times, marks(frames, site))], warnings)
+    return pose.dbc(frames, members), np.concatenate([run.frames for run in runs]), pose
