@@ -1,10 +1,15 @@
 """The installer's machinery, on tiny builds. The real build is proven by every engine test."""
 
+import base64
+import errno
+import fcntl
 import hashlib
 import io
 import json
+import os
 import subprocess
 import tarfile
+import tempfile
 import threading
 from concurrent.futures import ThreadPoolExecutor, TimeoutError
 from dataclasses import replace
@@ -14,21 +19,37 @@ from pathlib import Path
 
 import pytest
 
+from helpers import wait_until
 from kappax import EngineError, InputError, install_engine
+from kappax.engine import installation
 from kappax.engine.installation import SOURCE_BUILD, Engine, Versions, cached_engine
 from kappax.engine.probe import probe
 from kappax.installer import binding, build_tools, choosing, packaged, sources
+from kappax.installer.conda_forge import Package, install_packages
 from kappax.installer.source_build import build_from_source
 from kappax.installer.stages import Builder, Stage, build_lock
 from kappax.progress import ignore_progress
+
+LOGIN = "me%40lab:s3cr%2Ft"
+
+
+class Handler(SimpleHTTPRequestHandler):
+    """What is under /private needs the login, and all else refuses to be sent one."""
+
+    def do_GET(self):
+        login = f"Basic {base64.b64encode(b'me@lab:s3cr/t').decode()}"
+        if self.headers["Authorization"] == (login if self.path.startswith("/private") else None):
+            super().do_GET()
+        else:
+            self.send_error(401)
 
 
 @pytest.fixture
 def server(tmp_path):
     (tmp_path / "served").mkdir()
-    handler = partial(SimpleHTTPRequestHandler, directory=tmp_path / "served")
+    handler = partial(Handler, directory=tmp_path / "served")
     with HTTPServer(("127.0.0.1", 0), handler) as httpd:
-        threading.Thread(target=httpd.serve_forever, daemon=True).start()
+        threading.Thread(target=httpd.serve_forever, args=(0.01,), daemon=True).start()
         yield f"http://127.0.0.1:{httpd.server_port}", tmp_path / "served"
         httpd.shutdown()
 
@@ -50,15 +71,47 @@ def test_a_source_comes_from_the_first_origin_with_the_right_checksum(server, tm
     assert found.read_bytes() == b"source"
 
 
-def test_plumed_is_sought_on_the_index_that_pip_uses(server, tmp_path, monkeypatch):
+@pytest.mark.parametrize("way", ["variable", "extra index", "netrc", "wrong password"])
+def test_a_source_is_sought_on_pips_index_with_its_login(server, tmp_path, monkeypatch, way):
     url, served = server
-    (served / "simple/hillclimber").mkdir(parents=True)
-    link = '<a href="../../hillclimber-0.1.8.tar.gz#sha256=0">x</a>'
-    (served / "simple/hillclimber/index.html").write_text(link)
-    (served / "hillclimber-0.1.8.tar.gz").write_bytes(b"source")
-    monkeypatch.setenv("PIP_INDEX_URL", f"{url}/simple")
-    source = sources.Source("plumed", hashlib.sha256(b"source").hexdigest(), sources.PLUMED.origins)
-    assert sources.fetch(source, tmp_path / "cache").read_bytes() == b"source"
+    name, index = "gmxapi-0.3.2.post1.tar.gz", url.replace("//", f"//{LOGIN}@") + "/private"
+    # By its other name the server is another host, which must not be sent the login.
+    folder = url.replace("127.0.0.1", "localhost") if way == "netrc" else ".."
+    (served / "private/gmxapi").mkdir(parents=True)
+    (served / "private/gmxapi/index.html").write_text(f'<a href="{folder}/{name}#sha256=0">x</a>')
+    (served / ("" if way == "netrc" else "private") / name).write_bytes(b"source")
+    (tmp_path / "netrc").write_text(
+        "machine 127.0.0.1 login me@lab password s3cr/t" * (way == "netrc")
+    )
+    (tmp_path / "pip.conf").write_text(
+        f"[download]\nextra-index-url = {index}\n" * ("extra" in way)
+    )
+    monkeypatch.setenv("NETRC", str(tmp_path / "netrc"))
+    monkeypatch.setenv(
+        "PIP_CONFIG_FILE", str(tmp_path / "pip.conf") if "extra" in way else os.devnull
+    )
+    monkeypatch.delenv("PIP_EXTRA_INDEX_URL", raising=False)
+    first = {"variable": index, "wrong password": index.replace("%2Ft", "")}
+    monkeypatch.setenv("PIP_INDEX_URL", first.get(way, f"{url}/private"))
+    source = replace(sources.GMXAPI, sha256=hashlib.sha256(b"source").hexdigest())
+    if way == "wrong password":
+        with pytest.raises(EngineError, match=f"{url}/private/gmxapi/: HTTP Error 401") as error:
+            sources.fetch(source, tmp_path / "cache")
+        assert "s3cr" not in str(error.value)
+    else:
+        assert sources.fetch(source, tmp_path / "cache").read_bytes() == b"source"
+
+
+def test_the_login_in_a_url_is_used_and_never_logged(server, tmp_path, caplog):
+    url, served = server
+    (served / "private").write_bytes(b"source")
+    url = url.replace("//", f"//{LOGIN}@") + "/private"
+    source = sources.relocated(sources.GROMACS, url, hashlib.sha256(b"source").hexdigest())
+    with caplog.at_level("INFO", "kappax"), build_lock(tmp_path / "lock") as lock:
+        assert sources.fetch(source, tmp_path / "cache").read_bytes() == b"source"
+        Builder(tmp_path, lock, ignore_progress).run(["echo", url], tmp_path, {})
+    said = caplog.text + (tmp_path / "build.log").read_text()
+    assert said.count("/private") == 3 and "s3cr" not in said
 
 
 def test_a_failed_build_is_not_taken_for_an_engine(tmp_path, monkeypatch):
@@ -212,6 +265,92 @@ def test_a_second_build_waits_even_for_the_orphans_of_the_first(tmp_path):
         finally:
             orphan.communicate()
         assert waiting.result() == "built"
+
+
+def without_flock(monkeypatch, folder, number=errno.ENOSYS):
+    def flock(file, _):
+        if Path(f"/proc/self/fd/{file.fileno()}").readlink().is_relative_to(folder):
+            raise OSError(number, os.strerror(number))
+
+    monkeypatch.setattr(fcntl, "flock", flock)
+
+
+@pytest.mark.parametrize("number", [errno.ENOSYS, 524])
+def test_a_second_build_waits_where_there_is_no_flock(tmp_path, monkeypatch, caplog, number):
+    def second():
+        with build_lock(tmp_path / "lock"):
+            return "built"
+
+    without_flock(monkeypatch, tmp_path, number)
+    with caplog.at_level("INFO", "kappax"), ThreadPoolExecutor() as pool:
+        with build_lock(tmp_path / "lock"):
+            waiting = pool.submit(second)
+            wait_until(lambda: "Waiting for process" in caplog.text or waiting.done())
+            assert not waiting.done()
+        assert waiting.result() == "built"
+
+
+def test_packages_are_downloaded_where_flock_works(tmp_path, monkeypatch):
+    def run(command, folder, variables):
+        used.append(Path(json.loads(command[-1])["cache"]))
+
+    used, cache = [], tmp_path / "cache"
+    monkeypatch.setenv("KAPPAX_CACHE", str(cache))
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    install = partial(install_packages, [Package("gromacs")], cache / "prefix", run)
+    install()
+    without_flock(monkeypatch, cache)
+    install()
+    assert [folder.parent for folder in used] == [cache, tmp_path] and not used[1].exists()
+    without_flock(monkeypatch, tmp_path)
+    with pytest.raises(EngineError, match=r"flock.*Set TMPDIR"):
+        install()
+
+
+def test_a_cache_that_cannot_be_written_serves_its_engine(engine, tmp_path, monkeypatch):
+    """A folder in the place of the lock stops root too."""
+    folder = Path(engine.data_prefix).parent
+    if engine.gromacs_version != NEW.gromacs or not folder.name.endswith(
+        packaged.GROMACS["2026.3"].build
+    ):
+        pytest.skip("the default engine is another")
+    (tmp_path / "build.lock").mkdir()
+    (tmp_path / "engines").mkdir()
+    (tmp_path / "engines" / folder.name).symlink_to(folder)
+    monkeypatch.setenv("KAPPAX_CACHE", str(tmp_path))
+    monkeypatch.setattr(packaged, "proven", lambda engine: engine)
+    assert Path(packaged.install_packaged("2026.3", ignore_progress).gmx).samefile(engine.gmx)
+    with pytest.raises(EngineError, match=r"cannot be installed in .* KAPPAX_CACHE"):
+        packaged.install_packaged("2025.4", ignore_progress)
+
+
+@pytest.mark.parametrize(
+    ("version", "vector", "libc", "is_shared"),
+    [
+        (NEW.gromacs, "avx512f", "2.34", True),
+        (NEW.gromacs, "avx2", "2.39", True),
+        (NEW.gromacs, "avx2", "2.28", False),
+        (NEW.gromacs, "avx", "2.36", False),
+        (PATCHED.gromacs, "avx512f", "2.36", False),
+    ],
+)
+def test_machines_that_run_the_same_files_share_an_installation(
+    tmp_path, monkeypatch, version, vector, libc, is_shared
+):
+    def be(vector, libc):
+        monkeypatch.setattr(installation, "machine_tag", lambda: f"x86_64-{vector}-glibc{libc}")
+        monkeypatch.setattr(installation.platform, "libc_ver", lambda: ("glibc", libc))
+
+    monkeypatch.setenv("KAPPAX_CACHE", str(tmp_path))
+    be("avx2", "2.36")
+    folder = packaged._binding_folder(tmp_path, "AVX2_256")
+    (folder / "gmxapi").mkdir(parents=True)
+    (folder / "gmxapi/_gmxapi.so").write_bytes(b"GLIBC_2.2.5\0GLIBC_2.34\0GLIBCXX_3.4.29")
+    engine = Engine(*[str(folder)] * 3, version, "AVX2_256", True, "", "2.9.2")
+    installation.record_finished(engine)
+    be(vector, libc)
+    assert cached_engine() == (engine if is_shared else None)
+    assert (packaged._binding_folder(tmp_path, "AVX2_256") == folder) == (libc != "2.28")
 
 
 def test_without_root_the_command_for_missing_tools_is_named(monkeypatch, tmp_path):

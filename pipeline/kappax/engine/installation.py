@@ -80,9 +80,14 @@ def include_folders(engine: Engine | None) -> list[Path]:
     return [*library, engine.force_field_folder] if engine else library
 
 
+def own_cache_folder() -> Path:
+    return user_cache_path("kappax")
+
+
 def cache_folder() -> Path:
+    """It may be one that a group shares, and that this user can only read."""
     chosen = os.environ.get("KAPPAX_CACHE")
-    return Path(chosen).expanduser().absolute() if chosen else user_cache_path("kappax")
+    return Path(chosen).expanduser().absolute() if chosen else own_cache_folder()
 
 
 def machine_tag() -> str:
@@ -91,6 +96,16 @@ def machine_tag() -> str:
     vector = next((flag for flag in _VECTOR_FLAGS if flag in flags), "plain")
     libc = "".join(platform.libc_ver())
     return f"{platform.machine()}-{vector}-{libc}"
+
+
+def binding_loads(gmxapi: Path) -> bool:
+    """Whether this machine's C library is as new as that build of gmxapi needs."""
+    own = tuple(map(int, re.findall(r"\d+", platform.libc_ver()[1])))
+    return all(
+        (int(major), int(minor)) <= own
+        for module in gmxapi.glob("gmxapi/*.so")
+        for major, minor in re.findall(rb"GLIBC_(\d+)\.(\d+)", module.read_bytes())
+    )
 
 
 def _record_path(record: str) -> Path:
@@ -102,9 +117,30 @@ def record_finished(engine: Engine, record: str = DEFAULT) -> None:
     write_json(_record_path(record), asdict(engine))
 
 
-def cached_engine(record: str = DEFAULT) -> Engine | None:
-    if not _record_path(record).exists():
+def _recorded(path: Path) -> Engine | None:
+    if not path.exists():
         return None
-    engine = Engine(**read_json(_record_path(record)))
+    engine = Engine(**read_json(path))
     parts = (engine.gmx, engine.plumed_kernel, engine.gmxapi)
     return engine if all(part and Path(part).exists() for part in parts) else None
+
+
+def _package_kind(tag: str) -> list[str]:
+    """The processor as conda-forge's GROMACS sees it, which has no code for AVX-512."""
+    return tag.replace("avx512f", "avx2").split("-")[:2]
+
+
+def cached_engine(record: str = DEFAULT) -> Engine | None:
+    """This machine's, or else the latest packaged one that is the same files here."""
+    if engine := _recorded(_record_path(record)):
+        return engine
+    others = _record_path(record).parent.glob(f"*-{PYTHON_TAG}{record}.json")
+    for path in sorted(others, key=lambda path: -path.stat().st_mtime):
+        if (
+            _package_kind(path.name) == _package_kind(machine_tag())
+            and (engine := _recorded(path))
+            and engine.gromacs_version.endswith("conda_forge")
+            and binding_loads(Path(engine.gmxapi or ""))
+        ):
+            return engine
+    return None

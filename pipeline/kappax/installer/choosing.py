@@ -1,5 +1,6 @@
 """Which engine a run uses, installed if need be."""
 
+from contextlib import suppress
 from functools import cached_property
 
 from kappax.engine.installation import Engine, Versions, cached_engine, record_finished
@@ -53,7 +54,8 @@ class EngineChoice:
             return _reinstalled(self._to_reinstall, self._jobs, self._progress)
         if (found := self._found) is None:
             found = packaged.install_packaged(packaged.DEFAULT_VERSION, self._progress)
-            record_finished(found)
+            with suppress(OSError):  # in a read-only cache, the next run finds it this way too
+                record_finished(found)
         engine = proven(found)
         if self._used and engine.version_pair != self._used:
             log.warning(

@@ -1,11 +1,14 @@
 """Put packages from conda-forge into a folder, with no conda on the machine."""
 
+import fcntl
 import json
 import os
 import platform
 import shutil
 import sys
-from collections.abc import Sequence
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -13,6 +16,7 @@ from kappax.engine.installation import cache_folder
 from kappax.errors import EngineError
 from kappax.installer import rattler_child
 from kappax.installer.stages import Run
+from kappax.progress import log
 
 MIRROR_VARIABLE = "KAPPAX_CONDA_FORGE"
 
@@ -37,15 +41,46 @@ class Package:
         return f"{self.name} {version} {self.build if self.is_pinned else variant}"
 
 
+def _has_flock(folder: Path) -> bool:
+    with tempfile.TemporaryFile(dir=folder) as file:
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError:
+            return False
+    return True
+
+
+@contextmanager
+def _download_folder() -> Iterator[Path]:
+    """rattler locks what it downloads with flock, which many parallel file systems lack."""
+    (kept := cache_folder() / "conda-forge").mkdir(parents=True, exist_ok=True)
+    if _has_flock(kept):
+        yield kept
+        return
+    with tempfile.TemporaryDirectory(prefix="kappax-downloads-") as name:
+        if not _has_flock(folder := Path(name)):
+            raise EngineError(
+                f"The downloads need file locks (flock), which work neither in {kept} nor in "
+                f"{folder.parent}. Set TMPDIR to a folder on a local disk, and try again."
+            )
+        log.info("%s has no file locks, so downloads go to %s and are not kept.", kept, folder)
+        yield folder
+
+
 def install_packages(packages: Sequence[Package], prefix: Path, run: Run) -> None:
     """The folder is made afresh. Downloads are kept, so a second attempt fetches only the rest."""
-    shutil.rmtree(prefix, ignore_errors=True)
+    with _download_folder() as downloads:
+        shutil.rmtree(prefix, ignore_errors=True)
+        _install(packages, prefix, downloads, run)
+
+
+def _install(packages: Sequence[Package], prefix: Path, downloads: Path, run: Run) -> None:
     request = {
         "channel": os.environ.get(MIRROR_VARIABLE, "conda-forge"),
         "specs": [package.spec for package in packages],
         "checksums": {package.name: package.sha256 for package in packages if package.is_pinned},
         "prefix": str(prefix),
-        "cache": str(cache_folder() / "conda-forge"),
+        "cache": str(downloads),
     }
     command = [sys.executable, "-P", rattler_child.__file__, json.dumps(request)]
     try:

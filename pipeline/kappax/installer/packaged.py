@@ -4,11 +4,11 @@ import platform
 from pathlib import Path
 
 from kappax.engine.discovery import describe
-from kappax.engine.installation import PYTHON_TAG, Engine, cache_folder
+from kappax.engine.installation import PYTHON_TAG, Engine, binding_loads, cache_folder
 from kappax.engine.probe import proven
 from kappax.installer.binding import build_binding
 from kappax.installer.conda_forge import Package, install_packages
-from kappax.installer.stages import Builder, Stage, build_lock
+from kappax.installer.stages import Builder, Stage, build_lock, is_built
 from kappax.progress import Progress
 
 DEFAULT_VERSION = "2026.3"
@@ -38,6 +38,7 @@ _WITH_CUDA = Package(
     "nompi_cuda_h39c90b0_0",
     "f29842f556ff1bc351f3a64bbaebc2c010574912263f7cc136107f94d6451913",
 )
+_PACKAGES, _BINDING = "GROMACS and PLUMED", "gmxapi"  # the stages
 # A login node seldom has the driver of the nodes that will run the simulations.
 _AS_IF_WITH_DRIVER = {"CONDA_OVERRIDE_CUDA": "12.9"}
 
@@ -47,6 +48,13 @@ def _libraries(prefix: Path, simd: str) -> Path:
     return next(path for path in (prefix / f"lib.{simd}", prefix / "lib") if path.is_dir())
 
 
+def _binding_folder(folder: Path, simd: str) -> Path:
+    """Machines share it, but for those whose C library is too old for it."""
+    shared = folder / f"gmxapi-{PYTHON_TAG}-{simd}"
+    own = folder / f"{shared.name}-{''.join(platform.libc_ver())}"
+    return shared if binding_loads(shared) else own
+
+
 def install_packaged(version: str, progress: Progress, *, gpu: bool = False) -> Engine:
     """Return that engine, installing whatever is missing first."""
     gromacs = _WITH_CUDA if gpu else GROMACS[version]
@@ -54,18 +62,22 @@ def install_packaged(version: str, progress: Progress, *, gpu: bool = False) -> 
     folder = cache_folder() / "engines" / name
     prefix = folder / "packages"
     gmx, kernel = prefix / "bin/gmx", prefix / "lib/libplumedKernel.so"
+    if is_built(folder, _PACKAGES, gmx):  # without the lock, since the cache may be read-only
+        binding = _binding_folder(folder, describe(gmx, kernel, None).simd)
+        if is_built(folder, _BINDING, binding):
+            return proven(describe(gmx, kernel, binding))
     with build_lock(cache_folder() / "build.lock") as lock:
         builder = Builder(folder, lock, progress, _AS_IF_WITH_DRIVER if gpu else {})
 
         def download() -> None:
             install_packages([gromacs, _PLUMED], prefix, builder.run)
 
-        builder.build([Stage("GROMACS and PLUMED", 0.2, gmx, download)])
+        builder.build([Stage(_PACKAGES, 0.2, gmx, download)])
         simd = describe(gmx, kernel, None).simd
-        binding = folder / f"gmxapi-{PYTHON_TAG}-{simd}"
+        binding = _binding_folder(folder, simd)
 
         def compile_binding() -> None:
             build_binding(prefix, gmx, _libraries(prefix, simd), binding, builder.run)
 
-        builder.build([Stage("gmxapi", 0.3, binding, compile_binding)])
+        builder.build([Stage(_BINDING, 0.3, binding, compile_binding)])
         return proven(describe(gmx, kernel, binding))

@@ -69,6 +69,11 @@ def _gromacs_stages(recipe: Recipe, source: sources.Source) -> list[Stage]:
     ]
 
 
+def _finished(prefix: Path) -> Engine | None:
+    engine = cached_engine(SOURCE_BUILD)
+    return engine if engine and Path(engine.gmx).is_relative_to(prefix) else None
+
+
 def build_from_source(
     gromacs: sources.Source, plumed: sources.Source | None, jobs: int, progress: Progress
 ) -> Engine:
@@ -82,10 +87,12 @@ def build_from_source(
             "Set KAPPAX_CACHE to a folder with a plain path."
         )
     packaged = prefix.with_name(f"{package.name}-{package.version}-{package.build}")
+    if engine := _finished(prefix):  # without the lock, since the cache may be read-only
+        return engine
     with build_lock(cache / "build.lock") as lock:
         builder = Builder(prefix, lock, progress)
         recipe = Recipe(prefix, prefix / "plumed" if plumed else packaged, jobs, builder.run)
-        if (engine := cached_engine(SOURCE_BUILD)) and engine.gmx == str(recipe.gmx):
+        if engine := _finished(prefix):
             return engine
         log.info("Compiling GROMACS in %s. This is done once; allow 10 to 30 minutes.", prefix)
         ensure_build_tools()

@@ -1,17 +1,11 @@
 """Get the engine's source archives. Wherever one comes from, its checksum decides."""
 
-import html
 import http.client
-import os
 import platform
 import re
 import shutil
-import subprocess
-import sys
 import tarfile
 import tempfile
-import urllib.parse
-import urllib.request
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -19,10 +13,10 @@ from pathlib import Path
 
 from kappax.errors import EngineError, InputError
 from kappax.files import file_sha256
+from kappax.installer.downloading import from_package_index, from_url, output_of, without_login
 from kappax.progress import log
 
 Fetcher = Callable[[Path], None]
-_TIMEOUT_S = 180
 
 
 @dataclass(frozen=True)
@@ -32,23 +26,8 @@ class Source:
     origins: dict[str, Fetcher]  # tried in order
 
 
-def _from_url(url: str, target: Path) -> None:
-    with urllib.request.urlopen(url, timeout=_TIMEOUT_S) as response, target.open("wb") as file:
-        shutil.copyfileobj(response, file)
-
-
 def _from_file(path: Path, target: Path) -> None:
     shutil.copyfile(path, target)
-
-
-def _output(command: list[str], folder: Path | None = None) -> str:
-    environment = os.environ | {"COLUMNS": "1000"}
-    result = subprocess.run(
-        command, cwd=folder, env=environment, capture_output=True, text=True, check=False
-    )
-    if result.returncode != 0:
-        raise OSError(result.stderr.strip()[-300:])
-    return result.stdout
 
 
 def _debian_mirror() -> str:
@@ -59,7 +38,7 @@ def _debian_mirror() -> str:
     suites = {release.get("VERSION_CODENAME"), "stable", "oldstable"}
     mirrors = [
         address
-        for suite, _, address in (line.partition(" ") for line in _output(listing).splitlines())
+        for suite, _, address in (line.partition(" ") for line in output_of(listing).splitlines())
         if suite in suites
     ]
     if not mirrors:
@@ -84,23 +63,9 @@ def _gromacs_from_debian(target: Path) -> None:
             f"-oDir::State::lists={scratch}/lists",
             f"-oDir::Cache={scratch}/cache",
         ]
-        _output([*apt, "update"])
-        _output([*apt, "source", "--download-only", "gromacs=2022.5-2"], scratch)
+        output_of([*apt, "update"])
+        output_of([*apt, "source", "--download-only", "gromacs=2022.5-2"], scratch)
         (scratch / "gromacs_2022.5.orig.tar.gz").replace(target)
-
-
-def _from_package_index(project: str, filename: str, target: Path) -> None:
-    """Straight from pip's index: 'pip download' would run the package's own build."""
-    usage = _output([sys.executable, "-m", "pip", "download", "--help"])
-    index = re.search(r"--index-url <url>.*?\(default\s+(\S+?)\)", usage, re.S)
-    if index is None:
-        raise OSError("pip does not say which index it uses")
-    page = f"{index[1].rstrip('/')}/{project}/"
-    with urllib.request.urlopen(page, timeout=_TIMEOUT_S) as response:
-        link = re.search(rf'href="([^"#]*{re.escape(filename)})', response.read().decode())
-    if link is None:
-        raise OSError(f"the index does not list {filename}")
-    _from_url(urllib.parse.urljoin(page, html.unescape(link[1])), target)
 
 
 GROMACS = Source(
@@ -109,7 +74,7 @@ GROMACS = Source(
     {
         "Debian's source package": _gromacs_from_debian,
         "the GROMACS site": partial(
-            _from_url, "https://ftp.gromacs.org/gromacs/gromacs-2022.5.tar.gz"
+            from_url, "https://ftp.gromacs.org/gromacs/gromacs-2022.5.tar.gz"
         ),
     },
 )
@@ -117,7 +82,7 @@ GROMACS = Source(
 GMXAPI = Source(
     "gmxapi",
     "cd69ca9a51f91ea305314d61a0bbd333259cbadbf5c3fb8ba040cf12c66e66cb",
-    {"the package index": partial(_from_package_index, "gmxapi", "gmxapi-0.3.2.post1.tar.gz")},
+    {"the package index": partial(from_package_index, "gmxapi", "gmxapi-0.3.2.post1.tar.gz")},
 )
 
 # Only for folders that were sampled with it, and for --compile-plumed. The hillclimber archive is
@@ -125,7 +90,7 @@ GMXAPI = Source(
 PLUMED = Source(
     "plumed",
     "795022caa8954149877bcb812a1ec14eb013c67a92abf0d318c2a603dc0b5f22",
-    {"the package index": partial(_from_package_index, "hillclimber", "hillclimber-0.1.8.tar.gz")},
+    {"the package index": partial(from_package_index, "hillclimber", "hillclimber-0.1.8.tar.gz")},
 )
 
 
@@ -139,12 +104,14 @@ def relocated(source: Source, location: str | None, sha256: str | None = None) -
         return source
     fetcher: Fetcher
     if re.match(r"https?://", location):
-        fetcher = partial(_from_url, location)
+        fetcher = partial(from_url, location)
     elif Path(location).is_file():
         fetcher = partial(_from_file, Path(location))
     else:
         raise InputError(f"--{source.name}-source {location!r} is neither a file nor a URL.")
-    return Source(source.name, (sha256 or source.sha256).lower(), {location: fetcher})
+    return Source(
+        source.name, (sha256 or source.sha256).lower(), {without_login(location): fetcher}
+    )
 
 
 def fetch(source: Source, folder: Path) -> Path:

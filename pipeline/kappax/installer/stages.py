@@ -5,11 +5,13 @@ import os
 import re
 import subprocess
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 from kappax.errors import EngineError
+from kappax.installer.downloading import without_login
+from kappax.lease import leasing, require_leases
 from kappax.progress import Progress, log
 
 # A shell set up for another GROMACS or PLUMED, or an outer make, must not steer this build.
@@ -33,15 +35,44 @@ class Stage:
 
 @contextmanager
 def build_lock(path: Path) -> Iterator[int]:
-    """Compilers inherit the descriptor, so even the orphans of a killed build hold the lock."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with path.open("a") as file:
+    """A lease on its folder keeps out other builds, on any file system.
+
+    Where flock works, the file is locked too. Compilers inherit the descriptor, so even the orphans
+    of a killed build hold that lock.
+    """
+    holders: set[str] = set()
+
+    def announce(holder: str, is_alive: bool = True) -> None:
+        if holder not in holders:
+            log.info("Waiting for %s, which is installing in %s.", holder, path.parent)
+        holders.add(holder)
+
+    with ExitStack() as stack:
         try:
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            log.info("Another build holds %s. Waiting for it to end.", path)
-            fcntl.flock(file, fcntl.LOCK_EX)
+            stack.enter_context(leasing(path.parent, announce))
+            file = stack.enter_context(path.open("a"))
+        except OSError as error:
+            raise EngineError(
+                f"The engine cannot be installed in {path.parent} ({error.strerror}). Ask its "
+                "owner to run 'kappax engine install', or set KAPPAX_CACHE to a folder of your own."
+            ) from None
+        with suppress(OSError):
+            try:
+                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                announce("an earlier build")
+                fcntl.flock(file, fcntl.LOCK_EX)
         yield file.fileno()
+
+
+def _mark(prefix: Path, part: str, product: Path, state: str) -> Path:
+    """gmxapi is built once for each Python, and its folder says for which."""
+    return prefix / f".{product.name if part == 'gmxapi' else part}.{state}"
+
+
+def is_built(prefix: Path, part: str, product: Path) -> bool:
+    """Whether the stage of that name is finished. To ask needs no right to write."""
+    return _mark(prefix, part, product, "done").exists() and product.exists()
 
 
 class Builder:
@@ -71,9 +102,9 @@ class Builder:
                 pass_fds=[self._lock],
             ) as process,
         ):
-            record.write(f"$ {' '.join(command)}\n")
+            record.write(without_login(f"$ {' '.join(command)}\n"))
             errors = []
-            for line in process.stdout or ():
+            for line in map(without_login, process.stdout or ()):
                 record.write(line)
                 self._on_output(line)
                 if re.search(r"\berror\b|No space left", line, re.I):
@@ -86,7 +117,7 @@ class Builder:
 
     def build(self, stages: Sequence[Stage]) -> None:
         self._prefix.mkdir(parents=True, exist_ok=True)
-        todo = [s for s in stages if not (self._mark(s, "done").exists() and s.product.exists())]
+        todo = [s for s in stages if not is_built(self._prefix, s.name, s.product)]
         total, before = sum(stage.minutes for stage in todo), 0.0
         for stage in todo:
             log.info("Installing %s", stage.name)
@@ -94,21 +125,18 @@ class Builder:
             self._build(stage)
             before += stage.minutes
 
-    def _mark(self, stage: Stage, state: str) -> Path:
-        """gmxapi is built once for each Python, and its folder says for which."""
-        name = stage.product.name if stage.name == "gmxapi" else stage.name
-        return self._prefix / f".{name}.{state}"
-
     def _build(self, stage: Stage) -> None:
-        configured = self._mark(stage, "configured")
-        self._mark(stage, "done").unlink(missing_ok=True)
+        configured = _mark(self._prefix, stage.name, stage.product, "configured")
+        done = _mark(self._prefix, stage.name, stage.product, "done")
+        done.unlink(missing_ok=True)
         if not (configured.exists() and self._resume(stage)):
             configured.unlink(missing_ok=True)
             stage.configure()
             if stage.compile:
                 configured.touch()
                 stage.compile()
-        self._mark(stage, "done").touch()
+        require_leases()
+        done.touch()
         configured.unlink(missing_ok=True)
 
     def _resume(self, stage: Stage) -> bool:
