@@ -266,18 +266,14 @@ def test_a_client_without_the_certificate_is_shut_out(pool, stranger):
     assert pool.client.submit(abs, -1).result() == 1
 
 
-def test_each_run_has_its_own_gpu_and_no_core_is_shared(run, tmp_path, monkeypatch):
+def test_runs_share_the_gpus_evenly_and_fill_the_cores(run, tmp_path, monkeypatch):
     def hold(number):
-        allotment, started = current_resources().allotment, time.monotonic()
-        time.sleep(0.4)
-        line = f"{started} {time.monotonic()} {allotment.gpu} {allotment.threads}"
-        (tmp_path / f"{number}.held").write_text(line)
+        allotment = current_resources().allotment
+        (tmp_path / f"{allotment.gpu} {allotment.threads} {number}.held").touch()
+        wait_until(lambda: len(list(tmp_path.glob("*.held"))) == 4, 60)
 
     monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "4,5,7")
-    with local_pool(Cluster(cores=5, cores_per_run=2, gpus=3), tmp_path) as pool:
-        assert run([Task(str(i), "", partial(hold, i)) for i in range(6)], pool) == []
-    held = [tuple(map(float, path.read_text().split())) for path in tmp_path.glob("*.held")]
-    at_once = [[gpu for a, b, gpu, _ in held if a <= start < b] for start, *_ in held]
-    assert max(map(len, at_once)) == 2
-    assert all(len(set(gpus)) == len(gpus) and set(gpus) <= {4, 5, 7} for gpus in at_once)
-    assert [threads for *_, threads in held] == [2] * 6
+    with local_pool(Cluster(cores=9, cores_per_run=2, gpus=2), tmp_path) as pool:
+        assert run([Task(str(i), "", partial(hold, i)) for i in range(4)], pool) == []
+        assert pool.capacity == 4
+    assert sorted(path.name[:3] for path in tmp_path.glob("*.held")) == ["4 2", "4 2", "5 2", "5 2"]

@@ -20,6 +20,7 @@ JOB |= {"queue": "long", "account": "chem-1", "prologue": ["module load gromacs"
 )
 def test_a_job_asks_for_what_its_worker_offers(kind, lines, monkeypatch):
     monkeypatch.setenv("LSF_ENVDIR", "/nowhere")
+    monkeypatch.setenv("PATH", "/nowhere")
     script = job_script(Cluster(kind=kind, **JOB))
     directives = {line.partition(" ")[2] for line in script.splitlines() if line.startswith("#")}
     assert directives >= set(lines.split("|"))
@@ -27,7 +28,7 @@ def test_a_job_asks_for_what_its_worker_offers(kind, lines, monkeypatch):
     assert prologue == "module load gromacs"
     assert worker.startswith("exec ")
     assert (
-        "--nthreads 2 --resources cores=8,GPU=2 --no-dashboard --dashboard-address 127.0.0.1:0"
+        "--nthreads 8 --resources cores=8,GPU=2 --no-dashboard --dashboard-address 127.0.0.1:0"
         in worker
     )
 

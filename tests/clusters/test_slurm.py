@@ -39,6 +39,7 @@ SlurmctldPidFile={0}/ctld.pid
 SlurmdPidFile={0}/d.pid
 NodeName=localhost CPUs=4 RealMemory=16000
 PartitionName=compute Nodes=localhost Default=YES
+PartitionName=short Nodes=localhost MaxTime=10
 """
 START = """\
 ip link set lo up && ip address add 127.0.0.2/8 dev lo && hostname localhost || exit
@@ -123,6 +124,14 @@ def test_a_refused_job_is_an_error_and_not_a_wait(slurm, tmp_path):
     assert done.returncode == 1
     assert "slurm refused the job" in done.stderr and "nvalid partition" in done.stderr
     assert "FileNotFoundError" not in done.stderr
+
+
+def test_a_job_past_its_partitions_time_limit_is_an_error_and_not_a_wait(slurm, tmp_path):
+    (tmp_path / "site.toml").write_text(SITE.replace("1 min", "1 h") + 'queue = "short"\n')
+    done = slurm("kappax", "demo", "--out", tmp_path, "--cluster", tmp_path / "site.toml")
+    assert done.returncode == 1
+    assert "PartitionTimeLimit" in done.stderr and "Traceback" not in done.stderr
+    assert not jobs(slurm, "PENDING")
 
 
 BULK = BRIEF | {"sites": []}
@@ -210,3 +219,4 @@ def test_jobs_that_never_bring_a_worker_are_an_error_with_their_words(slurm, tmp
     done = slurm("kappax", "demo", "--out", tmp_path, "--cluster", tmp_path / "site.toml")
     assert done.returncode == 1
     assert "Check cluster.prologue" in done.stderr and "no such module" in done.stderr
+    assert "Traceback" not in done.stderr

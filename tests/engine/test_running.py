@@ -11,6 +11,7 @@ import pytest
 import kappax
 from helpers import descendants, edit, wait_until
 from kappax.engine import probe, runner
+from kappax.engine.installation import Engine
 from kappax.engine.outputs import read_dhdl
 
 STATES = [(1.0, 0.0), (1.0, 0.5), (1.0, 1.0)]
@@ -65,6 +66,22 @@ def test_a_run_that_cannot_use_its_gpu_stops_before_its_first_step(engine, tmp_p
     with pytest.raises(kappax.EngineError, match=r"(?s)given GPU 99.*install --gpu.*GPU"):
         runner.mdrun(engine, folder, runner.Allotment(gpu="99"))
     assert not (folder / runner.DHDL).exists()
+
+
+@pytest.mark.parametrize(("gpu", "device"), [(None, "cpu"), ("3", "gpu")])
+def test_a_run_sees_only_the_gpu_that_it_was_given(tmp_path, monkeypatch, gpu, device):
+    (gmx := tmp_path / "gmx").write_text('#!/bin/sh\necho "$@"\nenv\nexit 1\n')
+    gmx.chmod(0o755)
+    monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "2,3")
+    monkeypatch.setenv("GMX_GPU_ID", "1")
+    engine = Engine(str(gmx), None, None, "2026.3", "", True, "", gpu_support="CUDA")
+    with pytest.raises(kappax.KappaxError):
+        runner.mdrun(engine, tmp_path, runner.Allotment(gpu=gpu))
+    flags, *environment = (tmp_path / "mdrun.out").read_text().splitlines()
+    assert f"-nb {device}" in flags and "-update cpu" in flags
+    assert f"CUDA_VISIBLE_DEVICES={gpu or ''}" in environment
+    assert ("GMX_DISABLE_GPU_DETECTION=1" in environment) == (gpu is None)
+    assert "GMX_GPU_ID=1" not in environment
 
 
 def test_the_kernels_of_a_gpu_are_told_from_those_of_a_processor():

@@ -61,8 +61,8 @@ class Cluster(Settings):
     cores_per_run: Count = 1
     """mdrun's threads."""
     gpus: Count | None = None
-    """Of this machine, or of each job. Each run gets one, through `CUDA_VISIBLE_DEVICES`. It
-    needs [your own engine](engine.md#your-own-engine)."""
+    """Of this machine, or of each job. The runs share them, and take none without this key. It
+    needs [an engine for GPUs](engine.md#gpus)."""
     retries: Annotated[int, Field(ge=0, le=20, strict=True)] = 2
     """Further attempts at a run that crashes, each with a new seed."""
     relay: Url | None = None
@@ -105,6 +105,6 @@ class Cluster(Settings):
             )
         return self
 
-    def runs_at_once(self, cores: int, gpus: int | None) -> int:
-        """On one worker. Where there are GPUs, each run has one."""
-        return min(cores // self.cores_per_run, gpus or cores)
+    def runs_at_once(self, cores: int) -> int:
+        """On a worker with that many cores."""
+        return cores // self.cores_per_run

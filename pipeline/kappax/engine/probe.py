@@ -10,8 +10,10 @@ from pathlib import Path
 import numpy as np
 
 from kappax.engine import runner
-from kappax.engine.installation import Engine
+from kappax.engine.discovery import describe
+from kappax.engine.installation import Engine, binding_loads
 from kappax.errors import EngineError, SimulationError
+from kappax.progress import log
 
 _INPUTS = Path(__file__).with_name("probe_inputs")
 
@@ -100,3 +102,16 @@ def proven(engine: Engine) -> Engine:
         listed = "\n".join(f"- {lack}" for lack in check.lacks)
         raise EngineError(f"The engine {engine.gmx} lacks:\n{listed}")
     return check.engine
+
+
+def fitted(engine: Engine) -> Engine:
+    """Another machine's engine, as proven on this one.
+
+    A packaged GROMACS chooses its vector instructions as it starts. gmxapi was compiled for one
+    choice and one C library, and the executable runs the same simulation without it.
+    """
+    here = replace(engine, simd=describe(Path(engine.gmx), None, None).simd, plumed_version=None)
+    if engine.gmxapi and not (here.simd == engine.simd and binding_loads(Path(engine.gmxapi))):
+        log.warning("%s does not suit this machine, so runs use the executable.", engine.gmxapi)
+        here = replace(here, gmxapi=None)
+    return proven(here)

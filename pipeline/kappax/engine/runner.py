@@ -51,8 +51,11 @@ def failure_reason(output: str) -> str:
 def _environment(engine: Engine, allotment: Allotment) -> dict[str, str]:
     # Dask's nanny sets OMP_NUM_THREADS, and mdrun aborts when -ntomp differs from it.
     environment = os.environ | {"OMP_NUM_THREADS": str(allotment.threads), "GMX_MAXBACKUP": "-1"}
-    if allotment.gpu:
-        environment[GPU_VARIABLE] = allotment.gpu
+    environment[GPU_VARIABLE] = allotment.gpu or ""
+    if not allotment.gpu:  # merely to look for GPUs, mdrun would open each of them
+        environment["GMX_DISABLE_GPU_DETECTION"] = "1"
+    for choice in ("GMX_GPU_ID", "GMX_GPUTASKS"):  # they number GPUs that the run cannot see
+        environment.pop(choice, None)
     if engine.plumed_kernel:
         environment["PLUMED_KERNEL"] = engine.plumed_kernel
     return environment
@@ -162,7 +165,8 @@ def _unused_gpu(engine: Engine, gpu: str, reason: object) -> EngineError:
     return EngineError(
         f"This run was given GPU {gpu}, but GROMACS {engine.gromacs_version} (GPU support: "
         f"{engine.gpu_support}) does not use it. Check the driver with nvidia-smi and run 'kappax "
-        f"engine install --gpu', or remove cluster.gpus. {reason}"
+        f"engine install --gpu', or remove cluster.gpus. If the GPU is full, or admits only one "
+        f"process, raise cluster.cores_per_run so that fewer runs share it. {reason}"
     )
 
 
@@ -178,8 +182,8 @@ def mdrun(engine: Engine, folder: Path, allotment: Allotment = _ONE_CORE) -> str
     options = {"-ntomp": str(allotment.threads), "-pin": "off", "-update": "cpu"}
     if engine.thread_mpi:
         options["-ntmpi"] = "1"
-    if allotment.gpu:  # or mdrun would fall back on the processor without a word
-        options["-nb"] = "gpu"
+    # Left to itself, mdrun would take a GPU that it was not given, or pass over one that it was.
+    options["-nb"] = "gpu" if allotment.gpu else "cpu"
     job: dict[str, object]
     if engine.gmxapi:
         job = {"gmxapi": engine.gmxapi, "tpr": TPR, "files": files, "options": options}

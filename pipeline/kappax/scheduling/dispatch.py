@@ -6,7 +6,7 @@ is to submit afresh all that is not running, without the finished tasks behind i
 - When a worker ends, as at every walltime, Dask repeats the finished tasks whose results it held,
   with all their ancestors, and blames the death also on the tasks that only waited there.
 - Dask queues a task where its parent ran, and moves it only if that worker has no spare thread.
-  With several cores or a GPU to a run, the other workers would stay idle.
+  With several cores to a run, the other workers would stay idle.
 - A worker that lacks the engine would fail every task, faster than the others could take them.
 """
 

@@ -52,6 +52,10 @@ def run_tasks(
         cluster.retries,
         Relay.of(home, cluster.relay) if cluster.relay else None,
     )
+    # The package for processors also says OpenCL. A scheduler's workers offer their own GPUs.
+    is_for_gpus = engine.gpu_support not in ("disabled", "OpenCL")
+    if is_for_gpus and not cluster.gpus and cluster.kind != "scheduler":
+        log.info("The engine can use GPUs, but takes none unless you set cluster.gpus.")
     with _pool(cluster, home) as pool:
         log.info(
             "Running %d tasks on %s, with GROMACS %s (driver: %s). Log: %s",

@@ -1,11 +1,8 @@
 """Run one task on a Dask worker: its engine, its cores and GPU, its retries."""
 
-import os
 import socket
 import threading
-import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, partial
 from importlib.metadata import version
@@ -16,20 +13,20 @@ from distributed import Reschedule, get_worker
 from kappax.campaign.settings import OwnEngine
 from kappax.engine.discovery import find_engine
 from kappax.engine.installation import Engine, machine_tag
-from kappax.engine.probe import proven
-from kappax.engine.runner import GPU_VARIABLE, Allotment
+from kappax.engine.probe import fitted, proven
+from kappax.engine.runner import Allotment
 from kappax.errors import EngineError, KappaxError, SimulationError
 from kappax.lease import require_leases
 from kappax.planning.workspace import SYSTEMS
 from kappax.scheduling.clusters.pool import GPUS
+from kappax.scheduling.gpus import given_gpus, least_busy
 from kappax.scheduling.relaying import simulate_on_scratch
 from kappax.simulation.resources import Resources, using
 from kappax.simulation.tasks import Task
 from kappax.store.relay import Relay
 from kappax.store.samples import STORE_NAME
 
-_gpus_in_use: set[str] = set()
-_gpu_lock = threading.Lock()
+_engine_lock = threading.Lock()  # or each of a worker's threads would check the engine
 
 
 class UnfitWorker(Exception):
@@ -50,14 +47,26 @@ class WorkerSettings:
 
 @cache
 def _engine(planned: Engine, named: OwnEngine, machine: str) -> Engine:
-    """The driver's, unless that is out of sight or was built for another processor."""
-    if Path(planned.gmx).exists() and (machine == machine_tag() or named.gmx):
+    """The driver's, unless another kind of node has its own build of the same, or needs one."""
+    is_seen = Path(planned.gmx).exists()
+    if is_seen and (machine == machine_tag() or named.gmx):
         return planned
-    if (found := find_engine(named.gmx, named.plumed_kernel)) is None:
-        raise EngineError(
-            f"The worker on {socket.gethostname()} ({machine_tag()}) has no engine. "
-            "Run 'kappax engine install' there."
-        )
+    found = find_engine(named.gmx, named.plumed_kernel)
+    node = f"The worker on {socket.gethostname()} ({machine_tag()})"
+    is_alike = found and (found.versions, found.gpu_support) == (
+        planned.versions,
+        planned.gpu_support,
+    )
+    if is_seen and not is_alike:
+        try:
+            return fitted(planned)
+        except EngineError as error:
+            raise EngineError(
+                f"{node} cannot run the driver's engine. Run 'kappax engine install' there, or "
+                f"keep the jobs off such nodes with cluster.directives. {error}"
+            ) from None
+    if found is None:
+        raise EngineError(f"{node} has no engine. Run 'kappax engine install' there.")
     if (engine := proven(found)).versions != planned.versions:
         raise EngineError(
             f"The worker on {socket.gethostname()} has {engine.versions} and the driver "
@@ -79,33 +88,6 @@ def _require_usable(settings: WorkerSettings) -> None:
             f"The worker on {host} does not see {settings.folder}. Choose a shared folder, or set "
             "cluster.relay."
         )
-
-
-@contextmanager
-def _one_gpu(count: int, is_cancelled: Callable[[], bool]) -> Iterator[str | None]:
-    """Dask counts the GPUs only if all workers have some, so a task may have to wait for one."""
-    if not count:
-        yield None
-        return
-    visible = os.environ.get(GPU_VARIABLE)
-    names = visible.split(",") if visible else list(map(str, range(count)))
-    while True:
-        with _gpu_lock:
-            if gpu := next((name for name in names[:count] if name not in _gpus_in_use), None):
-                _gpus_in_use.add(gpu)
-                break
-        if len(names) < count:
-            raise EngineError(
-                f"{socket.gethostname()} offers {count} GPUs, but {GPU_VARIABLE} is {visible!r}. "
-                "Make the two agree."
-            )
-        if is_cancelled():
-            raise KappaxError("It was cancelled while it waited for a GPU.")
-        time.sleep(0.2)
-    try:
-        yield gpu
-    finally:
-        _gpus_in_use.discard(gpu)
 
 
 def _cancellation() -> Callable[[], bool]:
@@ -137,7 +119,9 @@ def run_task(settings: WorkerSettings, topic: str, task: Task, *dependencies: No
     worker, is_cancelled = get_worker(), _cancellation()
     try:
         _require_usable(settings)
-        engine = _engine(settings.engine, settings.named_engine, settings.machine)
+        gpus = given_gpus(int(worker.state.total_resources.get(GPUS, 0)))
+        with _engine_lock:
+            engine = _engine(settings.engine, settings.named_engine, settings.machine)
     except KappaxError as error:
         raise UnfitWorker(worker.address, str(error)) from None
 
@@ -146,7 +130,7 @@ def run_task(settings: WorkerSettings, topic: str, task: Task, *dependencies: No
 
     retrying = partial(_retrying, settings.retries, report)
     with (
-        _one_gpu(int(worker.state.total_resources.get(GPUS, 0)), is_cancelled) as gpu,
+        least_busy(gpus) as gpu,
         using(Resources(engine, Allotment(settings.threads, gpu, is_cancelled))),
     ):
         report("")

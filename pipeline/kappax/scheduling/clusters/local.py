@@ -29,7 +29,7 @@ def usable_cores() -> int:
 def local_pool(settings: Cluster, scratch: Path) -> Iterator[Pool]:
     """A thread for each run: a task mostly waits for its child, so few processes will do."""
     cores = settings.cores or usable_cores()
-    if not (runs := settings.runs_at_once(cores, settings.gpus)):
+    if not (runs := settings.runs_at_once(cores)):
         raise InputError(
             f"cluster.cores_per_run = {settings.cores_per_run}, but there are {cores}. Lower it."
         )

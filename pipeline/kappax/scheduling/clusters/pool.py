@@ -3,9 +3,8 @@
 import logging
 import time
 from collections import Counter
-from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
+from typing import Any, Protocol
 
 from distributed import Client
 
@@ -32,18 +31,25 @@ QUIET = logging.CRITICAL
 _NOTICE_SECONDS = 60
 _IDLE_SECONDS = 3  # of a slot while tasks wait, in which Dask may move one there itself
 
-Scaler = Callable[[int, set[str], set[str]], None]
-"""Given the runs that could go at once, and the names of all workers and of the idle ones."""
+
+class Scaler(Protocol):
+    """Brings workers and takes them away. It knows them by name."""
+
+    def scale(self, runs: int, workers: set[str], idle: set[str]) -> None:
+        """Given the runs that could go at once."""
+
+    def replace(self, worker: str, reason: str) -> None:
+        """Given a worker that can run nothing."""
 
 
 class Pool:
     def __init__(
-        self, client: Client, settings: Cluster, description: str, scale: Scaler | None = None
+        self, client: Client, settings: Cluster, description: str, scaler: Scaler | None = None
     ) -> None:
         self.client, self.settings, self.description = client, settings, description
         self.slots: dict[str, int] = {}  # the runs that each worker can take, by address
         self.placement: dict[str, Any] = {}  # what each task asks of Dask
-        self._scale, self._next_notice = scale, time.monotonic() + _NOTICE_SECONDS
+        self._scaler, self._next_notice = scaler, time.monotonic() + _NOTICE_SECONDS
         self._unfit: dict[str, str] = {}
         self._idle_since: dict[str, float] = {}
 
@@ -63,6 +69,8 @@ class Pool:
     def leave_out(self, address: str, reason: str) -> None:
         if address not in self._unfit:
             log.warning("A worker is left out: %s", reason)
+            if self._scaler and (info := self.workers().get(address)):
+                self._scaler.replace(str(info["name"]), reason)
         self._unfit[address] = reason
 
     def look(self, load: Counter[str], waiting: int, is_held_up: bool) -> bool:
@@ -74,10 +82,10 @@ class Pool:
         elif now > self._next_notice:
             log.info("Waiting for a worker of %s.", self.description)
             self._next_notice = now + 10 * _NOTICE_SECONDS
-        if self._scale:
+        if self._scaler:
             names = {address: str(info["name"]) for address, info in found.items()}
             idle = {name for address, name in names.items() if not load[address]}
-            self._scale(waiting + load.total(), set(names.values()), idle)
+            self._scaler.scale(waiting + load.total(), set(names.values()), idle)
         # By the scheduler's count, as a worker may be slow to begin, or busy for someone else.
         free = [each for each, runs in self.slots.items() if is_held_up and load[each] < runs]
         given = self.client.processing() if free else {}
@@ -89,10 +97,10 @@ class Pool:
         return placement != self.placement or not slots.keys() <= self.slots.keys()
 
     def _count_slots(self, found: dict[str, dict[str, Any]]) -> None:
-        each, slots, gpus = self.settings.cores_per_run, {}, {}
+        each, slots = self.settings.cores_per_run, {}
         for address, info in found.items():
-            cores, gpus[address] = (int(info["resources"].get(name, 0)) for name in (CORES, GPUS))
-            if runs := min(self.settings.runs_at_once(cores, gpus[address]), info["nthreads"]):
+            cores = int(info["resources"].get(CORES, 0))
+            if runs := min(self.settings.runs_at_once(cores), info["nthreads"]):
                 slots[address] = runs
         if found and not slots:
             raise InputError(
@@ -101,10 +109,9 @@ class Pool:
                 f'(and "{GPUS}=G" if they have GPUs).'
             )
         self.slots = {address: n for address, n in slots.items() if address not in self._unfit}
-        if slots and not self.slots:
+        if slots and not self.slots and not self._scaler:
             raise KappaxError(f"No worker is fit to run. {self._unfit[next(iter(slots))]}")
-        has_gpus = all(map(gpus.get, self.slots)) if self.slots else self.settings.gpus
         self.placement = {
-            "resources": {CORES: each} | ({GPUS: 1} if has_gpus else {}),
+            "resources": {CORES: each},
             "workers": sorted(self.slots) if self.slots != slots else None,
         }

@@ -1,9 +1,6 @@
 """Keep as many batch jobs alive as the work that is ready can use."""
 
-import getpass
 import math
-import os
-import re
 import time
 from pathlib import Path
 from typing import Any
@@ -11,51 +8,42 @@ from typing import Any
 from kappax.campaign.cluster import Cluster
 from kappax.errors import KappaxError
 from kappax.progress import log
+from kappax.scheduling.clusters.jobs import BatchJob, Listed
 
-# Given a user's name, each lists the jobs that have not ended, a job's number first on its line.
-_LISTINGS = {
-    "slurm": ["squeue", "--all", "--noheader", "--format=%i", "--user"],
-    "pbs": ["qstat", "-u"],
-    "lsf": ["bjobs", "-u"],
-    "sge": ["qstat", "-u"],
-}
 _LISTING_SECONDS = 20
 _IDLE_SECONDS = 120  # before a job is given back, since a new one would have to queue
 _MOST_FALSE_STARTS = 8
+_COMPARE = "Compare [cluster] with the script that 'kappax check --json' shows."
 
 
 class JobScaler:
     """dask-jobqueue only logs a refused job, and replaces one only if its worker came and went."""
 
-    def __init__(self, settings: Cluster, job_class: Any, logs: Path) -> None:
+    def __init__(self, settings: Cluster, logs: Path) -> None:
         self.cluster: Any = None
         self._settings, self._logs = settings, logs
-        self._refusal, self._any_accepted, self._false_starts = "", False, 0
-        self._listed: set[str] = set()
+        self._any_accepted, self._false_starts, self._unfit_workers = False, 0, 0
+        self._listed: set[BatchJob] = set()
+        self._obstacles: set[str] = set()
         self._last_needed, self._next_listing = time.monotonic(), 0.0
 
-        async def start(job: Any) -> None:
-            try:
-                await job_class.start(job)
-                self._any_accepted = True
-            except (RuntimeError, OSError, ValueError) as error:
-                self._refusal = " ".join(str(error).split())
-
-        self.job_class: Any = type(job_class.__name__, (job_class,), {"start": start})
-
-    def __call__(self, runs: int, workers: set[str], idle: set[str]) -> None:
+    def scale(self, runs: int, workers: set[str], idle: set[str]) -> None:
         settings, cluster, now = self._settings, self.cluster, time.monotonic()
-        if self._refusal and not self._any_accepted:
-            raise KappaxError(
-                f"{settings.kind} refused the job: {self._refusal} "
-                "Compare [cluster] with the script that 'kappax check --json' shows."
-            )
+        jobs: dict[str, BatchJob] = dict(cluster.workers)  # before a listing, which must know them
+        self._any_accepted |= any(job.job_id for job in jobs.values())
+        if jobs and not self._any_accepted:
+            refusal = next(iter(jobs.values())).refusal
+            raise KappaxError(f"{settings.kind} refused the job: {refusal} {_COMPARE}")
         if workers:
             self._false_starts = 0
+        if workers - idle:
+            self._unfit_workers = 0
         if now > self._next_listing:
-            self._forget_ended_jobs(workers)
+            if (live := self._live(jobs)) is not None:
+                self._report_obstacles(live, workers)
+                self._forget_ended(jobs, live, workers)
             self._next_listing = time.monotonic() + _LISTING_SECONDS
-        each = settings.runs_at_once(settings.cores or 1, settings.gpus)
+        each = settings.runs_at_once(settings.cores or 1)
         wanted, asked = min(settings.jobs or 1, math.ceil(runs / each)), list(cluster.worker_spec)
         if wanted >= len(asked):
             self._last_needed = now
@@ -64,43 +52,61 @@ class JobScaler:
             cluster.sync(cluster.scale_down, spare[: len(asked) - wanted])
         cluster.scale(max(wanted, len(cluster.worker_spec)))
 
-    def _live_jobs(self) -> set[str] | None:
-        """None if the batch system does not say, which must not pass for an empty queue."""
-        command = [*_LISTINGS[self._settings.kind], getpass.getuser()]
-        unfiltered = {
-            key: text for key, text in os.environ.items() if not key.startswith("SQUEUE_")
-        }
-        try:
-            listing = self.cluster.sync(
-                self.job_class._call, command, env=unfiltered, callback_timeout=60
+    def replace(self, worker: str, reason: str) -> None:
+        """Its job would sit idle until the walltime, and the next may get another node."""
+        self._unfit_workers += 1
+        if self._unfit_workers >= _MOST_FALSE_STARTS:
+            raise KappaxError(
+                f"{_MOST_FALSE_STARTS} jobs in a row brought a worker that is not fit to run. "
+                f"{reason}"
             )
-        except (RuntimeError, OSError) as error:
-            if "No unfinished job found" in str(error):  # which is an error to some LSFs
-                return set()
-            log.warning("%s cannot say which jobs live.\n%r", command[0], error)
-            return None
-        return set(re.findall(r"^ *(\d+)", listing, re.M))
+        self.cluster.sync(self.cluster.scale_down, [worker])
 
-    def _forget_ended_jobs(self, workers: set[str]) -> None:
-        jobs = dict(self.cluster.workers)  # before the listing, which has to know of them all
-        if not jobs or (live := self._live_jobs()) is None:
-            return
-        self._listed |= live
+    def _live(self, jobs: dict[str, BatchJob]) -> dict[BatchJob, Listed] | None:
+        """None if the batch system does not say, which must not pass for an empty queue."""
+        accepted = [job for job in jobs.values() if job.job_id]
+        try:
+            listings = {
+                where: self.cluster.sync(job.listing, callback_timeout=60)
+                for where, job in {job.where: job for job in accepted}.items()
+            }
+        except (RuntimeError, OSError) as error:
+            log.warning("%s cannot say which jobs live.\n%r", self._settings.kind, error)
+            return None
+        return {job: found for job in accepted if (found := listings[job.where].get(job.job_id))}
+
+    def _report_obstacles(self, live: dict[BatchJob, Listed], workers: set[str]) -> None:
+        is_hopeless = not workers and all(listed.is_stuck for listed in live.values())
+        for job, (obstacle, _) in live.items():
+            if is_hopeless:
+                raise KappaxError(
+                    f"{self._settings.kind} will never start job {job.job_id}: {obstacle}. Keep "
+                    "cluster.walltime, memory and cores within the limits of the queue and the "
+                    f"account, or choose another cluster.queue. {_COMPARE}"
+                )
+            if obstacle and obstacle not in self._obstacles:
+                log.warning("Job %s is held back: %s.", job.job_id, obstacle)
+                self._obstacles.add(obstacle)
+
+    def _forget_ended(
+        self, jobs: dict[str, BatchJob], live: dict[BatchJob, Listed], workers: set[str]
+    ) -> None:
+        self._listed = self._listed.intersection(jobs.values()).union(live)
         ended = {
-            name: job.job_id
+            name: job
             for name, job in jobs.items()
-            if job.job_id not in live and self.cluster.workers.get(name) is job
+            if job not in live and self.cluster.workers.get(name) is job
             # A job with a worker that was never listed is one that the listing cannot show.
-            if name not in workers or job.job_id in self._listed
+            if name not in workers or job in self._listed
         }
-        for name, number in ended.items():
-            if not number:
-                log.warning("A job was refused, and will be offered again: %s", self._refusal)
+        for name, job in ended.items():
+            if job.refusal:
+                log.warning("A job was refused, and will be offered again: %s", job.refusal)
             elif name not in workers:
-                log.warning("Job %s ended before its worker arrived, and is replaced.", number)
+                log.warning("Job %s ended before its worker arrived, and is replaced.", job.job_id)
         if ended:
             self.cluster.sync(self.cluster.scale_down, list(ended))
-        self._false_starts += any(ended.values()) and not workers
+        self._false_starts += any(job.job_id for job in ended.values()) and not workers
         if self._false_starts >= _MOST_FALSE_STARTS:
             logs = sorted(self._logs.glob("*"), key=lambda path: path.stat().st_mtime)
             said = "".join(path.read_text(errors="replace") for path in logs)[-1500:]
