@@ -81,16 +81,18 @@ def _require_numbers(text: str, source: str) -> None:
                 ) from None
 
 
-def _parse(text: str, source: str) -> gemmi.Structure:
+def _parse(text: str, source: str) -> tuple[gemmi.Structure, gemmi.cif.Block | None]:
+    """With the tables of an mmCIF file."""
     try:
         if re.search(r"^\s*_atom_site\.", text, re.M):
-            return gemmi.make_structure_from_block(gemmi.cif.read_string(text)[0])
+            block = gemmi.cif.read_string(text)[0]
+            return gemmi.make_structure_from_block(block), block
         _require_numbers(text, source)
         text, names = with_short_names(text)
         structure = gemmi.read_pdb_string(text)
         for residue in (r for model in structure for chain in model for r in chain):
             residue.name = names.get(residue.name, residue.name)
-        return structure
+        return structure, None
     except (RuntimeError, ValueError, IndexError) as error:
         raise InputError(f"{source}: not a readable PDB or mmCIF file ({error}).") from None
 
@@ -116,7 +118,7 @@ def _is_told_by_segment(model: gemmi.Model) -> bool:
 def read_crystal(source: str) -> Crystal:
     """`source` is a file, or else the ID of an entry to download."""
     text = _text(source)
-    structure = _parse(text, source)
+    structure, block = _parse(text, source)
     if not len(structure) or not structure[0].count_atom_sites():
         raise InputError(f"{source}: it holds no atoms. Give a PDB or mmCIF file.")
     declared = {entry.res_id.name: entry.parent_comp_id for entry in structure.mod_residues}
@@ -128,5 +130,5 @@ def read_crystal(source: str) -> Crystal:
     ]
     digest = hashlib.sha256(text.encode()).hexdigest()
     residues = [residue for residue in residues if residue.atoms]
-    proteins = _proteins(structure)
-    return Crystal(source, digest, residues, len(structure), proteins, read_assemblies(structure))
+    proteins, assemblies = _proteins(structure), read_assemblies(structure, block)
+    return Crystal(source, digest, residues, len(structure), proteins, assemblies)

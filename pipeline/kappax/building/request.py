@@ -19,7 +19,7 @@ def residue_ranges(text: str) -> dict[str | None, list[range]]:
     ranges: dict[str | None, list[range]] = {}
     chain = None
     for part in map(str.strip, re.split(r"[,;]", text)):
-        ends = re.fullmatch(rf"(?:(?P<chain>\w+)\s*[:/]\s*)??{span}", part)
+        ends = re.fullmatch(rf"(?:(?P<chain>[^\s:/]+)\s*[:/]\s*)??{span}", part)
         if not ends or int(ends["last"] or ends["first"]) < int(ends["first"]):
             raise InputError(
                 f"--residues {text!r}: {part!r} is no rising range. Write 29-230,263-342, or for "

@@ -190,6 +190,11 @@ def _assembly_with(crystal: Crystal, chains: set[str]) -> Assembly | None:
 
 def _required_assembly(crystal: Crystal, chains: set[str]) -> Assembly:
     if found := _assembly_with(crystal, chains):
+        if found.fault:
+            raise InputError(
+                f"--assembly: {crystal.source} cannot give its assembly {found.name}, since "
+                f"{found.fault}. Correct that, or give a file that holds all the subunits."
+            )
         return found
     known = "; ".join(f"{each.name} has {','.join(each.copies)}" for each in crystal.assemblies)
     raise InputError(
@@ -205,6 +210,8 @@ def _unbuilt_subunits(
     """Further copies of the chosen proteins, which a site between two subunits would need."""
     if (assembly := _assembly_with(crystal, chains)) is None:
         return []
+    if assembly.fault:
+        return [f"Subunits may be missing: the file's assembly is unreadable, as {assembly.fault}."]
     sequences = {
         name: {(r.number, r.parent) for r in polymer if r.chain == name} for name in assembly.copies
     }
