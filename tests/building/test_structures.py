@@ -187,7 +187,8 @@ def test_side_chains_that_are_cut_off_come_back_close_to_the_crystal_ones(path, 
 def test_a_tumbled_receptor_is_oriented_as_opm_has_it(crystal):
     turn, shift = Rotation.random(rng=4).as_matrix(), np.array([3.0, -1, 2])
     selected = with_whole_side_chains(receptor(crystal), crystal)
-    normal, origin, _ = membrane_plane([r.moved(shift, turn) for r in selected.receptor])
+    plane = membrane_plane([r.moved(shift, turn) for r in selected.receptor])
+    normal, origin = plane.normal, plane.origin
     tilt, height = np.degrees(np.arccos(abs(normal @ turn[2]))), (origin @ turn.T + shift)[2]
     print(f"{tilt:.1f}° and {10 * height:.1f} Å from OPM")
     assert tilt < 10
