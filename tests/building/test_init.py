@@ -2,11 +2,13 @@
 
 import shutil
 
+import numpy as np
 import pytest
 
 import kappax
 from helpers import run_command, shared_data
 from kappax.campaign.toml import read_toml
+from models.files import force_field, molecule, write_system
 
 
 @pytest.fixture
@@ -53,6 +55,52 @@ def test_doubt_is_refused_and_no_file_is_overwritten(folders, tmp_path):
     with pytest.raises(kappax.InputError, match="is there already"):
         kappax.init_campaign(folders[1:], path)
     assert path.read_text() == "mine"
+
+
+def made_up(folder, lipids, *, normal=2):
+    """Rods of eight beads with water round them: in two leaflets, or anywhere with no `normal`."""
+    rng, rod = np.random.default_rng(1), np.outer(np.linspace(0.1, 1.9, 8), [0, 0, 1])
+    names = [name for name, count in lipids.items() for _ in range(count)]
+    rods = [rod * (-1) ** i + [*rng.uniform(0, 8, 2), 4] for i in range(len(names))]
+    water = rng.uniform([0, 0, 6], [8, 8, 10], (600, 3)) % 8
+    if normal is None:
+        rods, water = [x + rng.uniform(0, 8, 3) for x in rods], rng.uniform(0, 8, (600, 3))
+    molecules = [*zip(names, rods, strict=True), *(("W", x) for x in water)]
+    molecules = [(name, np.roll(x, (normal or 2) - 2, axis=-1)) for name, x in molecules]
+    definitions = force_field({"W": 72}, {}) + molecule("W", "W")
+    definitions += "".join(molecule(name, "W" * 8, rod) for name in lipids)
+    write_system(folder, "system", definitions, molecules, 8)
+    return folder
+
+
+@pytest.mark.parametrize(
+    ("bulk", "options", "message"),
+    [
+        ([{"PC": 40}], {}, "bilayer of PC alone"),
+        ([{"PC": 40}], {"ligand": "PC"}, "bilayer of PC alone"),
+        ([{"PC": 40}, {"PC": 30, "LIG": 10}], {}, "0/system.top holds no LIG.*each leaflet"),
+        ([{"PC": 40}, {"PC": 30, "LIG": 10}], {"ligand": "LIG"}, "holds no LIG"),
+        ([{"PC": 30, "PE": 30}, {"PC": 20, "PE": 20, "LIG": 30}], {}, "holds no LIG"),
+        ([{"PC": 30, "CHL": 10}, {"PC": 30, "CHL": 10, "PG": 4, "PS": 4}], {}, "not clear"),
+    ],
+)
+def test_a_host_is_not_taken_for_a_missing_ligand(tmp_path, bulk, options, message):
+    given = [made_up(tmp_path / str(number), lipids) for number, lipids in enumerate(bulk)]
+    with pytest.raises(kappax.InputError, match=message):
+        kappax.init_campaign(given, tmp_path / "campaign.toml", **options)
+
+
+def test_a_membrane_is_told_from_a_solution_by_its_shape_and_not_by_its_counts(tmp_path):
+    def bulk(name, lipids, normal):
+        path, folder = tmp_path / f"{name}.toml", made_up(tmp_path / name, lipids, normal=normal)
+        kappax.init_campaign([folder], path, ligand="LIG")
+        return {key: value for key, value in read_toml(path)["bulk"].items() if key != "systems"}
+
+    few = {"PC": 16, "PE": 16, "LIG": 2}
+    assert bulk("mixed", few, 2) == {"geometry": "bilayer", "lipids": ["PC", "PE", "LIG"]}
+    assert bulk("strong", {"LIG": 40}, None) == {"geometry": "solution"}
+    with pytest.raises(kappax.InputError, match="no bilayer normal to z"):
+        bulk("turned", few, 1)
 
 
 @pytest.mark.slow

@@ -1,5 +1,6 @@
 """A campaign file for prepared folders: which is the ligand, the bulk and the site."""
 
+import math
 import os
 from collections.abc import Sequence
 from pathlib import Path
@@ -13,6 +14,7 @@ from kappax.drafting.prepared import Prepared, read_prepared
 from kappax.errors import InputError
 from kappax.plurals import counted
 from kappax.systems.bilayer import find_bilayer, uncounted_residents
+from kappax.systems.layers import has_membrane, lipid_sized
 from kappax.systems.system import System, TopologyOptions, load_system
 
 _STEROLS = ("CHL1", "CHOL", "CHL", "CLR", "ERG")
@@ -24,19 +26,29 @@ _CLEAR_LEAD = 2  # times the contacts of the next copy
 
 def _guess_ligand(folders: list[Prepared], bulk: list[Prepared]) -> tuple[str, str]:
     """With the reason."""
-    shared = [name for name in folders[0].solutes if all(name in x.counts for x in folders)]
+    present = list(dict.fromkeys(name for x in bulk for name in x.solutes))
+    shared = [name for name in present if all(name in x.counts for x in folders)]
 
     def variation(name: str) -> float:
+        if not all(name in x.counts for x in bulk):
+            return math.inf
         shares = [x.counts[name] / sum(x.counts[other] for other in x.solutes) for x in bulk]
         return max(shares) / min(shares)
 
-    varied = [name for name in shared if variation(name) > _VARIED]
-    for matches, reason in (
-        (sorted(varied, key=variation)[-1:], "its share differs most between the bulk systems"),
-        ([n for n in shared if all(x.counts[n] <= 2 for x in bulk)], "it alone is dilute"),
-        ([name for name in shared if name in _STEROLS], "it is the only sterol"),
+    def rather_shared(names: list[str]) -> list[str]:
+        return [name for name in names if name in shared] or names
+
+    dilute = [name for name in present if all(x.counts[name] <= 2 for x in bulk)]
+    most = max(map(variation, present), default=1.0)
+    varied = [name for name in present if variation(name) == most > _VARIED]
+    clues = [
+        (varied, "its share differs most between the bulk systems"),
+        (rather_shared(dilute), "it alone is dilute"),
+        (rather_shared([n for n in present if n in _STEROLS]), "it is the only sterol"),
         (shared, "nothing else but solvent is in every folder"),
-    ):
+    ]
+    # If some bulk system lacks several molecules, no other may be taken for the ligand.
+    for matches, reason in clues[: 1 if math.isinf(most) else None]:
         if len(matches) == 1:
             return matches[0], reason
     contents = "; ".join(f"{x.structure.parent} has {', '.join(x.counts)}" for x in folders)
@@ -46,14 +58,38 @@ def _guess_ligand(folders: list[Prepared], bulk: list[Prepared]) -> tuple[str, s
     )
 
 
-def _lipids(prepared: Prepared, system: System) -> list[str]:
+def _require_everywhere(ligand: str, folders: list[Prepared], guess: str) -> None:
+    lacking = [x for x in folders if ligand not in x.counts]
+    if lacking and len(lacking) < len(folders):  # a name that is nowhere is refused on loading
+        remedy = (
+            "Prepare it with one in the site"
+            if lacking[0].proteins
+            else "Even the most dilute bulk needs one in each leaflet, or one in a solution. Add it"
+        )
+        raise InputError(
+            f"{lacking[0].topology.path} holds no {ligand}. {remedy}, or leave that folder out."
+            + guess
+        )
+
+
+def _lipids(prepared: Prepared, system: System, folders: list[Prepared]) -> list[str]:
     """None if they form no bilayer."""
     ligand = system.ligand.name
-    hosts = [n for n in prepared.lipid_sized if n != ligand and prepared.counts[n] >= _FEWEST_HOSTS]
-    if not hosts:
+    others = [name for name in lipid_sized(system) if name != ligand]
+    hosts = [name for name in others if prepared.counts[name] >= _FEWEST_HOSTS]
+    if not hosts and not has_membrane(system):
         return []
+    if not others:
+        elsewhere = dict.fromkeys(n for x in folders for n in x.solutes if n not in prepared.counts)
+        raise InputError(
+            f"{prepared.structure} is a bilayer of {ligand} alone, with no ligand in it"
+            + (f": it holds no {' or '.join(elsewhere)}" if elsewhere else "")
+            + f". {ligand} is the host, and cannot be the ligand too. Prepare the most dilute "
+            "bilayer with one ligand in each leaflet."
+        )
+    hosts = hosts or others
     residents = uncounted_residents(system, find_bilayer(system, hosts, None))
-    return [*hosts, *(name for name in residents if name in prepared.lipid_sized), ligand]
+    return [*hosts, *(name for name in residents if name in others), ligand]
 
 
 def _selection(system: System, copy: int) -> str:
@@ -145,6 +181,7 @@ def draft(
     if ligand is None:
         ligand, reason = _guess_ligand(folders, bulk)
         notes.append(f"The ligand is taken to be {ligand}, since {reason}.")
+    _require_everywhere(ligand, folders, "".join(f" {x} --ligand names another." for x in notes))
     if temperature is None:
         temperature, note = _temperature(folders)
         notes.append(note)
@@ -158,11 +195,11 @@ def draft(
         beside = campaign.parent.resolve()
         return {key: os.path.relpath(path.resolve(), beside) for key, path in paths.items()}
 
-    of_each = [_lipids(x, load(x)) for x in bulk]
+    of_each = [_lipids(x, load(x), folders) for x in bulk]
     if any(of_each) and not all(of_each):
         raise InputError(
-            f"{bulk[of_each.index([])].structure} has no bilayer of other lipids, as the rest of "
-            "the bulk does. Leave that folder out."
+            f"{bulk[of_each.index([])].structure} has no bilayer round its {ligand}, as the rest "
+            "of the bulk does. Leave that folder out."
         )
     lipids = list(dict.fromkeys(name for names in of_each for name in names))
     shape = {"geometry": "bilayer", "lipids": lipids} if lipids else {"geometry": "solution"}

@@ -9,12 +9,10 @@ from pathlib import Path
 
 from kappax.errors import InputError
 from kappax.files import read_text
-from kappax.systems.symmetry import is_heavy
 from kappax.systems.topology import Topology, read_topology
 
 _FEWEST_RESIDUES = 5  # of a protein
 _MOST_SOLVENT_ATOMS = 4
-_FEWEST_LIPID_ATOMS = 8  # heavy ones, or beads
 
 
 @dataclass(frozen=True)
@@ -42,13 +40,6 @@ class Prepared:
         """All but proteins, water and ions."""
         large = (n for n in self.counts if len(self.topology.atoms(n)) > _MOST_SOLVENT_ATOMS)
         return [name for name in large if name not in self.proteins]
-
-    @property
-    def lipid_sized(self) -> list[str]:
-        def size(name: str) -> int:
-            return sum(is_heavy(atom.mass) for atom in self.topology.atoms(name))
-
-        return [name for name in self.solutes if size(name) >= _FEWEST_LIPID_ATOMS]
 
     @property
     def preset(self) -> str | None:

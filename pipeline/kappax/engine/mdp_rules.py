@@ -157,6 +157,15 @@ def own_keys(path: Path, known: Iterable[str]) -> set[str]:
     return set(_read(path, lambda *_: None, known))
 
 
+def without_repartitioning(options: Options) -> Options:
+    """A factor of 1 changes no mass, and stays."""
+    return {
+        key: value
+        for key, value in options.items()
+        if not (_bare(key) == "massrepartitionfactor" and _number(value) > 1)
+    }
+
+
 def with_own_options(
     layers: dict[str, Options], path: Path, temperature: float, geometry: str
 ) -> dict[str, Options]:

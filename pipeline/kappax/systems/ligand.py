@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import networkx as nx
 
 from kappax.errors import InputError
-from kappax.systems.symmetry import is_heavy
+from kappax.systems.hydrogens import heavy_flags
 from kappax.systems.topology import TERM_WIDTHS, Topology
 
 CHARGE_TOLERANCE = 0.01
@@ -58,7 +58,7 @@ def describe_ligand(topology: Topology, name: str) -> Ligand:
         )
     if restraints := topology.types[name].lines("position_restraints"):
         raise restraints[0].error("the ligand must be free. Put this under #ifdef POSRES.")
-    heavy = [index for index, atom in enumerate(atoms) if is_heavy(atom.mass)]
+    heavy = [index for index, is_heavy in enumerate(heavy_flags(topology, name)) if is_heavy]
     return Ligand(
         name,
         [atom.name for atom in atoms],

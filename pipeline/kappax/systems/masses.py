@@ -4,12 +4,14 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 
+from kappax.systems.hydrogens import heavy_flags
 from kappax.systems.preprocessor import Line
 from kappax.systems.topology import MoleculeType, Section, Topology
 
 _SHORTEST_STEP_OF_BEADS = 0.01  # ps
 _REGULAR_BEAD = 72.0  # u
 _LIGHT_HYDROGEN, _HEAVY_HYDROGEN = 1.5, 3.024
+_TOO_HEAVY_HYDROGEN = 3.5  # which leaves a methyl's carbon too light for its bond
 # Steps to the period of a bond. grompp objects below 5, and beads shake their neighbours harder.
 _FEWEST_STEPS_OF_ATOMS, _FEWEST_STEPS_OF_BEADS = 5.2, 10
 _STIFF_SECTIONS = ("constraints", "settles", "dihedrals", "virtual_sites", "dummies")
@@ -65,21 +67,28 @@ def _of_beads(
 
 
 def _of_atoms(
-    molecule: MoleculeType, masses: list[float], known: _BondTypes, step: float, factor: float
+    molecule: MoleculeType,
+    masses: list[float],
+    heavy: list[bool],
+    known: _BondTypes,
+    step: float,
+    factor: float,
 ) -> list[float]:
-    """Each hydrogen takes mass from the atom that holds it. Rigid water needs no help."""
+    """Each hydrogen trades mass with the atom that holds it. Rigid water needs no help."""
     if molecule.lines("settles"):
         return masses
     if any(line.fields[1:2] == [_CENTRE_OF_MASS] for line in molecule.lines("virtual_sitesn")):
         return [factor * mass for mass in masses]  # which leaves such a site where it was
     changed = list(masses)
     for line in (*molecule.lines("bonds"), *molecule.lines("constraints")):
-        light, holder = sorted(_pair(line, len(masses)), key=masses.__getitem__)
-        if 0 < changed[light] < _LIGHT_HYDROGEN and masses[holder] > 2 * _HEAVY_HYDROGEN:
-            changed[holder] -= _HEAVY_HYDROGEN - changed[light]
-            changed[light] = _HEAVY_HYDROGEN
+        hydrogen, holder = sorted(_pair(line, len(masses)), key=heavy.__getitem__)
+        takes = 0 < changed[hydrogen] < _LIGHT_HYDROGEN and masses[holder] > 2 * _HEAVY_HYDROGEN
+        gives = changed[hydrogen] > _TOO_HEAVY_HYDROGEN and masses[holder] > 0
+        if heavy[holder] and not heavy[hydrogen] and (takes or gives):
+            changed[holder] -= _HEAVY_HYDROGEN - changed[hydrogen]
+            changed[hydrogen] = _HEAVY_HYDROGEN
     for a, b, k in _springs(molecule, known):  # a triple bond, say; those to hydrogen are rigid
-        if min(masses[a], masses[b]) > _HEAVY_HYDROGEN:
+        if heavy[a] and heavy[b]:
             slowing = max(1, _FEWEST_STEPS_OF_ATOMS * step / _period(changed[a], changed[b], k))
             changed[a], changed[b] = changed[a] * slowing**2, changed[b] * slowing**2
     return changed
@@ -105,10 +114,13 @@ def for_longer_step(topology: Topology, usual_step: float, step: float) -> Topol
         if section.name == "bondtypes"
         for line in section.lines
     }
-    rule = _of_beads if usual_step >= _SHORTEST_STEP_OF_BEADS else _of_atoms
-    types = dict(topology.types)
+    types, factor = dict(topology.types), (step / usual_step) ** 2
     for name in {name for name, count in topology.molecules if count}:
         masses = [atom.mass for atom in topology.atoms(name)]
-        adapted = rule(types[name], masses, known, step, (step / usual_step) ** 2)
+        if usual_step >= _SHORTEST_STEP_OF_BEADS:
+            adapted = _of_beads(types[name], masses, known, step, factor)
+        else:
+            heavy = heavy_flags(topology, name)
+            adapted = _of_atoms(types[name], masses, heavy, known, step, factor)
         types[name] = _with_masses(topology, types[name], adapted)
     return replace(topology, types=types)

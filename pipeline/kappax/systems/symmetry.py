@@ -7,18 +7,13 @@ from itertools import islice
 import networkx as nx
 
 from kappax.errors import InputError
+from kappax.systems.hydrogens import heavy_flags
 from kappax.systems.topology import MoleculeType, Topology
 
 Relabelling = dict[int, int]
 """From each heavy atom to the one that takes its place, by position within the molecule."""
 
 MOST_RELABELLINGS = 2000
-_HEAVIEST_HYDROGEN = 4.5  # after mass repartitioning
-
-
-def is_heavy(mass: float) -> bool:
-    """Massless sites count: most of Martini's cholesterol is made of them."""
-    return not 0 < mass < _HEAVIEST_HYDROGEN
 
 
 def relabellings(graph: nx.Graph, heavy: Sequence[int], name: str) -> list[Relabelling]:
@@ -84,7 +79,7 @@ def topology_relabellings(topology: Topology, name: str) -> list[Relabelling]:
     nx.set_node_attributes(graph, "", "label")
     for index, atom in enumerate(atoms):
         graph.add_node(index, label=f"{atom.type} {round(atom.charge, 2) + 0.0}")
-    heavy = [index for index, atom in enumerate(atoms) if is_heavy(atom.mass)]
+    heavy = [index for index, is_heavy in enumerate(heavy_flags(topology, name)) if is_heavy]
     angles = [term for term in _terms(molecule, "angles", 3) if set(term[0]) <= set(heavy)]
 
     def moved_angles(move: Relabelling) -> Counter[object]:

@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 
 from kappax.errors import InputError
 from kappax.files import file_sha256
+from kappax.systems.hydrogens import heavy_flags
 from kappax.systems.ions import CounterIons
 from kappax.systems.ligand import Ligand, describe_ligand
 from kappax.systems.structure import Structure
-from kappax.systems.symmetry import is_heavy
 from kappax.systems.topology import TERM_WIDTHS, Topology, read_topology
 from kappax.units import Indices
 
@@ -141,5 +141,7 @@ def load_system(
     description = describe_ligand(topology, ligand)
     molecules, masses = _match(structure, topology)
     _refuse_tethered_copies(topology, molecules[ligand])
-    heavy = np.array([is_heavy(mass) for mass in masses])
+    heavy = np.empty(len(masses), bool)
+    for name, members in molecules.items():
+        heavy[members] = heavy_flags(topology, name)
     return System(structure, topology, flexible, description, molecules, heavy)
