@@ -19,7 +19,7 @@ def folder(tmp_path):
 
 
 def assert_the_same_numbers(before, results):
-    before, now = leaves(before), leaves(results)
+    before, now = leaves(before | {"warnings": []}), leaves(results)
     assert len(before) > 500
     for path, value in before.items():
         assert now[path] == (pytest.approx(value) if isinstance(value, float) else value), path

@@ -1,7 +1,7 @@
-"""A small salty Martini 3 bilayer of POPC, an anionic PG, and a cationic sterol as its receptor.
+"""A small salty Martini 3 bilayer of POPC, POPE and POPG, with a cationic sterol as its receptor.
 
-The PG is the short dioctanoyl one, DTPG, of Souza et al., Nature Methods 18, 382 (2021). The sterol
-is cholesterol with a choline's bead for its head.
+The lipids are those of Souza et al., Nature Methods 18, 382 (2021). The sterol is cholesterol with
+a choline's bead for its head.
 """
 
 from dataclasses import replace
@@ -17,27 +17,17 @@ from kappax.demo import assembly, lipids
 from kappax.demo.molecule import Bead, Molecule
 from models import neighbours
 
-LIPIDS, COPIES, STEROLS, SALT_PAIRS = 25, 4, 5, 4
-PAIR, NAME = neighbours.Pair("DCH", "DTPG", 4, 0.45), "plain"
+LEAFLET = {"POPG": 7, "DCH": 6, "POPE": 6, "POPC": 11}
+LIPIDS, SALT_PAIRS, NAME = sum(LEAFLET.values()), 4, "plain"
+CORE, WALL_NM = slice(1, 4), 0.4  # PO4, GL1 and GL2
+PAIRS = {name: neighbours.Pair("DCH", name, CORE, WALL_NM) for name in ("POPG", "POPE", "POPC")}
 
 
-def _pg():
+def _with_head(name, head, length):
     popc = lipids.popc()
-    head = Bead("GL0", "P4", "DTPG")
-    beads = {bead.name: replace(bead, residue="DTPG") for bead in popc.beads}
-    beads |= {"NC3": head, "D2A": Bead("C2A", "C1", "DTPG")}
-    kept = [name for name in beads if name[1] not in "34" or name.startswith(("PO", "NC"))]
-
-    def renamed(term):
-        return [beads[x].name if isinstance(x, str) else x for x in term]
-
-    terms = {
-        kind: [renamed(t) for t in listed if all(x in kept for x in t if isinstance(x, str))]
-        for kind, listed in popc.terms.items()
-    }
-    terms["bonds"][0] = ("GL0", "PO4", 1, 0.36, 7000)
-    shape = popc.shape[[list(beads).index(name) for name in kept]]
-    return Molecule("DTPG", [beads[name] for name in kept], shape, terms)
+    beads = [head, *(replace(bead, residue=name) for bead in popc.beads[1:])]
+    bonds = [(head.name, "PO4", 1, length, 7000), *popc.terms["bonds"][1:]]
+    return Molecule(name, beads, popc.shape, popc.terms | {"bonds": bonds})
 
 
 def _cationic_sterol():
@@ -50,21 +40,23 @@ def _ion(name, charge):
     return Molecule(name, [Bead(name, "TQ5", name, charge=charge)], np.zeros((1, 3)))
 
 
-def plain_run(gmx, folder, nanoseconds):
-    pg, sterol, popc = _pg(), _cationic_sterol(), lipids.popc()
-    ions = [_ion("NA", 1)] * (2 * COPIES + SALT_PAIRS) + [_ion("CL", -1)] * (
-        2 * STEROLS + SALT_PAIRS
-    )
-    molecules = {each.name: each for each in (pg, sterol, popc, lipids.WATER, *ions)}
+def write_built(folder):
+    pg = _with_head("POPG", Bead("GL0", "P4", "POPG"), 0.36)
+    pe = _with_head("POPE", Bead("NH3", "Q4p", "POPE", charge=1), 0.33)
+    ions = [_ion("NA", 1)] * (2 * LEAFLET["POPG"] + SALT_PAIRS)
+    ions += [_ion("CL", -1)] * (2 * LEAFLET["DCH"] + SALT_PAIRS)
+    molecules = {
+        m.name: m for m in (pg, pe, _cationic_sterol(), lipids.popc(), lipids.WATER, *ions)
+    }
     paths = [folder / f"{name}.itp" for name in molecules]
     for path, molecule in zip(paths, molecules.values(), strict=True):
         path.write_text(molecule.itp())
     tables = [x for x in itp_files(fetched(BEAD_TABLES[1])) if "[ defaults ]" in x.read_text()]
     martini = read_files(tables + paths, "Martini 3")
     (folder / "martini3.itp").write_text(martini.parameters_text(map(martini.molecule, molecules)))
-    leaflet = [pg] * COPIES + [sterol] * STEROLS + [popc] * (LIPIDS - COPIES - STEROLS)
+    leaflet = [molecules[name] for name, count in LEAFLET.items() for _ in range(count)]
     with patch.object(assembly, "_BOX_HEIGHT_NM", 8.0):  # for the counter-ion to stay clear
-        system = assembly.assemble(leaflet, 3.85, 5)
+        system = assembly.assemble(leaflet, 4.2, 6)
         places = np.random.default_rng(1).permutation(len(system.molecules) - 2 * LIPIDS)
         water = [system.molecules[2 * LIPIDS + place] for place in places]
         salt = [(ion, point) for ion, (_, point) in zip(ions, water, strict=False)]
@@ -72,10 +64,15 @@ def plain_run(gmx, folder, nanoseconds):
         (folder / f"{NAME}_built.gro").write_text(system.gro(NAME))
     includes = ["martini3.itp", *(path.name for path in paths)]
     (folder / f"{NAME}.top").write_text(system.top(NAME, includes))
+
+
+def plain_run(gmx, folder, nanoseconds):
+    write_built(folder)
     return neighbours.plain_run(gmx, folder, NAME, nanoseconds)
 
 
 def write_campaign(folder, site):
-    keys = PAIR.campaign(["POPC", "DCH", "DTPG"], [NAME], [site], "name GL0 PO4 GL1 GL2")
+    keys = PAIRS["POPG"].campaign(list(LEAFLET), [NAME], [site], "name PO4 GL1 GL2")
+    keys["ligand"] |= {"replaces": "POPC", "competitors": ["POPE"]}
     (path := folder / "campaign.toml").write_text(tomlkit.dumps(keys))
     return path

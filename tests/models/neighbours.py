@@ -14,7 +14,7 @@ from MDAnalysis.lib.distances import minimize_vectors
 from helpers import RT
 from models.plain_gromacs import run_stages
 
-RIGID_BEADS, FORCE_CONSTANT, BLOCKS, SETTLING_FRAMES = 8, 2000, 10, 200
+RIGID_BEADS, FORCE_CONSTANT, BLOCKS, SETTLING_FRAMES = slice(8), 2000, 10, 200
 
 COMMON = """
 coulombtype = reaction-field
@@ -54,9 +54,9 @@ def plain_run(gmx, folder, name, nanoseconds):
 
 
 def _whole(universe, name, beads):
-    """The first beads of every such molecule, in nm."""
+    """That slice of the beads of every such molecule, in nm."""
     atoms = universe.select_atoms(f"resname {name}")
-    points = atoms.positions.reshape(atoms.n_residues, -1, 3)[:, :beads]
+    points = atoms.positions.reshape(atoms.n_residues, -1, 3)[:, beads]
     offsets = minimize_vectors((points - points[:, :1]).reshape(-1, 3), universe.dimensions)
     return (points[:, :1] + offsets.reshape(points.shape)) / 10
 
@@ -74,7 +74,7 @@ def dbc_from(pose, seen):
 class Pair:
     sterol: str
     ligand: str
-    dbc_beads: int  # the ligand's first ones
+    dbc_beads: slice
     wall_nm: float
 
     def _view(self, universe):

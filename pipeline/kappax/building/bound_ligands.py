@@ -6,11 +6,12 @@ import numpy as np
 
 from kappax.building.force_field import bead_names
 from kappax.building.ligand import WORST_FLEXIBLE_FIT_NM, mapped_ligand
-from kappax.building.lipid_mapping import firm_beads, known_mapping
+from kappax.building.lipid_mapping import known_mapping
 from kappax.building.lipid_names import CHOLESTEROL
 from kappax.building.packing import Piece
 from kappax.building.selection import Complex
 from kappax.campaign.mapping import BeadMapping
+from kappax.systems.exchange.matching import phospholipid_core
 from kappax.systems.topology import MoleculeType
 from kappax.units import ANGSTROM_PER_NM
 
@@ -22,7 +23,13 @@ _BETWEEN_BEADS = 2  # atoms that the mapping of even a whole lipid skips
 class BoundLigands:
     pieces: list[Piece]  # the first is the site's
     dbc_beads: list[str]  # none if the survey is to choose among them all
+    modelled_beads: list[str]  # those of them that the crystal lacks
     notes: list[str]
+
+    @property
+    def site_keys(self) -> dict[str, str]:
+        beads = {"dbc_atoms": self.dbc_beads, "modelled_atoms": self.modelled_beads}
+        return {key: f"name {' '.join(names)}" for key, names in beads.items() if names}
 
 
 def _differences(name: str, atoms: int, mapping: BeadMapping, model: MoleculeType) -> list[str]:
@@ -35,14 +42,21 @@ def _differences(name: str, atoms: int, mapping: BeadMapping, model: MoleculeTyp
     return notes * bool(unseen) + [left_out] * (unused > _BETWEEN_BEADS)
 
 
-def _dbc_beads(mapping: BeadMapping) -> list[str]:
-    if mapping.molecule != CHOLESTEROL:
-        return firm_beads(mapping)
-    seen = [bead for bead, atoms in mapping.beads.items() if atoms]
-    return seen if len(seen) < len(mapping.beads) else []
+def _dbc_beads(mapping: BeadMapping, *, is_exchanged: bool) -> list[str]:
+    """A phospholipid's tails wave within nanoseconds, and its head is what lipids differ in."""
+    beads = list(mapping.beads)
+    if mapping.molecule == CHOLESTEROL:
+        seen = [bead for bead in beads if mapping.beads[bead]]
+        return seen if seen != beads else []
+    core = [beads[index] for index in phospholipid_core(beads)]
+    # A cardiolipin's halves may trade places, so a decoupling needs the same beads of both.
+    twins = [] if is_exchanged else [f"{bead[:3]}2" for bead in core if bead[3:]]
+    return core + twins
 
 
-def bound_ligands(selected: Complex, model: MoleculeType, own: BeadMapping | None) -> BoundLigands:
+def bound_ligands(
+    selected: Complex, model: MoleculeType, own: BeadMapping | None, *, is_exchanged: bool
+) -> BoundLigands:
     """With the user's `own` mapping, or else the one that the bonds give."""
     obstacles = np.concatenate([residue.positions for residue in selected.receptor])
     mappings = [own or known_mapping(ligand, model) for ligand in selected.ligands]
@@ -63,9 +77,9 @@ def bound_ligands(selected: Complex, model: MoleculeType, own: BeadMapping | Non
             f"{ligand} fits the model of {model.name} at {misfit * ANGSTROM_PER_NM:.2f} Å."
         )
         notes += [] if own else _differences(str(ligand), len(ligand.atoms), mapping, model)
-    dbc_beads = [] if own or not mappings else _dbc_beads(mappings[0])
+    dbc_beads = [] if own or not mappings else _dbc_beads(mappings[0], is_exchanged=is_exchanged)
+    modelled = [bead for bead in dbc_beads if not mappings[0].beads[bead]]
     if dbc_beads:
-        seen = [bead for bead in dbc_beads if mappings[0].beads[bead]]
-        twins = " The like beads of its other half join them." * (seen != dbc_beads)
-        notes.append(f"The DBC is on {' '.join(seen)}, which the structure shows.{twins}")
-    return BoundLigands(pieces, dbc_beads, notes)
+        unseen = f" The surveys will find the place of {' '.join(modelled)}." * bool(modelled)
+        notes.append(f"The DBC is on {' '.join(dbc_beads)}.{unseen}")
+    return BoundLigands(pieces, dbc_beads, modelled, notes)

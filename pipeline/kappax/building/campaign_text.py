@@ -12,14 +12,22 @@ def counted(leaflet: dict[str, int]) -> str:
     return ", ".join(f"{count} {name}" for name, count in leaflet.items())
 
 
-def bulk_text(layouts: dict[str, Layout], lipids: list[str], temperature: str, seed: int) -> str:
-    remark = "Written by 'kappax build'."
-    text = writing.head(temperature, "martini3", lipids[0], remark, seed=seed)
-    text += writing.table(
+def bulk_text(
+    layouts: dict[str, Layout],
+    lipids: list[str],
+    exchange: dict[str, object],
+    temperature: str,
+    seed: int,
+) -> str:
+    text = writing.head(temperature, "martini3", lipids[0], "Written by 'kappax build'.", seed=seed)
+    text += writing.keys(**exchange) + writing.table(
         "[sampling]",
         ["The systems are as packed, so they need longer to settle than the default allows."],
         equilibration="2 ns",
     )
+    if exchange:
+        text += writing.comment("An exchange counts nothing in its surveys, so they can be short.")
+        text += writing.keys(survey="2 ns", bulk_survey="0.2 ns")
     text += writing.table("[bulk]", geometry="bilayer", lipids=lipids)
     for name, layout in layouts.items():
         upper, lower = map(counted, layout.leaflets)

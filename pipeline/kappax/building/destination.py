@@ -63,6 +63,10 @@ class Destination:
         """Of the bilayers that are there already."""
         return {} if self.is_new else dict(read_json(self.folder / BILAYERS / _RECIPE))
 
+    @property
+    def is_of_an_exchange(self) -> bool:
+        return "replaces" in read_toml(self.campaign).get("ligand", {})
+
     def require_same_bilayers(self, recipe: Mapping[str, object]) -> None:
         if self.is_new:
             return

@@ -17,6 +17,7 @@ _ROOM_FOR_IONS_NM = 1.5
 _BEAD_RADIUS_NM = 0.23
 _LEAFLET_NM = (0.2, 1.9)
 _FEWEST_BEADS_OF_TWO_TAILS = 10
+_STEROL_NM2, _TWO_TAILS_NM2 = 0.3, 0.66
 
 
 @dataclass(frozen=True)
@@ -40,12 +41,14 @@ class Layout:
 def _lipid_area(beads: list[str]) -> float:
     """A first guess, which the barostat corrects: a sterol, two tails, or a cardiolipin's four."""
     if len(beads) < _FEWEST_BEADS_OF_TWO_TAILS:
-        return 0.3
-    return 1.32 if "GLC" in beads or len(beads) > 20 else 0.66
+        return _STEROL_NM2
+    return 2 * _TWO_TAILS_NM2 if "GLC" in beads or len(beads) > 20 else _TWO_TAILS_NM2
 
 
-def is_sterol(force_field: ForceField, lipid: str) -> bool:
-    return len(bead_names(force_field.molecule(lipid))) < _FEWEST_BEADS_OF_TWO_TAILS
+def strains_little(force_field: ForceField, ligand: str, *, is_exchanged: bool) -> bool:
+    """Whether its leg changes the area of its leaflet by no more than a sterol's."""
+    area = _lipid_area(bead_names(force_field.molecule(ligand)))
+    return area - _TWO_TAILS_NM2 * is_exchanged <= _STEROL_NM2
 
 
 def _area(force_field: ForceField, counts: dict[str, float] | dict[str, int]) -> float:

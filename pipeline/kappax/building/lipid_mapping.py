@@ -205,19 +205,6 @@ def _phospholipid_groups(bonds: _Bonds, ligand: Residue, model: MoleculeType) ->
     return groups
 
 
-def firm_beads(mapping: BeadMapping) -> list[str]:
-    """The seen beads that can define a phospholipid's pose: its tails wave within nanoseconds."""
-    seen = [bead for bead, atoms in mapping.beads.items() if atoms]
-    firm = [bead for bead in seen if not _TAIL_BEAD.fullmatch(bead)]
-    first_of_tails = [bead for bead in seen if bead not in firm and bead[1] == "1"]
-    if len(firm) < 3 or (len(firm) < 4 and len(first_of_tails) > 1):
-        firm += first_of_tails
-    if "GL12" not in mapping.beads:
-        return firm
-    # A cardiolipin's halves may trade places, so the DBC needs the same beads of both.
-    return [bead for bead in mapping.beads if any(bead[:-1] == other[:-1] for other in firm)]
-
-
 def known_mapping(ligand: Residue, model: MoleculeType) -> BeadMapping:
     bonds = _Bonds(ligand)
     if model.name == CHOLESTEROL:

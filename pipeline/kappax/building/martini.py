@@ -16,13 +16,14 @@ from kappax.building.completion import with_bead_types
 from kappax.building.crystal import read_crystal
 from kappax.building.destination import BILAYERS, Destination
 from kappax.building.force_field import ForceField, read_force_field
-from kappax.building.layout import Layout, bilayer_layout, is_sterol, site_layout
+from kappax.building.layout import Layout, bilayer_layout, site_layout, strains_little
 from kappax.building.lipid_names import usual_molecule
 from kappax.building.martini_releases import released_martini, with_earlier_lipids
 from kappax.building.orientation import inner_side, oriented
 from kappax.building.packing import Piece, pack
 from kappax.building.receptor import RECEPTOR, coarse_grained
 from kappax.building.request import Membrane, MembraneOrder
+from kappax.building.route import exchange_keys
 from kappax.building.selection import select_complex
 from kappax.building.side_chains import with_whole_side_chains
 from kappax.building.subunits import other_subunits
@@ -119,11 +120,16 @@ def build(
     lipids = _lipids(ligand, wishes)
     destination.require_same_bilayers(membrane.recipe(ligand))
     force_field, sources = _force_field(force_field_folder, lipids, destination)
-    membrane = wishes.settled(destination.recipe, for_sterol=is_sterol(force_field, ligand))
+    route = exchange_keys(force_field, ligand, membrane.hosts)
+    is_exchanged = bool(route) if destination.is_new else destination.is_of_an_exchange
+    small = strains_little(force_field, ligand, is_exchanged=is_exchanged)
+    membrane = wishes.settled(destination.recipe, small=small)
     recipe = membrane.recipe(ligand)
     recipe["force_field"] = content_key(system_files({}, force_field, lipids))
     destination.require_same_bilayers(recipe)
-    bound = bound_ligands(selected, force_field.molecule(ligand), mapping)
+    bound = bound_ligands(
+        selected, force_field.molecule(ligand), mapping, is_exchanged=is_exchanged
+    )
     first, notes = next(iter(bound.pieces), None), [*selected.notes, *bound.notes]
     side, reason = inner_side(selected)
     if first:
@@ -160,7 +166,7 @@ def build(
             name=destination.name,
             **campaign_text.files_of(folder, stem, len(forms)),
             ligand=f"resname {ligand[:5]} and resid {first.residues[0][0]}",
-            **({"dbc_atoms": f"name {' '.join(bound.dbc_beads)}"} if bound.dbc_beads else {}),
+            **bound.site_keys,
             **({"copies": copies} if copies > 1 else {}),
         )
         text += campaign_text.trace_text(folder, ligand, len(forms)) * (TRACE in own)
@@ -172,7 +178,7 @@ def build(
         destination.start(
             system_files(packed, force_field, lipids),
             recipe | {"sources": sources},
-            campaign_text.bulk_text(bilayers, lipids, destination.temperature, order.seed),
+            campaign_text.bulk_text(bilayers, lipids, route, destination.temperature, order.seed),
         )
     destination.add_site(files, text)
     return stem, notes

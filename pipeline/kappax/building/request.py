@@ -8,8 +8,8 @@ from typing import Any, Self
 from kappax.errors import InputError
 
 _FEWEST_LIPIDS, _MOST_LIPIDS = 25, 2000
-# Decoupling a lipid strains its leaflet against the other, by its area squared over the box's.
-_LIPIDS_ROUND_A_STEROL, _USUAL_LIPIDS = 36, 70
+# A leg strains its leaflet against the other, by its change of area squared over the box's area.
+_SMALL_LEAFLET, _USUAL_LIPIDS = 36, 70
 _LEAST_RICH, _RICHEST = 0.1, 0.7
 
 
@@ -103,19 +103,19 @@ class MembraneOrder:
     salt: float
     other_leaflet: dict[str, float] | None
 
-    def settled(self, earlier: Mapping[str, Any], *, for_sterol: bool = False) -> Membrane:
+    def settled(self, earlier: Mapping[str, Any], *, small: bool = False) -> Membrane:
         """`earlier` is the recipe of the bilayers that the folder has, if any."""
         rich = min(max(self.site_fraction, _LEAST_RICH), _RICHEST)
         usual = {"lipids_per_leaflet": _USUAL_LIPIDS, "fractions": [0, rich]}
         chosen = {key: earlier.get(key, value) for key, value in usual.items()}
         given = {key: value for key, value in asdict(self).items() if value is not None}
         membrane = Membrane(**chosen | given).checked()
-        if earlier or self.lipids_per_leaflet or not for_sterol:
+        if earlier or self.lipids_per_leaflet or not small:
             return membrane
-        small = replace(membrane, lipids_per_leaflet=_LIPIDS_ROUND_A_STEROL)
-        counts, others = small.ligand_counts, (self.other_leaflet or {}).values()
-        rarest = min([*self.hosts.values(), *others]) * (_LIPIDS_ROUND_A_STEROL - max(counts))
-        return small if len(set(counts)) == len(counts) and rarest >= 2 else membrane
+        fewer = replace(membrane, lipids_per_leaflet=_SMALL_LEAFLET)
+        counts, others = fewer.ligand_counts, (self.other_leaflet or {}).values()
+        rarest = min([*self.hosts.values(), *others]) * (_SMALL_LEAFLET - max(counts))
+        return fewer if len(set(counts)) == len(counts) and rarest >= 2 else membrane
 
 
 def whole_counts(shares: dict[str, float], total: int, flag: str) -> dict[str, int]:

@@ -79,11 +79,16 @@ class Sampling(Settings):
     charge_share: Annotated[Fraction, Field(gt=0, lt=1)] | None = None
     """If given, the charges go off along this first share of `lambdas`, and Lennard-Jones along
     the rest. The two keys above are then unused."""
+    exchange_lambdas: tuple[Fraction, ...] | None = None
+    """The windows of an [exchange](exchange.md), on the grid of `lambda_step`. By default three,
+    or nine where atoms appear or vanish."""
     restraint_strengths: tuple[Fraction, ...] | None = None
     """The restraint leg's windows, as shares of the DBC wall from 0 to 1. By default they rise
     by factors of 3."""
 
-    @field_validator("lambdas", "charge_lambdas", "ionic_lambdas", "restraint_strengths")
+    @field_validator(
+        "lambdas", "charge_lambdas", "ionic_lambdas", "exchange_lambdas", "restraint_strengths"
+    )
     @classmethod
     def _whole_path(cls, values: tuple[float, ...]) -> tuple[float, ...]:
         if not values or (values[0], values[-1]) != (0, 1) or list(values) != sorted(set(values)):
@@ -120,6 +125,7 @@ class Sampling(Settings):
             ("lambdas", self.lambdas, "lambda_step"),
             (shared or "lambdas", lennard_jones, "lambda_step"),
             (shared or "charge_lambdas", charges, "charge_lambda_step"),
+            ("exchange_lambdas", self.exchange_lambdas or (), "lambda_step"),
             ("ionic_lambdas", self.ionic_lambdas or (), "charge_lambda_step"),
         ):
             if not (is_multiple(1, step := getattr(self, grid)) and is_multiple(step, 1e-4)):

@@ -70,6 +70,26 @@ class Ligand(Settings):
     counter_ion: Text | None = None
     """The ion that is discharged along with a charged ligand. By default, the only type that
     will do."""
+    replaces: Text | None = None
+    """A host lipid. The ligand is then [exchanged](exchange.md) for it, and not decoupled."""
+    competitors: tuple[Text, ...] = ()
+    """The other lipids that may fill the site. Each is exchanged for that host too."""
+
+    @property
+    def exchanged(self) -> tuple[str, ...]:
+        """The lipids that are turned into the host, with the ligand first."""
+        return (self.molecule, *self.competitors) if self.replaces else ()
+
+    @model_validator(mode="after")
+    def _each_lipid_once(self) -> Self:
+        if self.competitors and not self.replaces:
+            raise ValueError('competitors need a host to be exchanged for, as in replaces = "POPC"')
+        names = [self.molecule, self.replaces, *self.competitors]
+        if twice := [name for name in names if names.count(name) > 1]:
+            raise ValueError(
+                f"{twice[0]} stands twice among molecule, replaces and competitors. Name it once"
+            )
+        return self
 
 
 class BulkOverrides(Settings):
@@ -169,10 +189,13 @@ class Site(Settings):
     is free of other copies, kappax makes one that is."""
     definition: InputFile | None = None
     """A file from `definitions/` of an earlier run, which [fixes the
-    site](method.md#defining-a-site) in place of the next four keys."""
+    site](method.md#defining-a-site) in place of the next five keys."""
     dbc_atoms: Text | None = None
     """The atoms of the DBC, selected within the ligand, each with its symmetric equivalents. By
-    default from the survey."""
+    default from the survey, and in an exchange the phosphate and glycerol."""
+    modelled_atoms: Text | None = None
+    """Those of the DBC atoms whose place in the structure is a guess, such as a phosphate that the
+    crystal lacks. The survey finds their place."""
     fit_atoms: Text | None = None
     """The receptor atoms of the fit. By default from the survey."""
     reference: Literal["survey", "input"] = "survey"
@@ -190,9 +213,11 @@ class Site(Settings):
 
     @model_validator(mode="after")
     def _defined_once(self) -> Self:
-        keys = ("dbc_atoms", "fit_atoms", "reference", "dbc_wall")
+        keys = ("dbc_atoms", "modelled_atoms", "fit_atoms", "reference", "dbc_wall")
         if self.definition and (given := [key for key in keys if key in self.model_fields_set]):
             raise ValueError(f"the definition file fixes {given[0]}. Remove one of the two")
+        if self.modelled_atoms and (self.reference == "input" or not self.dbc_atoms):
+            raise ValueError('modelled_atoms needs dbc_atoms, and reference = "survey"')
         return self
 
 
@@ -255,4 +280,20 @@ class Campaign(Settings):
     @model_validator(mode="after")
     def _distinct_site_names(self) -> Self:
         require_distinct_names([site.name for site in self.sites])
+        return self
+
+    @model_validator(mode="after")
+    def _suits_an_exchange(self) -> Self:
+        if not (host := self.ligand.replaces):
+            return self
+        if self.protocol:
+            raise ValueError("the paper's protocol decouples. Remove protocol or ligand.replaces")
+        if posed := [site.name for site in self.sites if site.further_poses]:
+            raise ValueError(
+                f"site {posed[0]!r}: an exchange takes no further_poses. Make each pose a site"
+            )
+        key = "lipids" if self.bulk.lipids else "solvent"
+        for name in (host, *self.ligand.competitors):
+            if name not in (getattr(self.bulk, key) or [name]):
+                raise ValueError(f"{name} is exchanged, but is not in bulk.{key}. Add it there")
         return self

@@ -115,6 +115,18 @@ class Protocol:
         return {"ld-seed": str(seed), "gen-seed": str(seed)} | velocities
 
 
+def exchanging(states: Sequence[State], state: State, stride: int) -> Options:
+    """One window of a topology that has its own B state. All its terms change with one λ."""
+    return {
+        "free-energy": "yes",
+        "fep-lambdas": " ".join(f"{value:g}" for (value,) in states),
+        "init-lambda-state": str(states.index(state)),
+        "calc-lambda-neighbors": "-1",
+        "nstcalcenergy": str(stride),
+        "nstdhdl": str(stride),
+    }
+
+
 def decoupling(molecule: str, states: Sequence[State], state: State, stride: int) -> Options:
     """One window, recording ΔH to all the states every `stride` steps."""
     return {

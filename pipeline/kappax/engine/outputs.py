@@ -14,11 +14,11 @@ from kappax.units import Floats
 
 _HOPELESS_FORCE = 1e7  # kJ/mol/nm: it would throw an atom most of a nanometre in one step
 # alchemlyb calls eval on parts of these lines, so only GROMACS's own forms may reach it.
-_VECTOR = r"\(\d\.\d+, \d\.\d+\)"
+_VECTOR = r"(\(\d\.\d+, \d\.\d+\)|\d\.\d+)"
 _HEADER = re.compile(
     rf'@ subtitle "T = (?P<temperature>[\d.]+) \(K\) \\xl\\f\{{\}} state \d+: '
-    rf'\(coul-lambda, vdw-lambda\) = {_VECTOR}"'
-    rf'|@ s\d+ legend "(dH/d\\xl\\f\{{\}} (coul|vdw)-lambda = \d\.\d+'
+    rf'(\(coul-lambda, vdw-lambda\)|fep-lambda) = {_VECTOR}"'
+    rf'|@ s\d+ legend "(dH/d\\xl\\f\{{\}} (coul|vdw|fep)-lambda = \d\.\d+'
     rf'|\\xD\\f\{{\}}H \\xl\\f\{{\}} to {_VECTOR}|pV \(kJ/mol\))"'
     r"|@ *(title|xaxis|yaxis|TYPE|view|legend) .*"
 )
@@ -61,7 +61,7 @@ def _require_known_header(path: Path, temperature: float) -> None:
 def read_dhdl(
     path: Path, temperature: float, states: Sequence[State], state: State, times: Floats
 ) -> dict[str, Floats]:
-    """ΔH from the sampled state to every state, and dH/dλ of both components, in kJ/mol."""
+    """ΔH from the sampled state to every state, and dH/dλ of each component, in kJ/mol."""
     _require_known_header(path, temperature)
     try:
         potentials = gmx.extract_u_nk(str(path), temperature, filter=False)
@@ -70,11 +70,16 @@ def read_dhdl(
         raise _unusable(path, str(error)) from None
     _require_times(path, potentials.index.get_level_values("time").to_numpy(float), times)
     sampled = potentials.index[0][1:]
-    if list(potentials.columns) != list(states) or sampled != state:
+    columns = [each if isinstance(each, tuple) else (each,) for each in potentials.columns]
+    if columns != list(states) or sampled != state:
         raise _unusable(path, "its λ states are not the planned ones")
     energies = potentials.to_numpy(float) * R_kJmol * temperature
     delta_h = energies - energies[:, [states.index(state)]]  # pV is in every column
-    dh_dlambda = slopes[["coul", "vdw"]].to_numpy(float) * R_kJmol * temperature
+    dh_dlambda = (
+        slopes[["coul", "vdw"] if len(state) > 1 else ["fep"]].to_numpy(float)
+        * R_kJmol
+        * temperature
+    )
     if np.isnan(delta_h).any() or not np.isfinite(dh_dlambda).all():
         raise _unusable(path, "some energies are missing or not numbers")
     return {"delta_h": delta_h, "dh_dlambda": dh_dlambda}

@@ -56,6 +56,7 @@ class SiteChoice:
             (request.fixed_dbc_atoms, request.fixed_fit_atoms, request.use_input_pose),
             (request.dbc_wall, request.force_constant, request.bound_cutoff),
             *([request.widest_wall] if request.widest_wall else []),
+            *([request.modelled_atoms] if request.modelled_atoms else []),
         )
         return f"site-walls-{key}"
 

@@ -14,6 +14,8 @@ from kappax.engine.discovery import find_engine
 from kappax.engine.installation import Engine, Versions, cached_engine, include_folders
 from kappax.engine.mdp import Protocol, macros
 from kappax.errors import InputError
+from kappax.planning.exchange.inputs import Exchanger, ion_of_sign, uncounted_rivals
+from kappax.planning.exchange.systems import ExchangeInputs, exchange_inputs
 from kappax.planning.input_warnings import bulk_warnings, charge_warnings, force_field_warnings
 from kappax.planning.long_step import choose_step
 from kappax.planning.site_inputs import LoadedSite, SiteInput, SiteReader
@@ -47,6 +49,7 @@ class Inputs:
     warnings: list[str]
     revision: int
     tag: Tagger
+    exchange: ExchangeInputs | None
 
     @property
     def systems(self) -> list[TaggedSystem]:
@@ -55,9 +58,10 @@ class Inputs:
 
     @property
     def systems_with_copies(self) -> list[TaggedSystem]:
-        """Also those that stand for a site's equivalent copies."""
+        """Also those that stand for a site's equivalent copies, and those with a hybrid."""
         bound = (each for site in self.sites for pose in site.poses for each in pose)
-        return self.systems + [tagged for each in bound for tagged in each.equivalents]
+        equivalents = [tagged for each in bound for tagged in each.equivalents]
+        return self.systems + equivalents + (self.exchange.tagged if self.exchange else [])
 
     def further_system(self, structure: Path, topology: Path) -> TaggedSystem:
         """One that is in no leg, under the same settings."""
@@ -84,9 +88,9 @@ class Inputs:
 
     @property
     def needs_gas_leg(self) -> bool:
-        """For a true P⁰, which a charged ligand does not have."""
+        """For a true P⁰, which a charged ligand and an exchange do not have."""
         decoupled = self.ligand.has_internal_pairs and self.protocol.decouples_internal_pairs
-        return decoupled and not self.ligand.net_charge
+        return decoupled and not (self.ligand.net_charge or self.exchange)
 
     @property
     def max_fraction(self) -> float:
@@ -136,7 +140,7 @@ def _load_systems(
 
     bulk = [(entry, load(entry)) for entry in campaign.bulk.systems]
     sites = [LoadedSite.load(site, load) for site in campaign.sites]
-    systems = chain((system for _, system in bulk), *(site.systems for site in sites))
+    systems = list(chain((system for _, system in bulk), *(site.systems for site in sites)))
     topologies = [system.topology for system in systems]
     require_one_hamiltonian(topologies, campaign.ligand.molecule)
     ligand, warnings = bulk[0][1].ligand, [campaign.note] if campaign.note else []
@@ -144,22 +148,41 @@ def _load_systems(
         restraints, changes = softened(campaign, ligand.lightest_mass, protocol.time_step)
         campaign = campaign.model_copy(update={"restraints": restraints})
         warnings += changes
-    ions = choose_counter_ions(topologies, ligand, campaign.ligand.counter_ion)
+    ion, is_exchanged = campaign.ligand.counter_ion, bool(campaign.ligand.replaces)
+    if is_exchanged and revision == 1:
+        raise InputError("a folder of the earlier protocol cannot exchange. Choose a new --out.")
+    ion = ion_of_sign(topologies[0], ion, -ligand.net_charge) if is_exchanged else ion
+    ions = choose_counter_ions(topologies, ligand, ion)
     solvent = {name for _, system in bulk for name in system.molecules} - set(campaign.bulk.lipids)
     tag = Tagger(campaign, ions, solvent, protocol)
     bulk_inputs = _bulk_inputs(bulk, campaign, tag, folder)
-    reader = SiteReader(tag, protocol.cutoff, folder, load, measures_each_x=revision > 1)
+    exchanger, exchange = Exchanger.of(systems, tag) if is_exchanged else None, None
+    core = exchanger.core if exchanger else None
+    reader = SiteReader(tag, protocol.cutoff, folder, load, measures_each_x=revision > 1, core=core)
     site_inputs = list(map(reader.read, sites))
     if revision > 1 and campaign.sampling.decoupled_start != 1:
         warnings.append("sampling.decoupled_start has no effect, as legs come from both ends.")
     for tagged, request in bulk_inputs:
         warnings += bulk_warnings(tagged.name, tagged.system, request)
-    warnings += charge_warnings({tagged.name: tagged.system for tagged, _ in bulk_inputs})
+    if exchanger:
+        exchange = exchange_inputs(exchanger, [tagged for tagged, _ in bulk_inputs], site_inputs)
+        warnings += exchange.warnings + uncounted_rivals(systems[0], campaign)
+    else:
+        warnings += charge_warnings({tagged.name: tagged.system for tagged, _ in bulk_inputs})
     if protocol.has_mesh:
         warnings += dict.fromkeys(note for each in topologies for note in rounding_notes(each))
     warnings += force_field_warnings(campaign.preset, topologies[0])
     return Inputs(
-        campaign, protocol, plumed, engine, bulk_inputs, site_inputs, warnings, revision, tag
+        campaign,
+        protocol,
+        plumed,
+        engine,
+        bulk_inputs,
+        site_inputs,
+        warnings,
+        revision,
+        tag,
+        exchange,
     )
 
 

@@ -149,5 +149,5 @@ class Leg:
         return replace(own, files=self.space.plumed.with_ions(own.files, wall))
 
     def collect(self, output: Output) -> Series:
-        arrays = self.transformation.read(output) | self.environment.read(output)
+        arrays = self.transformation.read(output, self.environment.read(output))
         return Series(arrays, self.transformation.describe(output.window))

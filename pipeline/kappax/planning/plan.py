@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import chain
+from itertools import chain, groupby
 
 from kappax.campaign.sampling import Sampling
 from kappax.campaign.settings import Site
@@ -13,6 +13,7 @@ from kappax.planning.environments.gas import InGas
 from kappax.planning.environments.restraint import InSphere
 from kappax.planning.environments.site import AtSite
 from kappax.planning.environments.solution import InSolution
+from kappax.planning.exchange import legs as exchanged
 from kappax.planning.inputs import BulkInput, Inputs
 from kappax.planning.leg import Leg, Origin
 from kappax.planning.samplers import Windows
@@ -67,36 +68,44 @@ def _restraint_legs(own: BoundSystem, choice: SiteChoice, site: Site) -> list[Le
     return [Leg(label, change, sphere, windows, origin) for sphere in spheres]
 
 
+def _planned_system(name: str, legs: list[Leg]) -> PlannedSystem:
+    """The ligand's own leg comes first."""
+    (_, own), *others = ((k, _planned(list(g))) for k, g in groupby(legs, lambda leg: leg.label))
+    return PlannedSystem(name=name, legs=own, companions=dict(others))
+
+
 def _site_legs(inputs: Inputs, space: Workspace, entry: SiteInput) -> tuple[list[Leg], PlannedSite]:
     def surveys(bound: BoundSystem) -> list[Survey]:
         return _surveys(inputs, space, site_label(bound.tagged.name), bound.tagged, bound)
 
     choices = tuple(SiteChoice(tuple(surveys(own)), own.request) for own, *_ in entry.poses)
 
-    def decoupling(pose: int, bound: BoundSystem) -> list[Leg]:
+    def in_system(pose: int, bound: BoundSystem) -> list[Leg]:
         site = choices[pose], entry.site, bound.renumbering, inputs.ligand.atom_names
         replicas = [AtSite(s, *site, choices[:pose], choices[pose + 1 :]) for s in surveys(bound)]
+        if inputs.exchange:
+            return exchanged.site_legs(inputs.exchange, bound.tagged, replicas)
         return _decoupled(site_label(bound.tagged.name), bound.tagged, replicas)
 
     legs: list[Leg] = []
     planned = []
     for pose, systems in enumerate(entry.poses):
-        name, lone = systems[0].tagged.name, _restraint_legs(systems[0], choices[pose], entry.site)
-        groups = [decoupling(pose, bound) for bound in systems]
+        lone = [] if inputs.exchange else _restraint_legs(systems[0], choices[pose], entry.site)
+        groups = [in_system(pose, bound) for bound in systems]
         legs += chain(*groups, lone)
-        own, *further = (
-            PlannedSystem(name=bound.tagged.name, legs=_planned(group))
-            for bound, group in zip(systems, groups, strict=True)
-        )
+        own, *further = map(_planned_system, (bound.tagged.name for bound in systems), groups)
         planned.append(
             PlannedSite(
-                name=name,
+                name=own.name,
                 site_legs=own.legs,
+                companions=own.companions,
                 restraint_legs=_planned(lone),
                 further_systems=further,
             )
         )
+    cores = inputs.exchange.cores[entry.site.name] if inputs.exchange else {}
     whole = {"name": entry.site.name, "further_poses": planned[1:], "copies": entry.site.copies}
+    whole["cores"] = {lipid: len(rows) for lipid, rows in cores.items()}
     return legs, planned[0].model_copy(update=whole)
 
 
@@ -104,6 +113,10 @@ def _bulk_legs(inputs: Inputs, space: Workspace, entry: BulkInput) -> list[Leg]:
     tagged, request = entry
     label = bulk_label(tagged.name)
     surveys = _surveys(inputs, space, label, tagged, None)
+    if inputs.exchange:  # each replica's ligand gets other neighbours, as a receptor does
+        around = inputs.exchange.systems[tagged.key].around
+        shuffled = [replace(survey, surroundings=around) for survey in surveys]
+        return exchanged.bulk_legs(inputs.exchange, tagged, shuffled)
     if isinstance(request, Solution):
         return _decoupled(label, tagged, [InSolution(survey, request) for survey in surveys])
     choice = BulkChoice(surveys[0], request)
@@ -146,12 +159,14 @@ def plan_campaign(inputs: Inputs, space: Workspace) -> tuple[list[Leg], Plan]:
         temperature_K=campaign.temperature,
         ligand=campaign.ligand.molecule,
         ligand_is_charged=bool(inputs.ligand.net_charge),
+        host=campaign.ligand.replaces,
+        competitors=list(campaign.ligand.competitors),
         geometry=campaign.bulk.geometry,
         solvent=list(campaign.bulk.solvent) if campaign.bulk.solvent else None,
         max_fraction=inputs.max_fraction,
         lipids_per_receptor=campaign.bulk.lipids_per_receptor,
         receptor_molarity=campaign.bulk.receptor_concentration,
-        bulk=[PlannedSystem(name=name, legs=_planned(group)) for name, group in bulk],
+        bulk=[_planned_system(name, group) for name, group in bulk],
         sites=[planned for _, planned in sites],
         gas_legs=_planned(gas),
         goal=_goal(campaign.sampling, legs),

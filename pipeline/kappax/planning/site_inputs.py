@@ -78,6 +78,7 @@ class SiteReader:
     folder: Path  # the campaign's
     load: Callable[[Site | SiteSystem], System]
     measures_each_x: bool
+    core: list[int] | None  # the ligand's atoms that all the lipids of an exchange share
 
     def _equivalents(self, entry: Site | SiteSystem, own: System) -> list[System]:
         paths = entry.equivalent_topologies
@@ -159,7 +160,7 @@ class SiteReader:
             self._bound(
                 pose.name,
                 [system, *self._equivalents(pose, system)],
-                site_request(system, pose, campaign, defined),
+                site_request(system, pose, campaign, defined, self.core),
             )
             for (pose, system), defined in zip(loaded.poses, _defined_poses(site), strict=True)
         ]

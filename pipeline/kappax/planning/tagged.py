@@ -42,8 +42,11 @@ class Tagger:
         ions, restraints = self.ions, self.campaign.restraints
         distance, k = restraints.ion_distance, restraints.force_constant
         wall = ion_wall(system, copy, ions, self.solvent, distance, k) if ions else None
-        simulated = system
-        if usual := self.protocol.usual_step:
-            topology = for_longer_step(system.topology, usual, self.protocol.time_step)
-            simulated = replace(system, topology=topology)
-        return TaggedSystem(name, system, simulated.tagged_files(copy, ions), wall)
+        return TaggedSystem(name, system, self.simulated(system).tagged_files(copy, ions), wall)
+
+    def simulated(self, system: System) -> System:
+        """With the masses for the campaign's time step."""
+        if not (usual := self.protocol.usual_step):
+            return system
+        topology = for_longer_step(system.topology, usual, self.protocol.time_step)
+        return replace(system, topology=topology)

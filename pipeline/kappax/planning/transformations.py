@@ -62,8 +62,9 @@ class Transformation(ABC):
     @abstractmethod
     def options(self, window: Window) -> Options: ...
 
-    def read(self, output: Output) -> Arrays:
-        return {}
+    def read(self, output: Output, measured: Arrays) -> Arrays:
+        """The energies, along with what the environment has `measured`."""
+        return measured
 
     def describe(self, window: Window) -> Attributes:
         return {"lambda": window.state, "state": self.states.index(window.state)}
@@ -100,9 +101,9 @@ class Decoupling(Transformation):
         states = self.states if window.is_stored else [window.state]
         return decoupling(TAGGED, states, window.state, self.space.stride)
 
-    def read(self, output: Output) -> Arrays:
+    def read(self, output: Output, measured: Arrays) -> Arrays:
         path, state = output.folder / runner.DHDL, output.window.state
-        return read_dhdl(path, self.space.temperature, self.states, state, output.times)
+        return read_dhdl(path, self.space.temperature, self.states, state, output.times) | measured
 
 
 @dataclass(frozen=True)

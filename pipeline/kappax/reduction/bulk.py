@@ -14,9 +14,15 @@ from kappax.thermo.estimate import Estimate, combine_replicas
 from kappax.thermo.replicas import leg_mean
 
 
-def _origin(folder: str | None) -> str | None:
+def origin_name(folder: str | None) -> str | None:
     """Not the whole path: results are passed on, and it names the user's account."""
     return folder and "/".join(PurePath(folder).parts[-2:])
+
+
+def medium_of(plan: Plan) -> Medium:
+    return Medium(
+        plan.geometry, plan.max_fraction, plan.lipids_per_receptor, plan.receptor_molarity
+    )
 
 
 def _points(store: Store, plan: Plan, findings: Findings) -> list[BulkPoint]:
@@ -40,7 +46,7 @@ def _points(store: Store, plan: Plan, findings: Findings) -> list[BulkPoint]:
         energy = findings.means[bulk_label(name)]
         summary = {"x": each.x, "dG_kcal_mol": kcal(energy.estimate, temperature), "name": name}
         summary |= {"y": plain(y), "gap_kcal_mol": kcal(energy.gap, temperature)}
-        summary["taken_from"] = _origin(energies[name][0][0].record.taken_from)
+        summary["taken_from"] = origin_name(energies[name][0][0].record.taken_from)
         density = combine_replicas(each.ln_wall_densities)
         points.append(BulkPoint(each.x, y, density, each.size, summary | each.summary))
     return points
@@ -65,12 +71,9 @@ def _partition(store: Store, plan: Plan, bulk: FittedBulk, findings: Findings) -
 
 def reduce_bulk(store: Store, plan: Plan, findings: Findings) -> FittedBulk:
     points = _points(store, plan, findings)
-    medium = Medium(
-        plan.geometry, plan.max_fraction, plan.lipids_per_receptor, plan.receptor_molarity
-    )
     if plan.geometry == "bilayer" and plan.settings.get("protocol") == "paper":
         asked = plan.settings["restraints"]["tilt_force_constant"]
         findings.warnings += softened_tilt_walls(points, asked)
-    bulk = fit_bulk(points, plan.temperature_K, medium, findings.warnings)
+    bulk = fit_bulk(points, plan.temperature_K, medium_of(plan), findings.warnings)
     bulk.summary.update(_partition(store, plan, bulk, findings))
     return bulk

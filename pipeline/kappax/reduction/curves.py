@@ -11,7 +11,7 @@ from kappax.thermo.estimate import Estimate
 from kappax.thermo.scales import Packing
 from kappax.thermo.site_volume import SitePoint, SiteVolume
 from kappax.thermo.solution import RegularSolution, fit_regular_solution
-from kappax.thermo.titration import Titration
+from kappax.thermo.titration import Curve, Titration
 from kappax.units import Floats
 
 _POOR_FIT = 0.01
@@ -45,6 +45,9 @@ class FittedBulk:
     packing: Packing
     medium: Medium
     summary: Json
+
+    def round_sites(self, per_receptor: int) -> "FittedBulk":
+        return replace(self, medium=replace(self.medium, sites_per_receptor=per_receptor))
 
     def is_extrapolated(self, x: float) -> bool:
         sampled = self.packing.fractions
@@ -100,13 +103,13 @@ def fit_bulk(
     return FittedBulk(solution, ln_partition, packing, medium, summary)
 
 
-def _is_extrapolated(x: float, titration: Titration, bulk: FittedBulk) -> bool:
+def _is_extrapolated(x: float, titration: Curve, bulk: FittedBulk) -> bool:
     """A site with one system is taken to be the same at every x, which has a warning of its own."""
-    sampled = [point.x for point in titration.site.points]
+    sampled = titration.sampled
     return bulk.is_extrapolated(x) or (len(sampled) > 1 and x > max(sampled) + _NEGLIGIBLE_FRACTION)
 
 
-def _occupancies(titration: Titration, fractions: Floats, bulk: FittedBulk) -> list[Json]:
+def _occupancies(titration: Curve, fractions: Floats, bulk: FittedBulk) -> list[Json]:
     ln_kappas = np.array([titration.ln_kappas(fractions, side) for side in (0, -1, 1)])
     kappas, occupancies = (
         np.exp(ln_kappas.clip(max=_LARGEST_LOG)),
@@ -128,13 +131,13 @@ def _occupancies(titration: Titration, fractions: Floats, bulk: FittedBulk) -> l
 
 
 def _extrapolation(
-    name: str, claim: str, x: float, titration: Titration, bulk: FittedBulk
+    name: str, claim: str, x: float, titration: Curve, bulk: FittedBulk
 ) -> list[str]:
     if not _is_extrapolated(x, titration, bulk):
         return []
     source, key, sampled = "bulk", "bulk.systems", bulk.packing.fractions
     if not bulk.is_extrapolated(x):
-        source, key, sampled = "site", "further_systems", [p.x for p in titration.site.points]
+        source, key, sampled = "site", "further_systems", titration.sampled
     span = " to ".join(dict.fromkeys(f"{end:.2g}" for end in (min(sampled), max(sampled))))
     return [
         f"Site {name}: {claim} is extrapolated from the {source} at x = {span}. Add a system "
@@ -142,7 +145,7 @@ def _extrapolation(
     ]
 
 
-def _curve(name: str, titration: Titration, bulk: FittedBulk, warnings: list[str]) -> Json:
+def _curve(name: str, titration: Curve, bulk: FittedBulk, warnings: list[str]) -> Json:
     (highest,) = _occupancies(titration, np.array([titration.fullest_fraction()]), bulk)
     half: Json | None = None
     if (x50 := titration.half_occupancy()) is None:
@@ -164,20 +167,21 @@ def _curve(name: str, titration: Titration, bulk: FittedBulk, warnings: list[str
     }
 
 
-def site_curve(
-    name: str,
-    volume: SiteVolume | Estimate | None,
-    bulk: FittedBulk,
-    temperature: float,
-    warnings: list[str],
-) -> Json:
+def titration_of(volume: SiteVolume | Estimate | None, bulk: FittedBulk) -> Titration | None:
     """A plain estimate is ln V of a site that is the same at every x."""
-    curve: Json = {"log10_kappa_trace": None, "x50": None, "highest_occupancy": None, "curve": []}
-    ln_kappa = None
     if isinstance(volume, Estimate):
         volume = SiteVolume([SitePoint(0, volume)], Estimate(0))
-    if volume and bulk.solution:
-        titration = Titration(bulk.solution, volume, bulk.medium.max_fraction)
+    if not (volume and bulk.solution):
+        return None
+    return Titration(bulk.solution, volume, bulk.medium.max_fraction)
+
+
+def site_curve(
+    name: str, titration: Curve | None, bulk: FittedBulk, temperature: float, warnings: list[str]
+) -> Json:
+    curve: Json = {"log10_kappa_trace": None, "x50": None, "highest_occupancy": None, "curve": []}
+    ln_kappa = None
+    if titration:
         curve, ln_kappa = _curve(name, titration, bulk, warnings), titration.ln_kappa(0)
         if bulk.medium.geometry == "solution":
             warnings += _extrapolation(name, "K_D", 0, titration, bulk)

@@ -69,8 +69,8 @@ def wide_gap(gap: Estimate | None) -> list[str]:
     if not gap or abs(gap.value) <= _SIGNIFICANT * gap.error:
         return []
     return [
-        f"the replicas that started coupled lie {gap.value:+.1f} ± {gap.error:.1f} RT from those "
-        "that started decoupled. The error counts that gap. Lengthen the windows to close it."
+        f"the replicas that started at λ = 0 lie {gap.value:+.1f} ± {gap.error:.1f} RT from those "
+        "that started at λ = 1. The error counts that gap. Lengthen the windows to close it."
     ]
 
 

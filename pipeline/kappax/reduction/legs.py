@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -72,9 +72,7 @@ class _Energies:
     weights: Floats
 
 
-def _decoupling_energies(
-    store: Store, leg: str, names: list[str]
-) -> tuple[list[Series], _Energies]:
+def _recorded_energies(store: Store, leg: str, names: list[str]) -> tuple[list[Series], _Energies]:
     """ΔH to states with no window is most of a store, so it is dropped as each window is read."""
     columns = [store.window_attributes(leg, name)["state"] for name in names]
     windows, potentials = [], []
@@ -87,6 +85,11 @@ def _decoupling_energies(
     slopes = [window.arrays["dh_dlambda"] for window in windows]
     watched = [slope @ weight for slope, weight in zip(slopes, weights, strict=True)]
     return windows, _Energies(potentials, slopes, watched, weights)
+
+
+def _watching_the_count(energies: _Energies) -> _Energies:
+    """With no wall there is no dH/dλ, but the energy in the next window still tells who is near."""
+    return replace(energies, watched=[energies.potentials[0][:, 1], *energies.watched[1:]])
 
 
 def _restraint_energies(windows: list[Series], walls: SiteWalls) -> _Energies:
@@ -152,7 +155,8 @@ def _reduce_leg(
         windows = [store.window(planned.id, window) for window in names]
         energies = _restraint_energies(windows, record.site_walls)
     else:
-        windows, energies = _decoupling_energies(store, planned.id, names)
+        windows, energies = _recorded_energies(store, planned.id, names)
+        energies = _watching_the_count(energies) if record.transformation == "holding" else energies
     cold = _warm_up(record, windows[0], plan)
     kept, counts = zip(*(thinned(s, planned.discard, cold) for s in energies.watched), strict=True)
     sampled = LegSamples(
@@ -204,9 +208,13 @@ def scatter_of(like_legs: Sequence[Measured], plan: Plan) -> Scatter | None:
     return pooled_scatter(list(map(by_start, like_legs))) if plan.revision > 1 else None
 
 
-def record_means(like_legs: Mapping[str, Measured], plan: Plan, findings: Findings) -> None:
-    """Of legs that pool their scatter."""
+def record_means(
+    like_legs: Mapping[str, Measured], plan: Plan, findings: Findings, least: Scatter | None = None
+) -> None:
+    """Of legs that pool their scatter. A wider pool may set the `least` that it can be."""
     scatter = scatter_of(list(like_legs.values()), plan)
+    if scatter and least and least.ratio >= scatter.ratio:
+        scatter = least
     for label, measured in like_legs.items():
         if measured:
             findings.means[label] = mean = leg_mean(by_start(measured), scatter)

@@ -33,6 +33,17 @@ class SiteSystem:
     def is_crowded(self) -> bool:
         return "nearest_other_dbc" in self.legs[0].last_window.arrays
 
+    def summary(self, temperature: float) -> Json:
+        return {
+            "name": self.name,
+            "x": self.x,
+            "x_error": self.x_error,
+            "x_of_box": self.x_of_box,
+            "dG_site_kcal_mol": kcal(self.mean.estimate, temperature),
+            "gap_kcal_mol": kcal(self.mean.gap, temperature),
+            "leaning_share": self.leaning,
+        }
+
     @property
     def unshared(self) -> Estimate:
         """The part of its bound ensemble that lies in no earlier pose's well."""
@@ -79,7 +90,9 @@ def _free_fraction(legs: list[ReducedLeg], of_box: float) -> Estimate:
     return free if free.value > least else Estimate(least, max(least, free.error))
 
 
-def _system(name: str, measured: Measured, temperature: float, findings: Findings) -> SiteSystem:
+def site_system(
+    name: str, measured: Measured, temperature: float, findings: Findings
+) -> SiteSystem:
     legs = [leg for leg, _ in measured]
     fractions = [leg.record.fraction for leg in legs if leg.record.fraction is not None]
     rest = legs, findings.means[site_label(name)], site_walls.leaning_share(legs, temperature)
@@ -120,7 +133,7 @@ def reduce_pose(
     """`measured` holds its legs by their labels, and `findings` their means."""
     name, lone = planned.name, measured[restraint_label(planned.name)]
     systems = [
-        _system(each.name, found, temperature, findings)
+        site_system(each.name, found, temperature, findings)
         if (found := measured[site_label(each.name)])
         else None
         for each in planned.systems
@@ -152,17 +165,6 @@ def reduce_pose(
         else None,
         "wall_dependence": dependence,
         "counted": counted,
-        "systems": [
-            {
-                "name": system.name,
-                "x": system.x,
-                "x_error": system.x_error,
-                "x_of_box": system.x_of_box,
-                "dG_site_kcal_mol": kcal(system.mean.estimate, temperature),
-                "gap_kcal_mol": kcal(system.mean.gap, temperature),
-                "leaning_share": system.leaning,
-            }
-            for system in filter(None, systems)
-        ],
+        "systems": [system.summary(temperature) for system in filter(None, systems)],
     }
     return Pose(name, systems, at_trace, dg_dbc, volume, summary)

@@ -1,16 +1,18 @@
 """The error that a target applies to, and which legs it comes from. Errors are in RT."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
 from kappax.reduction.curves import FittedBulk
-from kappax.reduction.sites import ReducedSite
 from kappax.reduction.values import Json
-from kappax.store.plan import Plan, bulk_label, restraint_label, site_label
+from kappax.store.plan import Plan, PlannedSite, bulk_label
 from kappax.thermo.estimate import Estimate
 from kappax.thermo.site_volume import SitePoint, SiteVolume
+from kappax.thermo.titration import Curve
 from kappax.units import KJ_PER_KCAL, rt_in_kcal
 
 _REMEDIES = {
@@ -26,6 +28,28 @@ class Dependence:
 
     weights: dict[str, float]  # by the leg's label
     fixed: float
+
+
+class SiteResult(Protocol):
+    """What steering, the verdict and the results need of a site, however it was measured."""
+
+    @property
+    def planned(self) -> PlannedSite: ...
+
+    @property
+    def labels(self) -> list[str]:
+        """Of its own legs."""
+
+    def curve(self, bulk: FittedBulk) -> Curve | None: ...
+
+    def largest_error(self, bulk: FittedBulk) -> float | None:
+        """Of all that is held to the target."""
+
+    def dependences(
+        self, plan: Plan, bulk: FittedBulk, variances: dict[str, float]
+    ) -> list[Dependence]: ...
+
+    def results(self, plan: Plan, bulk: FittedBulk, warnings: list[str]) -> Json: ...
 
 
 def _checkpoints(bulk: FittedBulk, measured: list[float]) -> list[tuple[float, int]]:
@@ -51,28 +75,31 @@ def _on_bulk(bulk: FittedBulk, variances: dict[str, float], x: float) -> Depende
     return Dependence(dict(zip(labels, weights.tolist(), strict=True)), float(weights @ of_surveys))
 
 
-def _on_site(site: ReducedSite, system: int) -> dict[str, float]:
-    return {
-        label: share**2
-        for pose, share in zip(site.planned.poses, site.shares[system], strict=True)
-        for label in (site_label(pose.systems[system].name), restraint_label(pose.name))
-    }
+def on_bulk_and_site(
+    bulk: FittedBulk, variances: dict[str, float], systems: list[tuple[float, dict[str, float]]]
+) -> list[Dependence]:
+    """For a decoupling. Each of the site's `systems` has its x, and the weights of its own legs."""
+    found = []
+    for x, index in _checkpoints(bulk, [x for x, _ in systems]):
+        on_bulk = _on_bulk(bulk, variances, x)
+        found.append(Dependence(on_bulk.weights | systems[index][1], on_bulk.fixed))
+    return found
 
 
 def dependences(
-    plan: Plan, bulk: FittedBulk, sites: list[ReducedSite], variances: dict[str, float]
+    plan: Plan, bulk: FittedBulk, sites: Sequence[SiteResult], variances: dict[str, float]
 ) -> list[Dependence]:
-    """A bulk that lacks a system is left out, since that one may yet take most of the weight."""
-    if len(bulk.summary["points"]) < len(plan.bulk):
-        rows = [_on_site(site, index) for site in sites for index in range(len(site.shares))]
-        return [Dependence(weights, 0) for weights in rows or [{}]]
-    found = [] if sites else [_on_bulk(bulk, variances, x) for x, _ in _checkpoints(bulk, [])]
-    for site in sites:
-        fractions = [(system and system.x) or 0 for system in site.poses[0].systems]
-        for x, index in _checkpoints(bulk, fractions):
-            on_bulk = _on_bulk(bulk, variances, x)
-            found.append(Dependence(on_bulk.weights | _on_site(site, index), on_bulk.fixed))
-    return found
+    if sites:
+        rows = [row for site in sites for row in site.dependences(plan, bulk, variances)]
+    elif plan.host:  # with no fit through them, each leg is held to the target by itself
+        rows = [Dependence({label: 1}, 0) for label in variances]
+    else:
+        rows = on_bulk_and_site(bulk, variances, [(0, {})]) if has_all_points(plan, bulk) else []
+    return rows or [Dependence({}, 0)]
+
+
+def has_all_points(plan: Plan, bulk: FittedBulk) -> bool:
+    return len(bulk.summary["points"]) == len(plan.bulk)
 
 
 def largest_error(bulk: FittedBulk, volume: SiteVolume | None) -> float | None:
@@ -86,15 +113,20 @@ def largest_error(bulk: FittedBulk, volume: SiteVolume | None) -> float | None:
     return math.sqrt(max(variances) + volume.common.error**2)
 
 
-def _largest_error(plan: Plan, bulk: FittedBulk, sites: list[ReducedSite]) -> float | None:
+def _largest_error(plan: Plan, bulk: FittedBulk, sites: Sequence[SiteResult]) -> float | None:
     """In kcal/mol. With no site, that of the bulk's fit."""
     exact = SiteVolume([SitePoint(0, Estimate(0))], Estimate(0))
-    errors = [largest_error(bulk, v) for v in [site.volume for site in sites] or [exact]]
+    if plan.host and not sites:
+        legs = (each for point in bulk.summary["points"] for each in point["lipids"].values())
+        return max((leg["dG_kcal_mol"]["error"] for leg in legs), default=None)
+    errors = [site.largest_error(bulk) for site in sites] or [largest_error(bulk, exact)]
     known = [error for error in errors if error is not None]
     return max(known) * rt_in_kcal(plan.temperature_K) if len(known) == len(errors) else None
 
 
-def precision(plan: Plan, bulk: FittedBulk, sites: list[ReducedSite], warnings: list[str]) -> Json:
+def precision(
+    plan: Plan, bulk: FittedBulk, sites: Sequence[SiteResult], warnings: list[str]
+) -> Json:
     error, goal = _largest_error(plan, bulk, sites), plan.goal
     target = goal and goal.error_kj_mol / KJ_PER_KCAL
     stopped_by: str | None = None

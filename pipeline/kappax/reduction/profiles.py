@@ -36,7 +36,7 @@ def _path(windows: list[Series]) -> tuple[Floats, list[int]]:
     if "strength" in windows[0].attributes:
         return np.array([w.attributes["strength"] for w in windows]), [0] * len(windows)
     states = np.array([window.attributes["lambda"] for window in windows])
-    return states.sum(axis=1) - states[0].sum(), [int(charges == 1) for charges, _ in states]
+    return states.sum(axis=1) - states[0].sum(), [int(1 in state[:-1]) for state in states]
 
 
 def _lengths(windows: list[Series], samples: LegSamples) -> Floats:

@@ -1,5 +1,6 @@
 """Assemble results.json."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from threadpoolctl import threadpool_limits
@@ -7,10 +8,12 @@ from threadpoolctl import threadpool_limits
 from kappax.engine.faults import StoredRun, fault_warnings
 from kappax.reduction.bulk import reduce_bulk
 from kappax.reduction.curves import FittedBulk
+from kappax.reduction.exchange.bulk import reduce_exchanged_bulk
+from kappax.reduction.exchange.sites import reduce_exchanged_site
 from kappax.reduction.legs import Findings, ReducedLeg, drift_remarks
-from kappax.reduction.precision import precision
+from kappax.reduction.precision import SiteResult, precision
 from kappax.reduction.remarks import merged
-from kappax.reduction.sites import ReducedSite, reduce_site, site_results
+from kappax.reduction.sites import reduce_site
 from kappax.reduction.values import RESULTS_FORMAT, Json, kcal
 from kappax.reduction.verdict import verdict
 from kappax.store.plan import GAS_LABEL, Plan
@@ -79,7 +82,7 @@ class Measurements:
     """All that steering a run needs."""
 
     bulk: FittedBulk
-    sites: list[ReducedSite]
+    sites: Sequence[SiteResult]
     findings: Findings
 
     @property
@@ -100,9 +103,13 @@ class Reduction:
 def measure(store: Store, plan: Plan, findings: Findings) -> Measurements:
     # The matrices are small, and idle BLAS threads would spin on cores that mdrun may be using.
     with threadpool_limits(1):
+        if plan.host:
+            bulk, points = reduce_exchanged_bulk(store, plan, findings)
+            filled = [reduce_exchanged_site(store, s, plan, points, findings) for s in plan.sites]
+            return Measurements(bulk, filled, findings)
         bulk = reduce_bulk(store, plan, findings)
         sites = [reduce_site(store, site, plan, findings) for site in plan.sites]
-    return Measurements(bulk, sites, findings)
+        return Measurements(bulk, sites, findings)
 
 
 def _definitions(store: Store, plan: Plan) -> dict[str, list[Json]]:
@@ -132,15 +139,14 @@ def reduce_in_detail(store: Store) -> Reduction:
     findings.remarks += drift_remarks(findings.legs)
     for site in measured.sites:
         judged = verdict(site, plan, measured.bulk, findings)
-        sites[site.planned.name] = (
-            judged | site_results(site, plan, measured.bulk, warnings) | judged
-        )
+        sites[site.planned.name] = judged | site.results(plan, measured.bulk, warnings) | judged
     warnings += merged(findings.remarks) + _engine_warnings(findings.legs)
     legs = sorted(findings.legs, key=lambda leg: leg.label == GAS_LABEL)  # the cycle's come first
     results = {
         "format": RESULTS_FORMAT,
         "temperature_K": plan.temperature_K,
         "ligand": plan.ligand,
+        "replaces": plan.host,
         "geometry": plan.geometry,
         "complete": findings.complete,
         "warnings": warnings,

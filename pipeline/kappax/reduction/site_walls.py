@@ -82,7 +82,7 @@ def working_wall(legs: list[ReducedLeg], temperature: float) -> list[Remark]:
     if wall_energy(excess, walls.k_kj_mol_nm2).mean() < _WORKING_WALL * thermal_energy(temperature):
         return []
     text = (
-        f"the coupled ligand presses on its DBC wall in {(excess > 0).mean():.0%} of the samples, "
+        f"the bound ligand presses on its DBC wall in {(excess > 0).mean():.0%} of the samples, "
         "so the site has no sharp edge there. Quote the wall with κ, or try a wider dbc_wall."
     )
     return [Remark(legs[0].label, None, text)]

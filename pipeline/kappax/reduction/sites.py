@@ -1,19 +1,21 @@
 """A site: its poses together, at each concentration, and with the bulk its curve."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from kappax.reduction.curves import FittedBulk, site_curve
+from kappax.reduction.curves import FittedBulk, site_curve, titration_of
 from kappax.reduction.cycle_terms import cycle_terms
 from kappax.reduction.legs import Findings, Measured, record_means, reduce_replicas
 from kappax.reduction.poses import Pose, SiteSystem, reduce_pose
+from kappax.reduction.precision import Dependence, has_all_points, largest_error, on_bulk_and_site
 from kappax.reduction.values import Json, plain
 from kappax.store.plan import Plan, PlannedSite, restraint_label, site_label
 from kappax.store.samples import Store
 from kappax.thermo import cycle
 from kappax.thermo.estimate import Estimate
 from kappax.thermo.site_volume import PRESSING, SitePoint, SiteVolume
+from kappax.thermo.titration import Curve
 
 _SLIGHT_OVERLAP = 0.01
 _DILUTE = 0.02  # in x; below it, a ligand seldom has another for a neighbour
@@ -31,6 +33,40 @@ class ReducedSite:
         poses = self.planned.poses
         of_sites = [site_label(system.name) for pose in poses for system in pose.systems]
         return of_sites + [restraint_label(pose.name) for pose in poses]
+
+    def curve(self, bulk: FittedBulk) -> Curve | None:
+        return titration_of(self.volume, bulk)
+
+    def largest_error(self, bulk: FittedBulk) -> float | None:
+        return largest_error(bulk, self.volume)
+
+    def _weights(self, system: int) -> dict[str, float]:
+        return {
+            label: share**2
+            for pose, share in zip(self.planned.poses, self.shares[system], strict=True)
+            for label in (site_label(pose.systems[system].name), restraint_label(pose.name))
+        }
+
+    def dependences(
+        self, plan: Plan, bulk: FittedBulk, variances: dict[str, float]
+    ) -> list[Dependence]:
+        """A bulk that lacks a system is left out, since that may yet take most of the weight."""
+        found = enumerate(self.poses[0].systems)
+        systems = [((system and system.x) or 0, self._weights(index)) for index, system in found]
+        if not has_all_points(plan, bulk):
+            return [Dependence(weights, 0) for _, weights in systems]
+        return on_bulk_and_site(bulk, variances, systems)
+
+    def results(self, plan: Plan, bulk: FittedBulk, warnings: list[str]) -> Json:
+        first = self.poses[0]
+        if len(self.poses) > 1:
+            summary, terms = _of_poses(self, warnings)
+        else:
+            summary, terms = first.summary, first.terms if first.is_whole else {}
+        warnings += _crowding_warnings(self, plan)
+        bulk = bulk.round_sites(self.planned.copies)
+        curve = site_curve(self.planned.name, self.curve(bulk), bulk, plan.temperature_K, warnings)
+        return summary | {"cycle": cycle_terms(terms, bulk)} | curve
 
 
 def _together(poses: list[Pose], systems: list[SiteSystem]) -> tuple[Estimate, list[float]]:
@@ -122,15 +158,3 @@ def _crowding_warnings(site: ReducedSite, plan: Plan) -> list[str]:
             "leaves out their effect on the site at high x. Add a richer box to further_systems."
         )
     return warnings
-
-
-def site_results(site: ReducedSite, plan: Plan, bulk: FittedBulk, warnings: list[str]) -> Json:
-    first = site.poses[0]
-    if len(site.poses) > 1:
-        summary, terms = _of_poses(site, warnings)
-    else:
-        summary, terms = first.summary, first.terms if first.is_whole else {}
-    warnings += _crowding_warnings(site, plan)
-    bulk = replace(bulk, medium=replace(bulk.medium, sites_per_receptor=site.planned.copies))
-    curve = site_curve(site.planned.name, site.volume, bulk, plan.temperature_K, warnings)
-    return summary | {"cycle": cycle_terms(terms, bulk)} | curve

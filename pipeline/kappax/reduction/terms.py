@@ -8,7 +8,7 @@ from typing import Any
 from kappax.campaign.bulk_table import BulkRow
 from kappax.campaign.terms import SiteTerms, Terms
 from kappax.errors import InputError
-from kappax.reduction.curves import BulkPoint, FittedBulk, fit_bulk, site_curve
+from kappax.reduction.curves import BulkPoint, FittedBulk, fit_bulk, site_curve, titration_of
 from kappax.reduction.scales import Medium
 from kappax.reduction.values import RESULTS_FORMAT, Json, kcal, plain
 from kappax.restraints.walls import wall_softness
@@ -151,7 +151,7 @@ def _site(site: SiteTerms, terms: Terms, bulk: FittedBulk, warnings: list[str]) 
             f"Site {site.name!r}: these terms put κ over 200 decades from 1. Check their units, "
             "and that each ΔG of decoupling is G(decoupled) − G(coupled)."
         )
-    curve = site_curve(site.name, ln_volume, bulk, terms.temperature, warnings)
+    curve = site_curve(site.name, titration_of(ln_volume, bulk), bulk, terms.temperature, warnings)
     return summary | {"coarse_volume_nm3": volume} | curve
 
 

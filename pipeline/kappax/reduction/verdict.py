@@ -6,11 +6,9 @@ from dataclasses import dataclass
 
 from kappax.reduction.curves import FittedBulk
 from kappax.reduction.legs import WHOLE_BULK, Findings
-from kappax.reduction.precision import largest_error
-from kappax.reduction.sites import ReducedSite
+from kappax.reduction.precision import SiteResult
 from kappax.reduction.values import Json
-from kappax.store.plan import Plan, bulk_label
-from kappax.thermo.titration import Titration
+from kappax.store.plan import Plan
 from kappax.units import KJ_PER_KCAL, rt_in_kcal
 
 USUAL_TARGET_KCAL = 0.2  # for a campaign of fixed windows, which states none
@@ -26,14 +24,14 @@ class _Shortfall:
 
 @dataclass(frozen=True)
 class _Evidence:
-    site: ReducedSite
+    site: SiteResult
     plan: Plan
     bulk: FittedBulk
     findings: Findings
 
     @property
     def labels(self) -> list[str]:
-        return [*(bulk_label(system.name) for system in self.plan.bulk), *self.site.labels]
+        return [*self.plan.bulk_lists(), *self.site.labels]
 
     @property
     def target(self) -> float:
@@ -41,9 +39,12 @@ class _Evidence:
 
     @property
     def error(self) -> float:
-        return (largest_error(self.bulk, self.site.volume) or 0) * rt_in_kcal(
-            self.plan.temperature_K
-        )
+        return (self.site.largest_error(self.bulk) or 0) * rt_in_kcal(self.plan.temperature_K)
+
+    @property
+    def stated_error(self) -> str:
+        error = "largest error of RT ln κ and the selectivities" if self.plan.host else None
+        return f"the {error or 'error of RT ln κ'} is {self.error:.2g} kcal/mol"
 
     @property
     def spent(self) -> float:
@@ -103,7 +104,7 @@ class _Evidence:
     def imprecise(self) -> _Shortfall | None:
         if self.error <= self.target:
             return None
-        reason = f"the error of RT ln κ is {self.error:.2g} kcal/mol, over {self.target:.2g}"
+        reason = f"{self.stated_error}, over {self.target:.2g}"
         goal, cost = self.plan.goal, self.to_target
         remedy = "Leave out sampling.window, so that kappax runs to that error, and run it again"
         if goal and goal.ended_by == "budget":
@@ -115,8 +116,8 @@ class _Evidence:
         return _Shortfall(reason, remedy, cost)
 
     def uncertain_form(self) -> _Shortfall | None:
-        assert self.bulk.solution and self.site.volume
-        titration = Titration(self.bulk.solution, self.site.volume, self.bulk.medium.max_fraction)
+        titration = self.site.curve(self.bulk)
+        assert titration
         x50, rt = titration.half_occupancy(), rt_in_kcal(self.plan.temperature_K)
         if x50 is None or titration.error_of_form(x50) * rt <= self.target:
             return None
@@ -127,7 +128,7 @@ class _Evidence:
     def shortfall(self) -> _Shortfall | None:
         """The one to mend first."""
         found = self.incomplete() or self.earlier_protocol() or self.grave_remark()
-        if found or not (self.bulk.solution and self.site.volume):
+        if found or not self.site.curve(self.bulk):
             return found or _Shortfall("a leg has no free energy", "See the warnings", None)
         return self.few_replicas() or self.imprecise() or self.uncertain_form()
 
@@ -138,11 +139,11 @@ def _rounded(core_hours: float) -> float:
     return float(f"{math.ceil(core_hours / unit) * unit:.2g}")
 
 
-def verdict(site: ReducedSite, plan: Plan, bulk: FittedBulk, findings: Findings) -> Json:
+def verdict(site: SiteResult, plan: Plan, bulk: FittedBulk, findings: Findings) -> Json:
     evidence = _Evidence(site, plan, bulk, findings)
     if (shortfall := evidence.shortfall()) is None:
         text = (
-            f"Converged: the error of RT ln κ is {evidence.error:.2g} kcal/mol. It counts the "
+            f"Converged: {evidence.stated_error}. It counts the "
             "scatter of the replicas, and the gap between those from the two ends."
         )
         return {"converged": True, "verdict": text, "core_hours_to_converge": 0.0}

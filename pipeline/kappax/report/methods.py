@@ -82,18 +82,22 @@ def _sampling(reduction: Reduction, legs: list[ReducedLeg], cite: _Citations) ->
         )
     if len({leg.record.start for leg in legs}) > 1:
         how += (
-            " Each window started from its neighbour: from the coupled end in odd replicas, and "
-            "from the decoupled end in even ones."
+            " Each window started from its neighbour: from λ = 0 in odd replicas, and from λ = 1 "
+            "in even ones."
         )
     survey = sampling["survey"]
     of_bulk = sampling.get("bulk_survey") or survey
     in_bulk = f" ({of_bulk / 1000:g} ns in the bulk)" * (of_bulk != survey)
     form = mdp.get("sc-function", "beutler").lower()
     core = f"α = {mdp.get('sc-alpha')} {cite('soft core')}" if form == "beutler" else form
+    plan, change = reduction.plan, "The ligand was decoupled"
+    if plan.host:
+        change = f"One molecule of {' or '.join([plan.ligand, *plan.competitors])} was turned into "
+        change += f"{plan.host}, with ions discharged to keep the box neutral and"
     return (
         f"Each system had {_span(map(labels.count, labels))} independent {replicas}, equilibrated "
         f"for {sampling['equilibration'] / 1000:g} ns and then run unrestrained for "
-        f"{survey / 1000:g} ns{in_bulk}. The ligand was decoupled with a soft core ({core}) in "
+        f"{survey / 1000:g} ns{in_bulk}. {change} with a soft core ({core}) in "
         f"{_span(len(leg.profile.names) for leg in legs)} windows of {_span(lengths)} ns.{how}"
     )
 
@@ -119,10 +123,17 @@ def _restraints(results: Json) -> str:
                     f"{len(wall['dbc_atoms'])} {'atoms' if wall['dbc_atoms'][1:] else 'atom'} "
                     f"(k = {wall['k_kcal_mol_A2']:.3g} kcal/mol/Å²)."
                 )
+    if not results["sites"]:
+        return text
+    if host := results["replaces"]:
+        return text + (
+            f" How often {host} fills the site came from switching the DBC wall on for one of its "
+            "molecules, with the ligand kept out."
+        )
     return text + (
         " Any other copies were kept out of the site, and the DBC wall's free energy came from "
         "switching it on for the lone ligand."
-    ) * bool(results["sites"])
+    )
 
 
 def methods(reduction: Reduction) -> tuple[str, list[str]]:
@@ -131,6 +142,7 @@ def methods(reduction: Reduction) -> tuple[str, list[str]]:
     legs = [x for x in reduction.legs if x.record.environment != "lone"]
     if not (legs and settings):
         return "", []
+    is_fitted = bool(reduction.bulk.solution and reduction.bulk.solution.concentrations > 1)
     sentences = [
         f"The occupancy by {reduction.plan.ligand} was computed with kappax "
         f"{_versions(legs, 'kappax')}, by the method of Salari et al. {cite('method')}.",
@@ -143,8 +155,9 @@ def methods(reduction: Reduction) -> tuple[str, list[str]]:
             if (discard := settings["sampling"].get("discard"))
             else f"each window's equilibration, found as in {cite('equilibration')}."
         ),
-        "The bulk was fitted as a regular solution. Errors are one standard error: the larger of "
-        "that from the correlated samples and that from the scatter of the replicas.",
+        *["The bulk was fitted as a regular solution."] * is_fitted,
+        "Errors are one standard error: the larger of that from the correlated samples and that "
+        "from the scatter of the replicas.",
         *[_POOLED_ERRORS] * (reduction.plan.revision > 1),
     ]
     return " ".join(sentences), list(cite)

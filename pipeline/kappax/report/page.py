@@ -18,6 +18,7 @@ from kappax.reduction.values import Json
 from kappax.report import wording
 from kappax.report.figures import curves, legs, restraints
 from kappax.report.figures.canvas import Panel, svg_of
+from kappax.report.figures.lipids import lipid_panels
 from kappax.report.methods import methods, provenance
 from kappax.report.poses import pose_pdb
 from kappax.report.tables import csv_text, data_frames
@@ -74,7 +75,7 @@ def _site_section(
     by_label: dict[str, list[ReducedLeg]],
     files: _Files,
 ) -> Json:
-    images, poses = files.draw(name, curves.site_panels(site, reduction.bulk)), []
+    images, poses = files.draw(name, [*lipid_panels(site), *curves.site_panels(site)]), []
     for entry in site.get("poses", [site | {"name": name}]):
         pose = entry["name"]
         images += files.draw(pose, curves.wall_panels(entry))
@@ -130,7 +131,10 @@ def _page(reduction: Reduction, status: Json, files: _Files) -> str:
         leading, sections[0]["images"] = sections[0]["images"][:3], sections[0]["images"][3:]
     return template.render(
         results=results,
-        answers=[(s, wording.answer(name, s), wording.count(s)) for name, s in sites.items()],
+        answers=[
+            (s, wording.answer(name, s), wording.selectivities(s), wording.count(s))
+            for name, s in sites.items()
+        ],
         bulk_origin=wording.bulk_origin(results),
         ending=wording.ending(results),
         progress=None if status["complete"] else wording.status_table(status),

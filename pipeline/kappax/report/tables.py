@@ -13,6 +13,7 @@ from kappax.units import rt_in_kcal
 _LEADING = {
     "sites": ["site"],
     "curves": ["site", "x", "kappa", "p_occ", "low", "high"],
+    "lipids": ["site", "lipid", "x", "p_occ", "low", "high"],
     "cycle": ["site", "term", "log10_factor", "log10_factor_error", "variance_share"],
     "bulk": ["name", "x", "dG_kcal_mol", "dG_kcal_mol_error", "y", "y_error"],
     "legs": ["name", "replica"],
@@ -51,6 +52,13 @@ def _windows(leg: ReducedLeg, rt: float) -> Iterator[Json]:
         }
 
 
+def _shares(results: Json) -> Iterator[Json]:
+    """Of an exchange. The empty well has no lipid."""
+    for name, site in results["sites"].items():
+        for lipid, share in (*site["lipids"].items(), (None, site["empty"])):
+            yield from ({"site": name, "lipid": lipid} | point for point in share["curve"])
+
+
 def data_frames(reduction: Reduction) -> dict[str, pd.DataFrame]:
     results = reduction.results
     sites, rt = results["sites"].items(), rt_in_kcal(results["temperature_K"])
@@ -59,6 +67,7 @@ def data_frames(reduction: Reduction) -> dict[str, pd.DataFrame]:
     rows = {
         "sites": [{"site": name} | site | {"x50": site["x50"] or no_x50} for name, site in sites],
         "curves": [{"site": name} | point for name, site in sites for point in site["curve"]],
+        **({"lipids": list(_shares(results))} if results["replaces"] else {}),
         "cycle": [{"site": name} | term for name, site in sites for term in site["cycle"]],
         "bulk": [point | {"fit": of_bulk} for point in results["bulk"]["points"]],
         "legs": results["legs"],

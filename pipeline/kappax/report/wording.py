@@ -1,5 +1,6 @@
 """Results as words and table rows, for the terminal, the log and the page alike."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -23,10 +24,11 @@ _SITE_COLUMNS = {
     "dG_standard_kcal_mol": "ΔG°",
 }
 _TERMS = {
-    "site": ("ΔG site", "decoupling from the site"),
+    "site": ("ΔG site", "the ligand's leg at the site"),
     "poses": ("the poses' volume", "the legs of the poses"),
     "dbc": ("−ΔG DBC", "the restraint leg"),
-    "bulk": ("−ΔG bulk, fitted at trace", "the bulk legs"),
+    "bulk": ("−ΔG bulk, at trace", "the bulk legs"),
+    "hosts": ("the hosts' share of the well, over x", "the hosts' legs"),
     "volumes": ("the walls' volumes", "the walls' volumes"),
 }
 
@@ -81,6 +83,19 @@ def count(site: Json) -> str:
         f"{_interval(point, 1)}. Counting in the surveys gives {plus_minus(counted['p_occ'])}, "
         f"from {counted['arrivals']} arrivals of a ligand."
     )
+
+
+def selectivities(site: Json) -> str:
+    """Of an exchange, at the lowest x."""
+    if not (lipids := site.get("lipids")):
+        return ""
+    *others, host = lipids
+    found = {name: lipids[name]["curve"][0]["ln_selectivity"] for name in others}
+    parts = [
+        f"{math.exp(ln['value']):.2g} for {name} (ln = {plus_minus(ln)})"
+        for name, ln in found.items()
+    ]
+    return f"At trace, its selectivity over {host} is {' and '.join(parts)}."
 
 
 def bulk_origin(results: Json) -> str:
@@ -144,8 +159,22 @@ def _site_rows(name: str, site: Json) -> list[Json]:
     return [site | blank | {"name": name}, *poses]
 
 
+def _by_lipid(systems: list[Json]) -> list[Json]:
+    return [
+        leg | {"name": system["name"], "lipid": lipid, "x": f"{system['x']:.3f}"}
+        for system in systems
+        for lipid, leg in system["lipids"].items()
+    ]
+
+
 def bulk_table(results: Json) -> Table:
     bulk = results["bulk"]
+    if host := results.get("replaces"):
+        columns = {key: _BULK_COLUMNS[key] for key in ("name", "x", "dG_kcal_mol", "gap_kcal_mol")}
+        columns = {"name": "system", "lipid": "lipid"} | columns
+        return _table(
+            f"Bulk: each lipid into {host} (kcal/mol)", columns, _by_lipid(bulk["points"])
+        )
     h0 = bulk["h0_kcal_mol"]
     is_assumed = h0 == {"value": 0, "error": None}
     title = f"Bulk (kcal/mol): h⁰ {'is taken as 0' if is_assumed else f'= {plus_minus(h0)}'}"
@@ -156,11 +185,18 @@ def bulk_table(results: Json) -> Table:
 
 def site_table(results: Json) -> Table:
     rows = [row for name, site in results["sites"].items() for row in _site_rows(name, site)]
-    return _table("Sites (kcal/mol)", _SITE_COLUMNS, rows)
+    unused = ("dG_dbc_kcal_mol",) if results.get("replaces") else ()
+    return _table(
+        "Sites (kcal/mol)", {k: v for k, v in _SITE_COLUMNS.items() if k not in unused}, rows
+    )
 
 
 def system_table(site: Json) -> Table:
     """Empty for a folder of the earlier protocol, which does not know its system's x."""
+    if "lipids" in site:
+        columns = {"name": "system", "lipid": "lipid", "x": "x", "dG_kcal_mol": "ΔG site"}
+        columns |= {"gap_kcal_mol": "gap", "ln_selectivity": "ln selectivity"}
+        return _table("Each lipid into the host (kcal/mol)", columns, _by_lipid(site["systems"]))
     columns = {"name": "system", "x": "x", "dG_site_kcal_mol": "ΔG site", "gap_kcal_mol": "gap"}
     systems = [each for pose in site.get("poses", [site]) for each in pose["systems"]]
     rows = [each | {"x": f"{each['x']:.3f}"} for each in systems if each["x"] is not None]
@@ -171,7 +207,7 @@ def conclusions(results: Json) -> list[str]:
     """For each site its verdict, if it has one, and then its answer."""
     lines = [bulk_origin(results)]
     for name, site in results["sites"].items():
-        lines += [site.get("verdict"), answer(name, site), count(site)]
+        lines += [site.get("verdict"), answer(name, site), selectivities(site), count(site)]
     return list(filter(None, lines))
 
 

@@ -24,10 +24,12 @@ class IonWall:
     guards: Indices  # the atoms that they are kept from
     distance: float
     force_constant: float
+    other_type: "IonWall | None" = None  # of ions, under the same wall
 
     @property
     def ions(self) -> Indices:
-        return self.candidates[: self.count]
+        own = self.candidates[: self.count]
+        return np.concatenate([own, self.other_type.ions]) if self.other_type else own
 
     def clearances(self, frame: Frames, points: Floats) -> Floats:
         vectors = frame.nearest_image(frame.at(self.guards)[:, None] - points[None, :, None])
@@ -39,7 +41,8 @@ class IonWall:
         order = np.argsort(-self.clearances(frame, frame.at(self.candidates)[0]))
         positions = frame.positions.copy()
         positions[:, self.candidates] = positions[:, self.candidates[order]]
-        return Frames(positions, frame.boxes, frame.times)
+        frame = Frames(positions, frame.boxes, frame.times)
+        return self.other_type.with_farthest_tagged(frame) if self.other_type else frame
 
 
 def _thinned(frame: Frames, atoms: Indices) -> Indices:

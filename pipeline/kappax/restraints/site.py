@@ -82,6 +82,26 @@ def _nearness(dbc: Floats, widest_wall: float | None) -> Floats:
     return np.exp(-((dbc / (_NEARNESS_IN_WALLS * widest_wall)) ** 2) / 2) * (dbc < widest_wall)
 
 
+def _known_part(pose: Pose, request: SiteRequest) -> Pose:
+    """Without the atoms whose place in the input is a guess."""
+    if not request.modelled_atoms:
+        return pose
+    places = zip(pose.dbc_atoms, pose.dbc_positions_nm, strict=True)
+    known = {atom: place for atom, place in places if atom not in request.modelled_atoms}
+    part = {"dbc_atoms": list(known), "dbc_positions_nm": list(known.values()), "other_orders": []}
+    return pose.model_copy(update=part)
+
+
+def _round_commonest(placed: Floats, weights: Floats, request: SiteRequest) -> Floats:
+    """A modelled atom may have two places, and their mean would be neither."""
+    width = _NEARNESS_IN_WALLS * (request.dbc_wall or request.widest_wall or request.bound_cutoff)
+
+    def near(pose: Floats) -> Floats:
+        return np.asarray(weights * np.exp(-((rmsd(placed, pose) / width) ** 2) / 2))
+
+    return near(max(placed, key=lambda pose: near(pose).sum()))
+
+
 def _mean_pose(pose: Pose, bound: Frames, ligand: Indices, weights: Floats) -> Pose:
     """The most typical shape at the mean place, since a turning molecule's mean is shrunken."""
     placed = pose.placed(bound, ligand)
@@ -95,7 +115,7 @@ def _mean_pose(pose: Pose, bound: Frames, ligand: Indices, weights: Floats) -> P
 def _choose_pose(request: SiteRequest, frames: Frames, bound: Frames) -> Pose:
     if request.is_defined:
         return request.input_pose
-    paths, atoms = request.input_pose.fit_paths, request.input_pose.dbc_atoms
+    paths, atoms = request.input_pose.fit_paths, request.dbc_atoms
     if not request.fixed_dbc_atoms:
         atoms = with_equivalents(rigid_core(frames.whole(request.ligand), atoms), request.symmetry)
     if not request.fixed_fit_atoms:
@@ -104,7 +124,9 @@ def _choose_pose(request: SiteRequest, frames: Frames, bound: Frames) -> Pose:
     pose = Pose.in_frame(request.input_frame, paths, request.ligand, atoms, request.symmetry)
     if request.use_input_pose:
         return pose
-    weights = _nearness(pose.dbc(bound, request.ligand), request.widest_wall)
+    weights = _nearness(_known_part(pose, request).dbc(bound, request.ligand), request.widest_wall)
+    if request.modelled_atoms:
+        weights = _round_commonest(pose.placed(bound, request.ligand), weights, request)
     return _mean_pose(pose, bound, request.ligand, weights)
 
 
@@ -148,7 +170,9 @@ def choose_site_walls(
         k_kj_mol_nm2=request.force_constant,
         coarse_wall_nm=round(wall + 4 * wall_softness(request.force_constant, temperature), 3),
         centre_wall_nm=_centre_wall(pose, pose.placed(bound, request.ligand), wall),
-        input_pose_dbc_nm=float(pose.dbc(request.input_frame, request.ligand)[0]),
+        input_pose_dbc_nm=float(
+            _known_part(pose, request).dbc(request.input_frame, request.ligand)[0]
+        ),
         enclosing_wall_nm=enclosing,
         drift_nm=drift,
         drift_time_ps=drift_time,

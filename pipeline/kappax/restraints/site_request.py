@@ -30,7 +30,7 @@ class SiteRequest:
     copies: Indices
     tagged: int
     input_frame: Frames
-    input_pose: Pose  # on all the atoms that the survey may keep
+    input_pose: Pose
     symmetry: list[Relabelling]
     fixed_dbc_atoms: bool
     fixed_fit_atoms: bool
@@ -41,6 +41,12 @@ class SiteRequest:
     widest_wall: float | None
     fit_labels: dict[int, AtomLabel]  # of the input pose's fit atoms, by their index
     is_defined: bool  # by a file, whose pose then stands in for the input's
+    modelled_atoms: list[int]  # DBC atoms that the input pose lacks, for the surveys to place
+
+    @property
+    def dbc_atoms(self) -> list[int]:
+        """All that the survey may keep."""
+        return sorted([*self.input_pose.dbc_atoms, *self.modelled_atoms])
 
     @property
     def ligand(self) -> Indices:
@@ -96,9 +102,11 @@ def _fit_atoms(system: System, site: Site, ligand: Indices, campaign: Campaign) 
     return atoms[np.flatnonzero(nearest < FIT_RADIUS_NM)]
 
 
-def _dbc_atoms(system: System, site: Site, tagged: int, symmetry: list[Relabelling]) -> list[int]:
+def _dbc_atoms(
+    system: System, site: Site, tagged: int, symmetry: list[Relabelling], core: list[int] | None
+) -> list[int]:
     if site.dbc_atoms is None:
-        return system.ligand.heavy_atoms
+        return core or system.ligand.heavy_atoms
     key = f"site {site.name!r}: dbc_atoms"
     atoms = system.select_in_ligand(site.dbc_atoms, key, tagged)
     missing = [atom for atom in with_equivalents(atoms, symmetry) if atom not in atoms]
@@ -110,6 +118,14 @@ def _dbc_atoms(system: System, site: Site, tagged: int, symmetry: list[Relabelli
             f"{', '.join(system.ligand.atom_names[atom] for atom in missing)}, so a flipped "
             "ligand would count as unbound. Select heavy atoms, each with all its equivalents."
         )
+    return atoms
+
+
+def _modelled_atoms(system: System, site: Site, tagged: int, dbc_atoms: list[int]) -> list[int]:
+    key = f"site {site.name!r}: modelled_atoms"
+    atoms = system.select_in_ligand(site.modelled_atoms, key, tagged) if site.modelled_atoms else []
+    if not set(atoms) < set(dbc_atoms):
+        raise InputError(f"{key} = {site.modelled_atoms!r} must select some of dbc_atoms, not all.")
     return atoms
 
 
@@ -176,15 +192,23 @@ def _checked(request: SiteRequest, system: System) -> SiteRequest:
 
 
 def site_request(
-    system: System, site: Site, campaign: Campaign, defined: DefinedPose | None = None
+    system: System,
+    site: Site,
+    campaign: Campaign,
+    defined: DefinedPose | None = None,
+    core: list[int] | None = None,
 ) -> SiteRequest:
+    """With the `core` of an exchange, whose DBC has no symmetry, as the lipids differ in it."""
     tagged = system.select_copy(site.ligand, f"site {site.name!r}: ligand")
     ligand, frame, restraints = system.copies[tagged], system.structure.frame, campaign.restraints
-    symmetry = topology_relabellings(system.topology, system.ligand.name)
+    symmetry = [] if core else topology_relabellings(system.topology, system.ligand.name)
+    modelled: list[int] = []
     if defined:
         pose = _defined_pose(system, site, defined, ligand, symmetry)
     else:
-        dbc_atoms = _dbc_atoms(system, site, tagged, symmetry)
+        dbc_atoms = _dbc_atoms(system, site, tagged, symmetry, core)
+        modelled = _modelled_atoms(system, site, tagged, dbc_atoms)
+        dbc_atoms = [atom for atom in dbc_atoms if atom not in modelled]
         paths = fit_paths(frame, _fit_atoms(system, site, ligand, campaign), ligand[dbc_atoms])
         pose = Pose.in_frame(frame, paths, ligand, dbc_atoms, symmetry)
     wall = defined.dbc_wall if defined else site.dbc_wall
@@ -201,7 +225,7 @@ def site_request(
         frame,
         pose,
         symmetry,
-        fixed_dbc_atoms=bool(defined or site.dbc_atoms),
+        fixed_dbc_atoms=bool(defined or site.dbc_atoms or core),
         fixed_fit_atoms=bool(defined or site.fit_atoms),
         use_input_pose=bool(defined) or site.reference == "input",
         dbc_wall=wall,
@@ -210,6 +234,7 @@ def site_request(
         widest_wall=restraints.widest_dbc_wall,
         fit_labels={a: (m, n, i, names[m][i].name) for a, (m, n, i) in places.items()},
         is_defined=defined is not None,
+        modelled_atoms=modelled,
     )
     return _checked(request, system)
 

@@ -54,7 +54,7 @@ def advance(
     if earlier is None or not plan.goal:  # the rounds adopt a plan of their own
         Store.adopt(space.folder, plan)
     reuse(legs, [Store.open(other) for other in campaign.reuse])
-    of_bulk = {leg.id for system in plan.bulk for leg in system.legs}
+    of_bulk = {leg.id for replicas in plan.bulk_lists().values() for leg in replicas}
     protein_free = [leg for leg in legs if leg.id in of_bulk or leg.label == GAS_LABEL]
     reuse(protein_free, bulk_library.holders(space.store, plan))
     bulk_library.announce(space.folder, plan)

@@ -9,11 +9,10 @@ from pathlib import Path
 
 import numpy as np
 
-from kappax.engine.installation import Engine
+from kappax.engine.installation import Engine, Versions
 from kappax.engine.mdp_rules import Options
 from kappax.errors import InputError, SimulationError
 from kappax.files import plain_name
-from kappax.planning import schedule
 from kappax.planning.inputs import Inputs
 from kappax.planning.leg import Leg
 from kappax.planning.plan import plan_campaign
@@ -21,6 +20,7 @@ from kappax.planning.survey import Survey
 from kappax.planning.tagged import TaggedSystem
 from kappax.simulation.runs import RunInputs, compile_run
 from kappax.simulation.stages import stage_options
+from kappax.store.plan import DECOUPLED
 from kappax.systems.system import (
     LONE_TOPOLOGY,
     MINIMISATION_TOPOLOGY,
@@ -82,54 +82,44 @@ def compile_every_stage(inputs: Inputs, engine: Engine, legs: list[Leg] | None =
     """For these legs, or for all that the campaign has."""
     if legs is None:
         legs = plan_campaign(inputs, inputs.workspace(Path(), engine.version_pair))[0]
+    surveys = [survey for leg in legs for survey in leg.survey.lineage]
     for tagged in inputs.systems_with_copies:
         kinds = {leg.kind: leg for leg in legs if tagged.key in leg.survey.systems}
-        if own := list(kinds.values()):
-            compile_system(tagged, own[0].survey, own, engine)
+        if survey := next((each for each in surveys if tagged.key in each.systems), None):
+            compile_system(tagged, survey, list(kinds.values()), engine)
 
 
-def _survey(inputs: Inputs, tagged: TaggedSystem) -> float:
-    sampling = inputs.campaign.sampling
-    if any(tagged is pose[0].tagged for site in inputs.sites for pose in site.poses):
-        return sampling.survey
-    if any(tagged is each.tagged for site in inputs.sites for pose in site.poses for each in pose):
-        return sampling.relaxation_time
-    return sampling.bulk_survey or sampling.survey
+def _run_bytes(atoms: int, picoseconds: float, segment: float) -> float:
+    """With the one run's worth that its start takes."""
+    return (1 + math.ceil(picoseconds / segment)) * (_RUN_BYTES + atoms * _RUN_BYTES_PER_ATOM)
 
 
-def _bytes(inputs: Inputs, tagged: TaggedSystem, windows: int) -> float:
-    """Of one replica, before any cleaning."""
-    sampling, atoms = inputs.campaign.sampling, len(tagged.system.heavy)
-    runs = 2 + windows * (1 + math.ceil(sampling.window / sampling.segment))
-    runs += math.ceil((sampling.equilibration + _survey(inputs, tagged)) / sampling.segment)
-    states = len(schedule.recorded_states(sampling, inputs.ligand))
-    samples = windows * sampling.window / sampling.interval
-    return (
-        runs * (_RUN_BYTES + atoms * _RUN_BYTES_PER_ATOM)
-        + atoms * _SURVEY_BYTES_PER_ATOM
-        + samples * (states * _BYTES_PER_STATE + _SAMPLE_BYTES)
-    )
+def _window_bytes(leg: Leg) -> float:
+    sampling, samples = leg.space.sampling, leg.sampler.samples
+    of_samples = samples * (len(leg.transformation.states) * _BYTES_PER_STATE + _SAMPLE_BYTES)
+    return of_samples + _run_bytes(leg.survey.atoms, samples * sampling.interval, sampling.segment)
 
 
 def estimate_cost(inputs: Inputs) -> Cost:
     """Of the whole campaign. The lone ligand's legs are quick, and add no core-hours here."""
-    campaign, sampling = inputs.campaign, inputs.campaign.sampling
-    windows = len(schedule.decoupling_windows(sampling, inputs.ligand))
-    poses = sum(len(site.poses) for site in inputs.sites)
-    lone = poses * len(schedule.restraint_windows(sampling, campaign.restraints.force_constant))
-    gas = windows if inputs.needs_gas_leg else 0
-    each = sampling.equilibration + windows * sampling.window
-    each += sampling.relaxation_time * (campaign.replicas // 2) / campaign.replicas
-    times = [
-        (len(tagged.system.heavy), each + _survey(inputs, tagged)) for tagged in inputs.systems
-    ]
-    atom_steps = sum(atoms * inputs.protocol.steps(time) for atoms, time in times)
-    picoseconds = sum(time for _, time in times) + lone * sampling.restraint_window
-    picoseconds += gas * min(sampling.window, sampling.restraint_window)
+    sampling = inputs.campaign.sampling
+    legs = plan_campaign(inputs, inputs.workspace(Path(), Versions("", "")))[0]
+    surveys = {survey.id: survey for leg in legs for survey in leg.survey.lineage}.values()
+    times = [(survey.atoms, survey.equilibration + survey.duration) for survey in surveys]
+    disk = sum(_run_bytes(*each, sampling.segment) for each in times)
+    disk += sum(
+        _RUN_BYTES + s.atoms * (_RUN_BYTES_PER_ATOM + _SURVEY_BYTES_PER_ATOM) for s in surveys
+    )
+    for leg in legs:
+        time = len(leg.windows) * leg.sampler.samples * sampling.interval
+        if leg.transformation.relaxation and leg.start == DECOUPLED:
+            time += sampling.relaxation_time
+        times.append((0 if leg.sampler.is_lone else leg.survey.atoms, time))
+        disk += 0 if leg.sampler.is_lone else len(leg.windows) * _window_bytes(leg)
     speed = _SPEED_WITH_MESH if inputs.protocol.has_mesh else _SPEED
     return Cost(
-        campaign.replicas * (windows * len(inputs.systems) + lone + gas),
-        campaign.replicas * picoseconds / 1000,
-        campaign.replicas * atom_steps / speed,
-        campaign.replicas * sum(_bytes(inputs, tagged, windows) for tagged in inputs.systems) / 1e9,
+        sum(len(leg.windows) for leg in legs),
+        sum(time for _, time in times) / 1000,
+        sum(atoms * inputs.protocol.steps(time) for atoms, time in times) / speed,
+        disk / 1e9,
     )

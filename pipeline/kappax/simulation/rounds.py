@@ -15,6 +15,7 @@ class Rounds:
         # What was planned for another target or budget, and not run, is no commitment.
         same = earlier and earlier.settings.get("sampling") == pilots.settings["sampling"]
         store = self._space.store
+        self._handed_out: set[str] = set()
         self._steering = Steering(store, pilots, self, earlier if same else None)
 
     def window_between(self, label: str, before: str, after: str, share: float) -> str | None:
@@ -33,20 +34,25 @@ class Rounds:
         planned = plan.windows_by_leg()
         return [leg for leg in self._legs.values() if leg.id in planned]
 
+    def _new(self, tasks: list[Task]) -> list[Task]:
+        """Legs may share a survey, which the first of them to get that replica has asked for."""
+        new = [task for task in tasks if not (task.prepares and task.id in self._handed_out)]
+        self._handed_out |= {task.id for task in new if task.prepares}
+        return new
+
     def first_tasks(self, extension: float) -> list[Task]:
         """`extension` is in ps, for every window of the bulk and site legs."""
         labels = {leg.label for leg in self._legs.values() if not leg.sampler.is_lone}
         self._steering.lengthen(labels, self._space.samples_in(extension))
         Store.adopt(self._space.folder, plan := self._steering.plan)
-        return missing_tasks(self._legs_of(plan), plan) or self.further_tasks()
+        return self._new(missing_tasks(self._legs_of(plan), plan)) or self.further_tasks()
 
     def further_tasks(self) -> list[Task]:
-        """None of them waits for a task that was handed out before."""
         before = self._steering.plan.windows_by_leg()
         self._steering.extend()
         Store.adopt(self._space.folder, plan := self._steering.plan)
         after, legs = plan.windows_by_leg(), self._legs_of(plan)
-        tasks = missing_tasks([leg for leg in legs if leg.id not in before], plan)
+        tasks = self._new(missing_tasks([leg for leg in legs if leg.id not in before], plan))
         for leg in (leg for leg in legs if before.get(leg.id) not in (None, after[leg.id])):
             raised = dict(after[leg.id].items() - before[leg.id].items())
             tasks += window_tasks(leg, dict.fromkeys(after[leg.id], 0) | raised)

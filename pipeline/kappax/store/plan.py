@@ -23,23 +23,25 @@ class PlannedLeg(_Part):
 
 
 class PlannedSystem(_Part):
-    """The replicas of one system's leg."""
-
     name: str
-    legs: list[PlannedLeg]
+    legs: list[PlannedLeg]  # the replicas of the ligand's own leg
+    companions: dict[str, list[PlannedLeg]] = {}  # the further legs of an exchange, by label
 
 
 class PlannedSite(_Part):
     name: str
     site_legs: list[PlannedLeg]
+    companions: dict[str, list[PlannedLeg]] = {}
     restraint_legs: list[PlannedLeg]
     further_systems: list[PlannedSystem] = []  # its site leg at other concentrations
     further_poses: list["PlannedSite"] = []
     copies: int = 1  # on one receptor
+    cores: dict[str, int] = {}  # that could fill it, in one molecule of each lipid of an exchange
 
     @property
     def systems(self) -> list[PlannedSystem]:
-        return [PlannedSystem(name=self.name, legs=self.site_legs), *self.further_systems]
+        own = PlannedSystem(name=self.name, legs=self.site_legs, companions=self.companions)
+        return [own, *self.further_systems]
 
     @property
     def poses(self) -> list["PlannedSite"]:
@@ -63,6 +65,8 @@ class Plan(_Part):
     temperature_K: float
     ligand: str
     ligand_is_charged: bool = False
+    host: str | None = None  # that the ligand is exchanged for; with none, it is decoupled
+    competitors: list[str] = []
     geometry: str = "bilayer"
     solvent: list[str] | None = None
     max_fraction: float
@@ -75,21 +79,26 @@ class Plan(_Part):
     warnings: list[str]
     settings: dict[str, Any]  # the campaign with its defaults, in nm, ps, kJ/mol, K and radians
 
-    def named_legs(self) -> list[tuple[str, PlannedLeg]]:
-        named = [(bulk_label(bulk.name), leg) for bulk in self.bulk for leg in bulk.legs]
-        for site in (pose for each in self.sites for pose in each.poses):
-            named += [(site_label(each.name), leg) for each in site.systems for leg in each.legs]
-            named += [(restraint_label(site.name), leg) for leg in site.restraint_legs]
-        return named + [(GAS_LABEL, leg) for leg in self.gas_legs or []]
+    def bulk_lists(self) -> dict[str, list[PlannedLeg]]:
+        """The replicas of each bulk leg, by its label."""
+        lists: dict[str, list[PlannedLeg]] = {}
+        for bulk in self.bulk:
+            lists |= {bulk_label(bulk.name): bulk.legs} | bulk.companions
+        return lists
 
     def _replica_lists(self) -> dict[str, list[PlannedLeg]]:
-        lists = {bulk_label(bulk.name): bulk.legs for bulk in self.bulk}
+        """The plan's own lists, and no copies of them."""
+        lists = self.bulk_lists()
         for site in self.sites:
             for pose, named in zip((site, *site.further_poses), site.poses, strict=True):
-                lists |= {site_label(each.name): each.legs for each in pose.further_systems}
-                lists[site_label(named.name)] = pose.site_legs
+                lists |= {site_label(named.name): pose.site_legs} | pose.companions
+                for each in pose.further_systems:
+                    lists |= {site_label(each.name): each.legs} | each.companions
                 lists[restraint_label(named.name)] = pose.restraint_legs
-        return lists
+        return lists | {GAS_LABEL: self.gas_legs or []}
+
+    def named_legs(self) -> list[tuple[str, PlannedLeg]]:
+        return [(label, leg) for label, legs in self._replica_lists().items() for leg in legs]
 
     def with_replica(self, label: str, leg: PlannedLeg) -> "Plan":
         plan = self.model_copy(deep=True)
@@ -121,6 +130,15 @@ def bulk_label(name: str) -> str:
 
 def site_label(name: str) -> str:
     return f"site {name}"
+
+
+def lipid_label(label: str, lipid: str, ligand: str) -> str:
+    """Of that lipid's exchange, from the label of the ligand's own."""
+    return label if lipid == ligand else f"{label}, {lipid}"
+
+
+def well_label(name: str) -> str:
+    return f"well {name}"
 
 
 def restraint_label(name: str) -> str:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from kappax.errors import InputError
+from kappax.systems.layers import has_membrane
 from kappax.systems.system import System
 from kappax.units import Indices
 
@@ -15,6 +16,11 @@ class Solution:
 
 
 def describe_solution(system: System, solvent: tuple[str, ...] | None) -> Solution:
+    if has_membrane(system):
+        raise InputError(
+            f'{system.structure.path} holds a membrane, so it cannot have geometry = "solution". '
+            'Write geometry = "bilayer", and name its lipids in bulk.lipids.'
+        )
     counts = {name: len(members) for name, members in system.molecules.items()}
     copies = counts[system.ligand.name]
     others = sum(counts.get(name, 0) for name in set(solvent or counts) - {system.ligand.name})

@@ -25,13 +25,19 @@ class Surroundings:
     bilayer: Bilayer | None
     side: int  # the bound copy's leaflet
 
+    def host_counts(self, frames: Frames) -> dict[str, float]:
+        """In a bilayer, in the bound copy's leaflet."""
+        return {name: self._count(frames, members) for name, members in self.hosts.items()}
+
+    def _count(self, frames: Frames, members: Indices) -> float:
+        if not self.bilayer:
+            return len(members)
+        return float(self.bilayer.count(frames, members, self.side).mean())
+
     def fraction(self, frames: Frames) -> float:
         """Of the other copies in the whole box: in a bilayer, in the bound copy's leaflet."""
-        counts = [
-            self.bilayer.count(frames, members, self.side).mean() if self.bilayer else len(members)
-            for members in (self.others, *self.hosts.values())
-        ]
-        return float(counts[0] / sum(counts)) if len(self.others) else 0.0
+        copies = self._count(frames, self.others) if len(self.others) else 0
+        return copies / (copies + sum(self.host_counts(frames).values())) if copies else 0.0
 
     def far_fractions(self, frames: Frames) -> Floats:
         """Per frame, the same in the half of those molecules that is farther from the receptor.
@@ -84,12 +90,14 @@ class Surroundings:
             shape[:, :2] -= shape[:, :2].mean(axis=0)
             place = frame.whole(replaced)[0].mean(axis=0) * [1, 1, 0]
             turns = Rotation.from_rotvec(rng.uniform(0, 2 * np.pi, (_TURNS, 1)) * [0, 0, 1])
+            reach = np.linalg.norm(shape[:, :2], axis=1).max() + _CONTACT_NM
+            held, near = (_within(traded, place, reach, atoms) for atoms in (self.held, rest))
             trials = [
                 trial
                 for trial in shape @ turns.as_matrix() + place
-                if _gap(traded, trial, self.held) > _CLEAR_OF_RECEPTOR_NM
+                if _gap(traded, trial, held) > _CLEAR_OF_RECEPTOR_NM
             ]
-            gaps = [_gap(traded, trial, rest) for trial in trials]
+            gaps = [_gap(traded, trial, near) for trial in trials]
             if max(gaps, default=0) < _CLEAR_OF_LIPIDS_NM:
                 return frame
             traded.positions[0, moved] = trials[int(np.argmax(gaps))]
@@ -97,9 +105,16 @@ class Surroundings:
         return traded
 
 
+def _within(frame: Frames, place: Floats, reach: float, atoms: Indices) -> Indices:
+    """In the membrane's plane."""
+    vectors = frame.shortest_image((frame.at(atoms) - place) * [1, 1, 0])[0]
+    near: Indices = atoms[np.linalg.norm(vectors, axis=-1) < reach]
+    return near
+
+
 def _gap(frame: Frames, points: Floats, atoms: Indices) -> float:
     vectors = frame.nearest_image(frame.at(atoms)[:, :, None] - points)
-    return float(np.linalg.norm(vectors, axis=-1).min())
+    return float(np.linalg.norm(vectors, axis=-1).min(initial=np.inf))
 
 
 def surroundings_of(

@@ -92,28 +92,31 @@ class Topology:
         couple-moltype decouples all the molecules of a type. The first `ions` of the type `ion`
         become a type too, with no charge in state B.
         """
-        entries = _with_one_renamed(self.molecules, ligand, copy, TAGGED)
+        entries = with_one_renamed(self.molecules, ligand, copy, TAGGED)
         for _ in range(ions):
-            entries = _with_one_renamed(entries, ion, 0, TAGGED_ION)
-        text = self._text(ligand, entries, self._discharged_ion(ion) if ions else "")
-        return text + "".join(section.text() for section in self.intermolecular)
+            entries = with_one_renamed(entries, ion, 0, TAGGED_ION)
+        types = self.types[ligand].text(TAGGED)
+        types += self.ion_text(ion, TAGGED_ION, (True, False)) if ions else ""
+        return self.text(entries, types) + "".join(s.text() for s in self.intermolecular)
 
-    def _discharged_ion(self, ion: str) -> str:
+    def ion_text(self, ion: str, name: str, charged: tuple[bool, bool]) -> str:
+        """A type that has this ion's charge, or none, in the states A and B."""
         (atom,), (line,) = self.atoms(ion), self.types[ion].lines("atoms")
-        fields = [*line.fields[:6], atom.charge, atom.mass, atom.type, 0, atom.mass]
-        return f"[ moleculetype ]\n{TAGGED_ION} 1\n\n[ atoms ]\n{' '.join(map(str, fields))}\n\n"
+        a, b = (atom.charge if is_charged else 0 for is_charged in charged)
+        fields = [*line.fields[:6], a, atom.mass, atom.type, b, atom.mass]
+        return f"[ moleculetype ]\n{name} 1\n\n[ atoms ]\n{' '.join(map(str, fields))}\n\n"
 
     def lone_text(self, ligand: str) -> str:
-        return self._text(ligand, [(TAGGED, 1)])
+        return self.text([(TAGGED, 1)], self.types[ligand].text(TAGGED))
 
-    def _text(self, ligand: str, entries: list[tuple[str, int]], further_types: str = "") -> str:
+    def text(self, entries: list[tuple[str, int]], further_types: str) -> str:
+        """Of a system of these molecules, with no intermolecular terms."""
         entries = [(name, count) for name, count in entries if count]
         used = {name for name, _ in entries}
         return "".join(
             [
                 *(section.text() for section in self.parameters),
                 *(molecule.text() for name, molecule in self.types.items() if name in used),
-                self.types[ligand].text(TAGGED),
                 further_types,
                 "[ system ]\nkappax\n\n[ molecules ]\n",
                 *(f"{name} {count}\n" for name, count in entries),
@@ -122,7 +125,7 @@ class Topology:
         )
 
 
-def _with_one_renamed(
+def with_one_renamed(
     entries: list[tuple[str, int]], molecule: str, copy: int, new_name: str
 ) -> list[tuple[str, int]]:
     renamed: list[tuple[str, int]] = []
@@ -172,7 +175,7 @@ def _molecule_type(section: Section, path: Path, known: Mapping[str, MoleculeTyp
     if not section.lines:
         raise InputError(f"{path}: a [ moleculetype ] has no name. Add its name and nrexcl.")
     name = section.lines[0].fields[0]
-    if name in known or name.upper() in (TAGGED, TAGGED_ION):
+    if name in known or name.upper().startswith((TAGGED, TAGGED_ION)):
         raise section.lines[0].error(f"the name {name} is taken. Define each molecule type once.")
     return MoleculeType(name, [section])
 

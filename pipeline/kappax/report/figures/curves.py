@@ -15,7 +15,7 @@ from kappax.thermo.estimate import student_95
 from kappax.units import Floats, rt_in_kcal
 
 _WEAK = 0.3  # of occupancy, at the top of the band
-_X_LABEL = "free mole fraction, x"
+X_LABEL = "free mole fraction, x"
 _OTHER_SCALES = {
     "molarity_M": "free concentration (M)",
     "area_density_per_nm2": "free copies per nm² of leaflet",
@@ -64,7 +64,7 @@ def _kappa(axes: Axes, site: Json) -> None:
     middle, low, high = np.log10(np.maximum(kappas, 1e-300))
     axes.fill_between(x, low, high, color=BLUE, alpha=0.2, lw=0, label="95 %")
     _line(axes, x, middle, beyond)
-    axes.set(xlabel=_X_LABEL, ylabel="log₁₀ κ", xlim=(0, x.max()))
+    axes.set(xlabel=X_LABEL, ylabel="log₁₀ κ", xlim=(0, x.max()))
     canvas.legend(axes)
 
 
@@ -81,10 +81,10 @@ def wall_panels(pose: Json) -> Iterator[Panel]:
         yield Panel("wall", caption, partial(_wall_dependence, rows=rows))
 
 
-def site_panels(site: Json, bulk: FittedBulk) -> Iterator[Panel]:
-    if not (site["curve"] and bulk.solution):
+def site_panels(site: Json) -> Iterator[Panel]:
+    if not site["curve"]:
         return
-    draw = partial(_occupancy, site=site, scale="x", label=_X_LABEL)
+    draw = partial(_occupancy, site=site, scale="x", label=X_LABEL)
     yield Panel(
         "occupancy-log", "Occupancy, on a logarithmic axis.", partial(draw, logarithmic=True)
     )
@@ -110,7 +110,7 @@ def _all_sites(axes: Axes, sites: Json, *, logarithmic: bool) -> None:
         if site["x50"]:
             axes.plot(site["x50"]["value"], 0.5, "o", color=colour, clip_on=False)
         amounts.append(x)
-    _occupancy_axes(axes, _X_LABEL, np.concatenate(amounts), logarithmic=logarithmic)
+    _occupancy_axes(axes, X_LABEL, np.concatenate(amounts), logarithmic=logarithmic)
     canvas.legend(axes, named[:6])
 
 

@@ -36,6 +36,8 @@ def _path_axes(axes: Axes, legs: list[ReducedLeg], label: str) -> None:
         axes.set_xscale("symlog", linthresh=10 ** np.floor(np.log10(path[1])), linscale=0.5)
         axes.xaxis.set_major_formatter("{x:g}")
         axes.set(xlabel="λ, the strength of the DBC wall", xlim=(0, 1.2))
+    elif legs[0].record.transformation == "holding":
+        axes.set_xlabel("λ; the wall's strength is λ⁴")
     else:
         axes.set_xlabel("λ: charges to 1, then Lennard-Jones" if path[-1] > 1 else "λ")
     axes.set_ylabel(label)

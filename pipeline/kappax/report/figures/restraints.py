@@ -50,6 +50,10 @@ def _coordinates(record: LegRecord) -> list[_Coordinate]:
             _Coordinate("dbc", "DBC (Å)", "The lone ligand's DBC.", well),
             _Coordinate("radius", "distance (Å)", "Its centre, within the coarse sphere.", sphere),
         ]
+    if record.transformation == "holding":
+        return [_Coordinate("dbc", "DBC of the nearest host (Å)", "How near the hosts come.", well)]
+    if record.transformation == "exchange":
+        return [_Coordinate("dbc", "DBC (Å)", "The DBC of the core, at the two ends.", well)]
     others = "The nearest other copy, which should stay outside the wall."
     return [
         _Coordinate("dbc", "DBC (Å)", "The DBC. Coupled, it should seldom reach the wall.", well),

@@ -1,0 +1,1 @@
+"""Turning one lipid into another: which atoms match, the hybrid topology, and its coordinates."""

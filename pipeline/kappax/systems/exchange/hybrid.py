@@ -1,0 +1,155 @@
+"""One molecule type that is the first lipid in state A, and the second in state B.
+
+An atom that only one of them has is a *dummy* in the other state: it keeps its bonded terms and
+loses all else. Those terms must add the same free energy wherever the lipid is, so that they cancel
+between the site and the bulk. They do if they see nothing of the real atoms but one set of axes.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import groupby
+
+from kappax.errors import InputError
+from kappax.systems.exchange.bonded import Atoms, Lipid, Term
+from kappax.systems.exchange.matching import Matching, branches, match_atoms
+from kappax.systems.topology import TAGGED, Atom
+
+DUMMY = "KAPPAX_DUMMY"
+_Pair = tuple[Term, Term]  # in the states A and B
+
+
+def _seen_axes(atoms: Atoms, branch: list[int], anchor: int) -> Atoms | None:
+    """The real atoms of a term from the anchor inward, if it needs only their directions."""
+    for order in (atoms, atoms[::-1]):
+        real = tuple(atom for atom in order if atom not in branch)
+        if set(real) <= {anchor}:
+            return (anchor,)
+        if order[-len(real) :] == real and real[0] == anchor:
+            return real
+    return None
+
+
+def _harmless_terms(lipid: Lipid, matched: set[int]) -> set[Term]:
+    """Those of its unmatched atoms that may stay on while these are dummies."""
+    harmless = set()
+    for anchor, branch in branches(lipid, matched).items():
+        axes: Atoms = (anchor,)
+        for term in (term for term in lipid.terms if set(term.atoms) & set(branch)):
+            seen = _seen_axes(term.atoms, branch, anchor)
+            if seen and set(seen) <= matched and seen[: len(axes)] == axes[: len(seen)]:
+                axes = max(axes, seen, key=len)
+                harmless.add(term)
+    return harmless
+
+
+def _terms_of_dummies(lipid: Lipid, matched: set[int], other: str) -> list[_Pair]:
+    """Each while its atoms are real, and while they are dummies."""
+    harmless, pairs = _harmless_terms(lipid, matched), []
+    for term in (term for term in lipid.terms if not set(term.atoms) <= matched):
+        if not (term in harmless or term.is_perturbable):
+            raise InputError(
+                f"{lipid.name} cannot be exchanged for {other}: its term on "
+                f"{' '.join(lipid.names[atom] for atom in term.atoms)} would have to fade, which "
+                "GROMACS cannot do. Name another lipid, or remove ligand.replaces."
+            )
+        pairs.append((term, term if term in harmless else term.switched_off()))
+    return pairs
+
+
+def _numbers(values: tuple[float, ...]) -> str:
+    return " ".join(f"{value:.10g}" for value in values)
+
+
+@dataclass(frozen=True)
+class Hybrid:
+    """Its atoms are those of the first lipid, and then those that only the second has."""
+
+    first: Lipid
+    second: Lipid
+    matching: Matching
+
+    @classmethod
+    def of(cls, first: Lipid, second: Lipid) -> "Hybrid":
+        return cls(first, second, match_atoms(first, second))
+
+    @cached_property
+    def places(self) -> dict[int, int]:
+        """Of each atom of the second lipid."""
+        shared = {b: a for a, b in self.matching.items()}
+        own = (atom for atom in range(len(self.second.atoms)) if atom not in shared)
+        return shared | {atom: place for place, atom in enumerate(own, len(self.first.atoms))}
+
+    @cached_property
+    def atoms(self) -> list[tuple[Atom, Atom]]:
+        """In the states A and B. Both have the greater mass, which suits the time step of both."""
+        first = dict(enumerate(self.first.atoms))
+        second = {place: self.second.atoms[atom] for atom, place in self.places.items()}
+        pairs = []
+        for place in sorted(first | second):
+            real = [each[place] for each in (first, second) if place in each]
+            dummy, mass = replace(real[0], type=DUMMY, charge=0.0), max(a.mass for a in real)
+            a, b = (replace(each.get(place, dummy), mass=mass) for each in (first, second))
+            pairs.append((a, b))
+        return pairs
+
+    @property
+    def names(self) -> list[str]:
+        return [a.name for a, _ in self.atoms]
+
+    @property
+    def has_dummies(self) -> bool:
+        return len(self.atoms) > len(self.matching)
+
+    def _shared_terms(self) -> list[_Pair]:
+        shared = set(self.matching)
+        others = [term.renumbered(self.places) for term in self.second.terms]
+        others = [term for term in others if set(term.atoms) <= shared]
+        pairs = []
+        for term in (term for term in self.first.terms if set(term.atoms) <= shared):
+            like = next((other for other in others if other.key == term.key), None)
+            if like:
+                others.remove(like)
+            pairs.append((term, like or term.switched_off()))
+        return pairs + [(term.switched_off(), term) for term in others]
+
+    @cached_property
+    def terms(self) -> list[_Pair]:
+        fading = _terms_of_dummies(self.first, set(self.matching), self.second.name)
+        growing = _terms_of_dummies(self.second, set(self.matching.values()), self.first.name)
+        grown = [(off.renumbered(self.places), on.renumbered(self.places)) for on, off in growing]
+        return sorted([*self._shared_terms(), *fading, *grown], key=lambda pair: pair[0].section)
+
+    def _exclusions(self) -> list[str]:
+        moved = ({self.places[atom] for atom in pair} for pair in self.second.exclusions)
+        pairs = {tuple(sorted(pair)) for pair in (*self.first.exclusions, *moved)}
+        return [f"{a + 1} {b + 1}" for a, b in sorted(pairs)]
+
+    def _virtual_sites(self) -> list[str]:
+        """By their weights, which the hybrid's other masses must not change."""
+        sites = self.first.virtual_sites | {
+            self.places[site]: {self.places[atom]: weight for atom, weight in weights.items()}
+            for site, weights in self.second.virtual_sites.items()
+        }
+        return [
+            f"{site + 1} 3 " + " ".join(f"{atom + 1} {w:.10g}" for atom, w in weights.items())
+            for site, weights in sites.items()
+        ]
+
+    def text(self) -> str:
+        sections = {
+            "moleculetype": [f"{TAGGED} 0"],  # its exclusions are all listed
+            "atoms": [
+                f"{n} {a.type} 1 HYB {a.name} {n} {a.charge} {a.mass} {b.type} {b.charge} {b.mass}"
+                for n, (a, b) in enumerate(self.atoms, 1)
+            ],
+        }
+        for section, pairs in groupby(self.terms, key=lambda pair: pair[0].section):
+            sections[section] = [
+                f"{' '.join(str(atom + 1) for atom in a.atoms)} {a.function} "
+                f"{_numbers(a.parameters)} {_numbers(b.parameters)}"
+                for a, b in pairs
+            ]
+        sections |= {"virtual_sitesn": self._virtual_sites(), "exclusions": self._exclusions()}
+        return "".join(
+            "\n".join([f"[ {name} ]", *lines, "", ""]) for name, lines in sections.items() if lines
+        )

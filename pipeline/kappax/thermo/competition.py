@@ -1,0 +1,159 @@
+"""Several lipids that compete for one well, as the ligand is titrated into the hosts.
+
+The well is empty, or holds lipid i with odds κ_i·x_i against that. κ_i is the reference host's κ
+times the lipid's selectivity. Free energies are in RT.
+"""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import logsumexp
+
+from kappax.thermo.estimate import Estimate, joint_freedom
+from kappax.thermo.solution import distinct_fractions
+from kappax.thermo.titration import Curve
+from kappax.units import Floats
+
+_FARTHEST_REACH = 2.0  # beyond the last two points, in steps between them
+_SAME_FRACTION = 0.01  # points that close would give a slope of pure noise
+_NUDGE = 1e-5
+
+Quantity = Callable[[Floats, Floats], Floats]
+"""Of x, and of the logarithms that `Competition` interpolates, by lipid and x."""
+
+
+def straight_weights(places: Sequence[float], x: Floats) -> Floats:
+    """Of each point in a line through its neighbours, by x and point."""
+    groups = distinct_fractions(places, _SAME_FRACTION)
+    means = np.array([np.isin(range(len(places)), group) / len(group) for group in groups])
+    if len(groups) == 1:
+        return np.ones((len(x), 1)) * means
+    fractions = means @ places
+    upper = np.clip(np.searchsorted(fractions, x), 1, len(groups) - 1)
+    low, high = fractions[upper - 1], fractions[upper]
+    share = np.clip((x - low) / (high - low), 1 - _FARTHEST_REACH, _FARTHEST_REACH)[:, None]
+    weights: Floats = (1 - share) * means[upper - 1] + share * means[upper]
+    return weights
+
+
+@dataclass(frozen=True)
+class Measurement:
+    estimate: Estimate
+    pool: str  # those of one pool share an estimate of their scatter
+
+
+@dataclass(frozen=True)
+class Sum:
+    """Of a constant, and of measurements times their factors."""
+
+    factors: Mapping[str, float]
+    constant: float = 0
+
+
+@dataclass(frozen=True)
+class Propagated:
+    """One quantity along x."""
+
+    value: Floats
+    variances: dict[str, Floats]  # from each measurement
+    of_form: Floats  # the variance from interpolating
+    freedom: Floats
+
+    @property
+    def error(self) -> Floats:
+        return np.sqrt(np.sum([self.of_form, *self.variances.values()], axis=0))
+
+
+@dataclass(frozen=True)
+class Competition(Curve):
+    lipids: list[str]  # the ligand, its competitors, and last the reference host
+    shares: Mapping[str, float]  # of each among all that is not ligand
+    measurements: Mapping[str, Measurement]
+    places: list[float]  # the x of the site's systems
+    place_errors: list[float]
+    sums: list[list[Sum]]  # by lipid and system: ln of the selectivity, and for the host ln κ
+    max_fraction: float
+
+    @property
+    def sampled(self) -> list[float]:
+        return self.places
+
+    @cached_property
+    def _factors(self) -> Floats:
+        """By lipid, system and measurement."""
+        keys = list(self.measurements)
+        factors: Floats = np.array(
+            [[[s.factors.get(key, 0) for key in keys] for s in x] for x in self.sums]
+        )
+        return factors
+
+    @cached_property
+    def _points(self) -> Floats:
+        values = [each.estimate.value for each in self.measurements.values()]
+        points: Floats = self._factors @ values + [[s.constant for s in x] for x in self.sums]
+        return points
+
+    def _form_variances(self, x: Floats) -> Floats:
+        """By lipid and x. A neighbour that binds strongly would bend the line, up to `bent`."""
+        weights = straight_weights(self.places, x)
+        straight, variances = self._points @ weights.T, np.zeros((len(self.lipids), len(x)))
+        for index, points in enumerate(self._points):
+            used = np.where(weights != 0, points, np.nan)
+            low, change = np.nanmin(used, axis=1), np.nanmax(used, 1) - np.nanmin(used, 1)
+            share = np.clip((straight[index] - low) / np.maximum(change, 1e-12), 0, 1)
+            bent = np.logaddexp(np.log(1 - share + 1e-300), np.log(share + 1e-300) + change)
+            beyond = np.abs(straight[index] - low - share * change)
+            variances[index] = ((bent - share * change + beyond) / 2) ** 2
+        for step in np.diag(self.place_errors):
+            moved = straight_weights((self.places + step).tolist(), x)
+            variances += (self._points @ moved.T - straight) ** 2
+        return variances
+
+    def propagate(self, quantity: Quantity, x: Floats) -> Propagated:
+        weights = straight_weights(self.places, x)
+        logs = self._points @ weights.T
+        value, nudges = quantity(x, logs), _NUDGE * np.eye(len(logs))[..., None]
+        slopes = np.array([quantity(x, logs + nudge) - value for nudge in nudges]) / _NUDGE
+        moves = np.einsum("lx,xs,lsm->mx", slopes, weights, self._factors)
+        variances, pools, freedoms = {}, dict[str, Floats](), dict[str, float]()
+        for (key, each), move in zip(self.measurements.items(), moves, strict=True):
+            variances[key] = (move * each.estimate.error) ** 2
+            pools[each.pool] = pools.get(each.pool, 0) + variances[key]
+            freedoms[each.pool] = min(freedoms.get(each.pool, math.inf), each.estimate.freedom)
+        of_form = (slopes**2 * self._form_variances(x)).sum(axis=0)
+        freedom = joint_freedom([*pools.values(), of_form], [*freedoms.values(), math.inf])
+        return Propagated(value, variances, of_form, freedom)
+
+    def _ln_weights(self, x: Floats, logs: Floats) -> Floats:
+        """Of each lipid, and last of the empty well."""
+        fractions = [x, *((1 - x) * self.shares[name] for name in self.lipids[1:])]
+        kappas = np.concatenate([logs[:-1] + logs[-1], logs[-1:]])
+        return np.vstack([kappas + np.log(np.maximum(fractions, 1e-300)), np.zeros_like(x)])
+
+    def ln_odds(self, lipid: str | None) -> Quantity:
+        """Against everything else. None is the empty well."""
+        own = self.lipids.index(lipid) if lipid else len(self.lipids)
+
+        def quantity(x: Floats, logs: Floats) -> Floats:
+            weights = self._ln_weights(x, logs)
+            return np.asarray(weights[own] - logsumexp(np.delete(weights, own, axis=0), axis=0))
+
+        return quantity
+
+    def ln_selectivity(self, lipid: str) -> Quantity:
+        """Over the reference host."""
+        return lambda x, logs: logs[self.lipids.index(lipid)] * (lipid != self.lipids[-1])
+
+    def ln_kappa_of_ligand(self, x: Floats, logs: Floats) -> Floats:
+        """Its odds against everything else, over x, as for a ligand that is decoupled."""
+        return np.asarray(logs[0] + logs[-1] - logsumexp(self._ln_weights(x, logs)[1:], axis=0))
+
+    def with_errors(self, x: Floats) -> tuple[Floats, Floats, Floats]:
+        found = self.propagate(self.ln_kappa_of_ligand, x)
+        return found.value, found.error, found.freedom
+
+    def error_of_form(self, x: float) -> float:
+        return math.sqrt(self.propagate(self.ln_kappa_of_ligand, np.array([x])).of_form[0])

@@ -1,0 +1,192 @@
+"""At each end, a hybrid must have the energy of the plain molecule."""
+
+import re
+import subprocess
+from dataclasses import replace
+from functools import cache
+from itertools import permutations
+
+import networkx as nx
+import numpy as np
+import pytest
+from scipy.spatial.distance import cdist
+
+import kappax
+from kappax.building.martini_releases import released_martini
+from kappax.engine.mdp import exchanging, mdp_text
+from kappax.systems.exchange.bonded import read_lipid
+from kappax.systems.exchange.hybrid import DUMMY, Hybrid
+from kappax.systems.exchange.topology import discharged_ions, hybrid_text
+from kappax.systems.topology import read_topology
+
+CHARGES = {"POPC": 0, "POPE": 0, "POPG": -1, "POPS": -1, "DPPC": 0, "POP6": -4, "SAP6": -4, "TOCL": -2}
+QUICK = [("POPG", "POPC"), ("SAP6", "POPC"), ("TOCL", "POPE"), ("DPPC", "SAP6")]
+PAIRS = [
+    pytest.param(*pair, marks=() if pair in QUICK else pytest.mark.slow)
+    for pair in permutations(CHARGES, 2)
+]
+BONDED = ("Bond", "Angle", "G96Angle", "Restr. Angles", "Proper Dih.", "Improper Dih.")
+MDP = "coulombtype = reaction-field\nepsilon-r = 15\nrcoulomb = 1.1\nrvdw = 1.1\ncontinuation = yes\n"
+IONS, WATERS, SIDE, FRAMES = 4, 60, 7, 3
+
+
+@cache
+def martini_text():
+    martini, names = released_martini(list(CHARGES))[0], [*CHARGES, "W", "NA", "CL"]
+    return martini.parameters_text(map(martini.molecule, names)) + martini.molecules_text(names)
+
+
+def topology_of(folder, lipid, text=None):
+    molecules = f"{lipid} 1\nW {WATERS}\nNA {IONS}\nCL {IONS}\n"
+    path = folder / f"{lipid}.top"
+    path.write_text(f"{text or martini_text()}[ system ]\nx\n[ molecules ]\n{molecules}")
+    return read_topology(path, {})
+
+
+def hybrid_of(topology, first, second):
+    return Hybrid.of(read_lipid(topology, first), read_lipid(topology, second))
+
+
+def frames_of(hybrid, rng):
+    """Beads on a shaken lattice, each near those that it is bonded to, but otherwise at random."""
+    lattice, bonds = np.mgrid[:5, :5, :5].reshape(3, -1).T * 0.42 + 2, hybrid.first.bonds
+    bonds.add_edges_from(tuple(map(hybrid.places.get, x)) for x in hybrid.second.bonds.edges)
+    for _ in range(FRAMES):
+        free = list(rng.permutation(lattice + rng.normal(0, 0.025, lattice.shape)))
+        own, placed = np.full((len(hybrid.atoms), 3), 2.85), []
+        for atom in nx.bfs_tree(bonds, 0):
+            near = own[[other for other in bonds[atom] if other in placed] or [atom]]
+            own[atom] = free.pop(cdist(free, near).max(axis=1).argmin())
+            placed.append(atom)
+        for lipid, place in ((hybrid.first, int), (hybrid.second, hybrid.places.get)):
+            for site, weights in lipid.virtual_sites.items():  # their parents weigh the same
+                own[place(site)] = own[list(map(place, weights))].mean(axis=0)
+        yield own, np.array(free[: WATERS + 2 * IONS])
+
+
+def energies(gmx, folder, top, names, frames, mdp=""):
+    """By term, for each frame."""
+    folder.mkdir()
+    names = [*names, *["W"] * WATERS, *["NA"] * IONS, *["CL"] * IONS]
+    texts = (
+        "".join(
+            f"    1X    {name:>5}{1:5d}{x:8.3f}{y:8.3f}{z:8.3f}\n"
+            for name, (x, y, z) in zip(names, frame, strict=True)
+        )
+        for frame in frames
+    )
+    gro = "".join(f"x\n{len(names)}\n{text}{SIDE} {SIDE} {SIDE}\n" for text in texts)
+    for name, text in {"conf.gro": gro, "topol.top": top, "grompp.mdp": MDP + mdp}.items():
+        (folder / name).write_text(text)
+    for step in ("grompp -nice 0", "mdrun -nt 1 -pin off -rerun conf.gro"):
+        done = subprocess.run([gmx, *step.split()], cwd=folder, capture_output=True, text=True)
+        assert done.returncode == 0, done.stderr
+    log = (folder / "md.log").read_text().partition("A V E R A G E S")[0]
+    for block in re.findall(r"Energies \(kJ/mol\)\n(.*?)\n\n", log, re.S):
+        rows = [[x[i : i + 15].strip() for i in range(0, len(x), 15)] for x in block.split("\n")]
+        pairs = (zip(a, map(float, b), strict=True) for a, b in zip(rows[::2], rows[1::2], strict=True))
+        yield dict(pair for row in pairs for pair in row)
+
+
+def by_hand(term, points):
+    """The energy of a term of a dummy, and GROMACS's name for its kind."""
+    at, (reference, k, *multiplicity) = points[list(term.atoms)], term.parameters
+    if len(at) == 2:
+        return "Bond", k / 2 * (np.linalg.norm(at[1] - at[0]) - reference) ** 2
+    steps, reference = np.diff(at, axis=0), np.radians(reference)
+    if len(at) == 3:
+        angle = np.arccos(-steps[0] @ steps[1] / np.linalg.norm(steps, axis=1).prod())
+        if term.function == 1:
+            return "Angle", k / 2 * (angle - reference) ** 2
+        return "Restr. Angles", k / 2 * (np.cos(angle) - np.cos(reference)) ** 2 / np.sin(angle) ** 2
+    first, second = np.cross(steps[0], steps[1]), np.cross(steps[1], steps[2])
+    angle = np.arctan2(np.linalg.norm(steps[1]) * steps[0] @ second, first @ second)
+    if multiplicity:
+        return "Proper Dih.", k * (1 + np.cos(multiplicity[0] * angle - reference))
+    return "Improper Dih.", k / 2 * ((angle - reference + np.pi) % (2 * np.pi) - np.pi) ** 2
+
+
+def plain_text(lipid, gain):
+    """With that many more cations than anions made neutral."""
+    off = {"NA": max(gain, 0), "CL": max(-gain, 0)}
+    types = "".join(f"[ moleculetype ]\n{x}0 1\n[ atoms ]\n1 TQ5 1 ION {x} 1 0\n" for x in off)
+    ions = "".join(f"{ion}0 {n}\n{ion} {IONS - n}\n" for ion, n in off.items())
+    return f"{martini_text()}{types}[ system ]\nx\n[ molecules ]\n{lipid} 1\nW {WATERS}\n{ions}"
+
+
+@pytest.mark.parametrize(("first", "second"), PAIRS)
+def test_each_end_has_the_energies_of_the_plain_molecule(engine, tmp_path, first, second):
+    topology, gain = topology_of(tmp_path, first), CHARGES[second] - CHARGES[first]
+    hybrid = hybrid_of(topology, first, second)
+    top = hybrid_text(topology, first, 0, hybrid, discharged_ions({1: "NA", -1: "CL"}, (0, gain)))
+    frames = [(a.round(3), b.round(3)) for a, b in frames_of(hybrid, np.random.default_rng(1))]
+    real = [list(range(len(hybrid.first.atoms))), [p for _, p in sorted(hybrid.places.items())]]
+    for end, lipid in enumerate((hybrid.first, hybrid.second)):
+        options = exchanging([(0,), (1,)], (end,), 1) | {"sc-alpha": "0.5", "sc-coul": "yes"}
+        state = mdp_text(options)
+        whole = [np.vstack(frame) for frame in frames]
+        mixed = energies(engine.gmx, tmp_path / f"hybrid{end}", top, hybrid.names, whole, state)
+        alone = [np.vstack([own[real[end]], around]) for own, around in frames]
+        text = plain_text(lipid.name, gain * end)
+        plain = energies(engine.gmx, tmp_path / f"plain{end}", text, lipid.names, alone)
+        for (own, _), found, expected in zip(frames, mixed, plain, strict=True):
+            for term in (pair[end] for pair in hybrid.terms):
+                if term.section != "constraints" and not set(term.atoms) <= set(real[end]):
+                    name, energy = by_hand(term, own)
+                    expected[name] = expected.get(name, 0) + energy
+            assert abs(expected["Coulomb (SR)"]) > 0.1
+            for name in (*BONDED, "LJ (SR)", "Coulomb (SR)"):
+                assert found.get(name, 0) == pytest.approx(expected.get(name, 0), rel=1e-4, abs=0.02)
+
+
+@pytest.mark.parametrize(("first", "second"), list(permutations(CHARGES, 2)))
+def test_dummies_add_the_same_energy_however_the_real_atoms_lie(tmp_path, first, second):
+    """Otherwise they would not cancel between the site and the bulk.
+
+    For two shapes of the real atoms, each group of dummies is carried along with the axes of the
+    atom that it hangs from, and must then have the same energy.
+    """
+    hybrid, rng = hybrid_of(topology_of(tmp_path, first), first, second), np.random.default_rng(2)
+    for end in (0, 1):
+        dummies = {place for place, atom in enumerate(hybrid.atoms) if atom[end].type == DUMMY}
+        terms = [t for t in (p[end] for p in hybrid.terms) if dummies & set(t.atoms)]
+        terms = [t for t in terms if t.section == "constraints" or t.parameters[1]]
+        graph = nx.Graph(t.atoms for t in terms if len(t.atoms) == 2)
+        for group in nx.connected_components(graph):
+            (anchor,) = group - dummies
+            own = [t for t in terms if set(t.atoms) & group & dummies and t.section != "constraints"]
+            inward = [[a for a in t.atoms if a not in group] for t in sorted(own, key=lambda t: len(t.atoms))]
+            guides = list(dict.fromkeys(atom for atoms in inward for atom in atoms))[:2]
+            local, totals = rng.normal(size=(len(group) - 1, 3)), []
+            for points in rng.normal(size=(2, len(hybrid.atoms), 3)):
+                seen = np.vstack([points[guides] - points[anchor], rng.normal(size=(2, 3))])
+                along, normal = seen[0], np.cross(seen[0], seen[1])
+                axes = np.array([along, normal, np.cross(along, normal)])
+                axes /= np.linalg.norm(axes, axis=1, keepdims=True)
+                points[sorted(group & dummies)] = points[anchor] + local @ axes
+                totals.append(sum(by_hand(term, points)[1] for term in own))
+            assert totals[0] == pytest.approx(totals[1])
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "fading", "growing"),
+    [
+        ("POPG", "POPC", "", ""),
+        ("POPS", "POPE", "", ""),
+        ("SAP6", "POPC", "C1 C2 C3 C4 P4 P5 C5A", "NC3"),
+        ("TOCL", "POPC", "PO42 GL12 GL22 C1A2 D2A2 C3A2 C4A2 C1B2 D2B2 C3B2 C4B2", ""),
+    ],
+)
+def test_no_more_atoms_become_dummies_than_must(tmp_path, first, second, fading, growing):
+    atoms = hybrid_of(topology_of(tmp_path, first), first, second).atoms
+    assert [a.name for a, b in atoms if b.type == DUMMY] == fading.split()
+    assert [b.name for a, b in atoms if a.type == DUMMY] == growing.split()
+    assert all(a.mass == b.mass for a, b in atoms)
+
+
+def test_lipids_whose_cores_are_bonded_otherwise_are_refused(tmp_path):
+    topology = topology_of(tmp_path, "POPG")
+    pg, pc = (read_lipid(topology, name) for name in ("POPG", "POPC"))
+    as_in_2021 = replace(pc, exclusions=pc.exclusions - {frozenset((1, 3))})
+    with pytest.raises(kappax.InputError, match="PO4 and GL2 are bonded in only one"):
+        Hybrid.of(pg, as_in_2021)
