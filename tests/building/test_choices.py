@@ -18,7 +18,7 @@ from kappax.systems.topology import sections_of
 
 
 @pytest.mark.parametrize(
-    ("hosts", "fractions", "earlier", "for_sterol", "expected"),
+    ("hosts", "fractions", "earlier", "small", "expected"),
     [
         ({"POPC": 1}, None, {}, True, (36, [0, 0.3])),
         ({"POPC": 1}, None, {}, False, (70, [0, 0.3])),
@@ -27,9 +27,9 @@ from kappax.systems.topology import sections_of
         ({"POPC": 1}, None, {"lipids_per_leaflet": 50, "fractions": [0.2]}, True, (50, [0.2])),
     ],
 )
-def test_bilayers_are_as_small_and_few_as_will_do(hosts, fractions, earlier, for_sterol, expected):
+def test_bilayers_are_as_small_and_few_as_will_do(hosts, fractions, earlier, small, expected):
     order = MembraneOrder(hosts, None, fractions, 0.3, 0.15, None)
-    membrane = order.settled(earlier, for_sterol=for_sterol)
+    membrane = order.settled(earlier, small=small)
     assert (membrane.lipids_per_leaflet, membrane.fractions) == expected
 
 

@@ -17,7 +17,7 @@ from kappax.building.assembly import equivalent_sites
 from kappax.building.crystal import read_crystal
 from kappax.building.force_field import bead_names, molecule_types
 from kappax.building.ligand import WORST_FLEXIBLE_FIT_NM, mapped_ligand
-from kappax.building.lipid_mapping import firm_beads, known_mapping
+from kappax.building.lipid_mapping import known_mapping
 from kappax.building.lipid_names import usual_molecule
 from kappax.building.residue import Residue
 from kappax.building.selection import select_complex
@@ -87,21 +87,21 @@ def test_the_hemisuccinate_is_read_as_cholesterol():
 
 
 @pytest.mark.parametrize(
-    ("entry", "text", "molecule", "firm"),
+    ("entry", "text", "molecule", "modelled"),
     [
-        (GLIC, "A/PC1 602", "POPC", "NC3 PO4 GL1 GL2"),
-        (GLIC, "A/PC1 603", "POPC", "GL1 GL2 C1A C1B"),
-        (KCSA, "C/DGA 1001", "POPG", "GL1 GL2 C1A C1B"),
-        ("phospholipid/5klg", "A/MC3 1302", "POPC", "PO4 GL1 GL2"),
+        (GLIC, "A/PC1 602", "POPC", ""),
+        (GLIC, "A/PC1 603", "POPC", "PO4"),
+        (KCSA, "C/DGA 1001", "POPG", "PO4"),
+        ("phospholipid/5klg", "A/MC3 1302", "POPC", ""),
     ],
 )
-def test_a_cut_lipid_is_completed_clear_of_the_protein(entry, text, molecule, firm):
+def test_a_cut_lipid_is_completed_clear_of_the_protein(entry, text, molecule, modelled):
     ligand, lipid = residue(entry, text), model(molecule)
     protein = np.concatenate([r.positions for r in crystal(entry).residues if r.parent])
     mapping = known_mapping(ligand, lipid)
     beads, _ = mapped_ligand(ligand, mapping, lipid, protein, WORST_FLEXIBLE_FIT_NM)
     unseen = [not mapping.beads[bead] for bead in bead_names(lipid)]
-    assert firm_beads(mapping) == firm.split()
+    assert [x for x in ("PO4", "GL1", "GL2") if not mapping.beads[x]] == modelled.split()
     assert cdist(beads[unseen], protein).min() > 0.25
     for first, second, _, length, _ in (line.fields for line in lipid.lines("bonds")):
         found = np.linalg.norm(beads[int(first) - 1] - beads[int(second) - 1])

@@ -9,7 +9,6 @@ import pytest
 import kappax
 from helpers import run_command, shared_data
 from kappax.campaign.toml import read_toml
-from kappax.store.samples import Store
 
 pytestmark = pytest.mark.slow
 
@@ -28,6 +27,7 @@ BRIEF = {
     "replicas": 1,
     "sampling.equilibration": "60 ps",
     "sampling.survey": "40 ps",
+    "sampling.bulk_survey": "40 ps",
     "sampling.relaxation": "20 ps",
     "sampling.window": "20 ps",
     "sampling.restraint_window": "100 ps",
@@ -48,15 +48,12 @@ def test_an_entry_is_built_with_one_command_and_runs(engine, entry, tmp_path):
     results = kappax.run_campaign(campaign, tmp_path / "out", overrides=BRIEF)
     assert results["complete"]
     assert not list((tmp_path / "out").rglob("failure.txt"))
-    store = Store.open(tmp_path / "out")
-    surveys = [store.survey(system.legs[0].id).arrays for system in store.plan().bulk]
-    assert [(x["copies"].mean(), x["lipids"].mean()) for x in surveys] == [(1, 30), (3, 30)]
+    assert [point["x"] for point in results["bulk"]["points"]] == pytest.approx([0, 2 / 29])
     if "--other-leaflet" in flags:
         heads = mda.Universe(tmp_path / site["structure"], to_guess=()).select_atoms("name PO4")
         is_upper = heads.positions[:, 2] > heads.positions[:, 2].mean()
         leaflets = [Counter(heads[side].resnames) for side in (is_upper, ~is_upper)]
         assert sorted(map(sorted, leaflets)) == [["POPC"], ["POPC", "SAP6"]]
-        assert all(store.leg(system.legs[0].id)["one_sided"] for system in store.plan().bulk)
 
 
 def test_a_cardiolipin_grows_from_one_of_its_halves(engine, tmp_path):
@@ -64,6 +61,6 @@ def test_a_cardiolipin_grows_from_one_of_its_halves(engine, tmp_path):
     keys |= {"fractions": [0.1], "site_fraction": 0.05, "lipids_per_leaflet": 30}
     built = kappax.build_campaign(path, tmp_path, ligand="DGA", as_lipid="TOCL", **keys)
     (site,) = read_toml(tmp_path / "campaign.toml")["sites"]
-    assert site["dbc_atoms"] == "name GL11 GL21 C1A1 C1B1 GL12 GL22 C1A2 C1B2"
+    assert site["dbc_atoms"] == "name PO41 GL11 GL21"
     assert any(note.startswith("Only 1 of the 4") for note in built["notes"])
     assert kappax.check_campaign(built["campaign"])["systems"][0]["copies"] == 6

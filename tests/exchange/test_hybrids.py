@@ -19,14 +19,25 @@ from kappax.systems.exchange.hybrid import DUMMY, Hybrid
 from kappax.systems.exchange.topology import discharged_ions, hybrid_text
 from kappax.systems.topology import read_topology
 
-CHARGES = {"POPC": 0, "POPE": 0, "POPG": -1, "POPS": -1, "DPPC": 0, "POP6": -4, "SAP6": -4, "TOCL": -2}
+CHARGES = {
+    "POPC": 0,
+    "POPE": 0,
+    "POPG": -1,
+    "POPS": -1,
+    "DPPC": 0,
+    "POP6": -4,
+    "SAP6": -4,
+    "TOCL": -2,
+}
 QUICK = [("POPG", "POPC"), ("SAP6", "POPC"), ("TOCL", "POPE"), ("DPPC", "SAP6")]
 PAIRS = [
     pytest.param(*pair, marks=() if pair in QUICK else pytest.mark.slow)
     for pair in permutations(CHARGES, 2)
 ]
 BONDED = ("Bond", "Angle", "G96Angle", "Restr. Angles", "Proper Dih.", "Improper Dih.")
-MDP = "coulombtype = reaction-field\nepsilon-r = 15\nrcoulomb = 1.1\nrvdw = 1.1\ncontinuation = yes\n"
+MDP = (
+    "coulombtype = reaction-field\nepsilon-r = 15\nrcoulomb = 1.1\nrvdw = 1.1\ncontinuation = yes\n"
+)
 IONS, WATERS, SIDE, FRAMES = 4, 60, 7, 3
 
 
@@ -84,7 +95,9 @@ def energies(gmx, folder, top, names, frames, mdp=""):
     log = (folder / "md.log").read_text().partition("A V E R A G E S")[0]
     for block in re.findall(r"Energies \(kJ/mol\)\n(.*?)\n\n", log, re.S):
         rows = [[x[i : i + 15].strip() for i in range(0, len(x), 15)] for x in block.split("\n")]
-        pairs = (zip(a, map(float, b), strict=True) for a, b in zip(rows[::2], rows[1::2], strict=True))
+        pairs = (
+            zip(a, map(float, b), strict=True) for a, b in zip(rows[::2], rows[1::2], strict=True)
+        )
         yield dict(pair for row in pairs for pair in row)
 
 
@@ -98,7 +111,9 @@ def by_hand(term, points):
         angle = np.arccos(-steps[0] @ steps[1] / np.linalg.norm(steps, axis=1).prod())
         if term.function == 1:
             return "Angle", k / 2 * (angle - reference) ** 2
-        return "Restr. Angles", k / 2 * (np.cos(angle) - np.cos(reference)) ** 2 / np.sin(angle) ** 2
+        return "Restr. Angles", k / 2 * (np.cos(angle) - np.cos(reference)) ** 2 / np.sin(
+            angle
+        ) ** 2
     first, second = np.cross(steps[0], steps[1]), np.cross(steps[1], steps[2])
     angle = np.arctan2(np.linalg.norm(steps[1]) * steps[0] @ second, first @ second)
     if multiplicity:
@@ -136,7 +151,9 @@ def test_each_end_has_the_energies_of_the_plain_molecule(engine, tmp_path, first
                     expected[name] = expected.get(name, 0) + energy
             assert abs(expected["Coulomb (SR)"]) > 0.1
             for name in (*BONDED, "LJ (SR)", "Coulomb (SR)"):
-                assert found.get(name, 0) == pytest.approx(expected.get(name, 0), rel=1e-4, abs=0.02)
+                assert found.get(name, 0) == pytest.approx(
+                    expected.get(name, 0), rel=1e-4, abs=0.02
+                )
 
 
 @pytest.mark.parametrize(("first", "second"), list(permutations(CHARGES, 2)))
@@ -154,8 +171,13 @@ def test_dummies_add_the_same_energy_however_the_real_atoms_lie(tmp_path, first,
         graph = nx.Graph(t.atoms for t in terms if len(t.atoms) == 2)
         for group in nx.connected_components(graph):
             (anchor,) = group - dummies
-            own = [t for t in terms if set(t.atoms) & group & dummies and t.section != "constraints"]
-            inward = [[a for a in t.atoms if a not in group] for t in sorted(own, key=lambda t: len(t.atoms))]
+            own = [
+                t for t in terms if set(t.atoms) & group & dummies and t.section != "constraints"
+            ]
+            inward = [
+                [a for a in t.atoms if a not in group]
+                for t in sorted(own, key=lambda t: len(t.atoms))
+            ]
             guides = list(dict.fromkeys(atom for atoms in inward for atom in atoms))[:2]
             local, totals = rng.normal(size=(len(group) - 1, 3)), []
             for points in rng.normal(size=(2, len(hybrid.atoms), 3)):

@@ -1,9 +1,8 @@
 """A fluid of three kinds of bead, and a cage whose centre they compete for.
 
-The beads mix nearly ideally. The cage's corners attract the ligand, and a plug at its centre
-repels the solvent and, less so, the rival. So each species has a κ of its own. The `plug` sets how
-seldom the solvent visits. With `charge`, the ligand and the plug have opposite ones, and some of
-the solvent is salt.
+Only a plug at the cage's centre acts on them: it repels the solvent and, less so, the
+rival. So each species has a κ of its own. `plug` is the σ that the solvent sees, which sets how
+seldom it visits.
 """
 
 from collections import Counter
@@ -18,15 +17,17 @@ from models import counting, mixture
 from models.files import force_field, molecule, write_system
 from models.plain_gromacs import run_stages
 
-BEADS, WALL_NM, RIVAL_SHARE, BLOCKS = mixture.BEADS, 0.15, 1 / 3, 40
+BEADS, WALL_NM, RIVAL_SHARE, BLOCKS = 90, 0.18, 1 / 3, 40
 SPECIES = ("LIG", "RIV", "SOL")
+# So thin a fluid passes through the cage every few picoseconds, and a count converges in seconds.
+MDP = mixture.MDP.replace("ref-p = 1200", "ref-p = 350").replace("3e-4", "2e-3")
+COMMON = counting.COMMON.replace(mixture.MDP, MDP)
 
 
 def definitions(plug):
     pairs = {(a, b): (0.3, 0.6) for a in "LVS" for b in "LVS" if a <= b}
-    pairs |= {("L", "S"): (0.32, 0.6), ("L", "V"): (0.32, 0.6), ("S", "V"): (0.31, 0.6)}
-    pairs |= {("R", "L"): (0.3, 1.6), ("R", "V"): (0.3, 0.9), ("R", "S"): (0.3, 0.3)}
-    pairs |= {("P", "S"): (plug, 0.3)} if plug else {}
+    pairs |= {("L", "S"): (0.3, 1.5), ("L", "V"): (0.3, 1.5), ("S", "V"): (0.33, 0.6)}
+    pairs |= {("P", "S"): (plug, 0.3), ("P", "V"): (0.22, 0.3)}
     return (
         force_field(dict.fromkeys("LVSRP", 72), pairs)
         + molecule("CAG", "RRRRRRRRP", mixture.CAGE, 3000)
@@ -40,7 +41,7 @@ def counts(copies):
 
 
 def write_fluid(folder, name, copies, plug, cage=False):
-    points = mixture.places() + mixture.SIDE / 2
+    points = mixture.places()[:BEADS] + mixture.SIDE / 2
     if cage:
         points[0] = mixture.SIDE / 2
     beads = list(zip(Counter(counts(copies)).elements(), points, strict=True))
@@ -51,13 +52,17 @@ def write_fluid(folder, name, copies, plug, cage=False):
 def write_campaign(folder, copies, plug, *, exchanged=True):
     """At trace, and with that many copies of the ligand if that is more than one."""
     bulk = [write_fluid(folder, f"bulk_{n}", n, plug) for n in sorted({1, copies})]
-    own, *alone = (write_fluid(folder, f"site_{n}", n, plug, True) for n in sorted({1, copies})[::-1])
+    own, *alone = (
+        write_fluid(folder, f"site_{n}", n, plug, True) for n in sorted({1, copies})[::-1]
+    )
     keys = tomlkit.parse(mixture.CAMPAIGN.replace("WINDOW\n", "")).unwrap()
     keys["bulk"]["systems"] = bulk
     keys["sites"][0] |= own | {"dbc_wall": f"{WALL_NM} nm", "further_systems": alone}
     keys["ligand"] |= {"replaces": "SOL", "competitors": ["RIV"]} if exchanged else {}
-    (folder / "fluid.mdp").write_text(mixture.MDP)
-    (path := folder / f"{'exchange' if exchanged else 'decoupling'}.toml").write_text(tomlkit.dumps(keys))
+    (folder / "fluid.mdp").write_text(MDP)
+    (path := folder / f"{'exchange' if exchanged else 'decoupling'}.toml").write_text(
+        tomlkit.dumps(keys)
+    )
     return path
 
 
@@ -81,12 +86,12 @@ class Count:
         write_fluid(folder, "start", copies, plug, cage=True)
         steps = f"ld-seed = {copies}\nnsteps = {50000 * nanoseconds}\n"
         stages = {
-            "minimised": f"{counting.COMMON}integrator = steep\nnsteps = 200\n",
-            "run": f"{counting.COMMON}{counting.DYNAMICS}{steps}",
+            "minimised": f"{COMMON}integrator = steep\nnsteps = 200\n",
+            "run": f"{COMMON}{counting.DYNAMICS}{steps}",
         }
         run_stages(gmx, folder, "start", "start", stages)
         parts = np.array_split(list(_weights(folder, copies)), BLOCKS)
-        self.blocks, self.copies = np.array([part.mean(axis=0) for part in parts]), copies
+        self.blocks, self.copies = np.array([part.mean(axis=0) for part in parts], float), copies
 
     def _of(self, function):
         left_out = (self.blocks.sum(axis=0) - self.blocks) / (BLOCKS - 1)  # the jackknife

@@ -70,6 +70,14 @@ def dbc_from(pose, seen):
     return np.sqrt(((seen - pose) ** 2).sum(axis=-1).mean(axis=-1))
 
 
+def ln_ratio(numerator, denominator):
+    """Of the means of two series, with its error from blocks."""
+    both = np.c_[numerator, denominator]
+    blocks = np.array([part.mean(axis=0) for part in np.array_split(both, BLOCKS)])
+    means = blocks.mean(axis=0)
+    return np.log(means[0] / means[1]), ((blocks / means) @ [1, -1]).std(ddof=1) / BLOCKS**0.5
+
+
 @dataclass(frozen=True)
 class Pair:
     sterol: str
@@ -101,6 +109,11 @@ class Pair:
         sample = near[np.random.default_rng(1).choice(len(near), min(3000, len(near)), False)]
         return max(sample[:500], key=lambda pose: (dbc_from(pose, sample) < self.wall_nm).sum())
 
+    def share_of_a_copy(self, pose, seen):
+        """By frame, the chance that a given copy is in a given receptor's well."""
+        excess = (dbc_from(pose, seen).astype(float) - self.wall_nm).clip(0)
+        return np.exp(-FORCE_CONSTANT / 2 * excess**2 / RT).mean(axis=(1, 2))
+
     def counted_ln_odds(self, pose, seen):
         """With its error, from blocks. A copy on a wall counts with the wall's Boltzmann weight."""
         excess = dbc_from(pose, seen).astype(float) - self.wall_nm
@@ -111,10 +124,7 @@ class Pair:
         )
         empty = outside.prod(axis=2)
         occupied = (inside / outside).sum(axis=2) * empty
-        both = np.c_[occupied.mean(axis=1), empty.mean(axis=1)]
-        blocks = np.array([part.mean(axis=0) for part in np.array_split(both, BLOCKS)])
-        means = blocks.mean(axis=0)
-        return np.log(means[0] / means[1]), ((blocks / means) @ [1, -1]).std(ddof=1) / BLOCKS**0.5
+        return ln_ratio(occupied.mean(axis=1), empty.mean(axis=1))
 
     def write_site(self, folder, name, pose, seen):
         """The frame that comes nearest to the pose, with its receptor as a type of its own."""

@@ -1,35 +1,123 @@
-"""A charged lipid on a real channel, from the entry to the report. It is too brief to converge."""
+"""Phospholipids on real proteins, by exchange, from the entry to the report."""
 
+import math
+import shutil
+
+import numpy as np
 import pytest
+from scipy.stats import chi2
 
 import kappax
-from figures import plus_minus, record
-from helpers import shared_data
+from figures import budget, plus_minus, record
+from helpers import RT, shared_data
+from kappax.campaign.toml import read_toml
 
-KCSA = {"chain": "C", "assembly": True, "ligand": "DGA", "as_lipid": "POPG", "host": "POPE"}
-SMALL = {"site_fraction": 0.25, "lipids_per_leaflet": 36}
-BRIEF = {
-    "replicas": 2,
-    "sampling.equilibration": "0.2 ns",
-    "sampling.survey": "0.3 ns",
-    "sampling.window": "50 ps",
-    "sampling.restraint_window": "0.3 ns",
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("engine")]
+
+KCSA = {"chain": "C", "assembly": True, "ligand": "DGA", "as_lipid": "POPG", "name": "kcsa"}
+KCSA |= {"host": "POPC:2,POPE:1"}
+TRACE, SEEDS = {"fractions": [0], "site_fraction": 0}, (1, 2, 3, 4)
+TARGET_KCAL_MOL = 0.3
+TO_THE_TARGET = {"sampling.target_error": f"{TARGET_KCAL_MOL} kcal/mol"}
+LARGE_LIPIDS = {
+    "PIP2 on KCNQ4": (
+        "pip2/7byl",
+        {"chain": "A,C,E,G", "residues": "74-335", "ligand": "A/PT5 701", "other_leaflet": "POPC"},
+    ),
+    "cardiolipin on the ADP/ATP carrier": ("cardiolipin/1okc", {"ligand": "CDL 800"}),
 }
 
 
-@pytest.mark.slow
-def test_pg_on_kcsa_gets_a_report_that_says_it_is_not_converged(engine, kept):
-    if not (campaign := kept / "kcsa/campaign.toml").exists():
-        entry = shared_data("phospholipid/1k4c.pdb.xz")
-        kappax.build_campaign(entry, campaign.parent, **KCSA, **SMALL)
-    results = kappax.run_campaign(campaign, out := campaign.with_name("out"), overrides=BRIEF)
+def built(folder, entry, **flags):
+    if not (campaign := folder / "campaign.toml").exists():
+        kappax.build_campaign(shared_data(f"{entry}.pdb.xz"), folder, **flags)
+    return campaign
+
+
+def core_hours(results):
+    return sum(results["cost"][f"{kind}_core_hours"] for kind in ("window", "survey"))
+
+
+def at_trace(results, lipid):
+    """Its ln selectivity, with the error."""
     (site,) = results["sites"].values()
-    spent = sum(results["cost"][f"{kind}_core_hours"] for kind in ("window", "survey"))
-    kappa = plus_minus(*site["log10_kappa_trace"].values())
+    (system,) = (each for each in site["systems"] if not each["x"])
+    return tuple(system["lipids"][lipid]["ln_selectivity"].values())
+
+
+def outcome(results):
+    (site,) = results["sites"].values()
+    lipids = [f"{x} {plus_minus(*at_trace(results, x))}" for x in list(site["lipids"])[:-1]]
+    return (
+        f"ln s at trace: {', '.join(lipids)}; log₁₀ κ(0) = "
+        f"{plus_minus(*site['log10_kappa_trace'].values())}, from {core_hours(results):.1f} "
+        f"core-hours. {site['verdict']}"
+    )
+
+
+@pytest.fixture(scope="module")
+def whole(kept):
+    campaign = built(kept / "kcsa", "phospholipid/1k4c", **KCSA)
+    keys = TO_THE_TARGET | budget("KAPPAX_KCSA_BUDGET")
+    return kappax.run_campaign(campaign, kept / "kcsa/out", overrides=keys)
+
+
+def test_pg_on_kcsa_converges(kept, whole):
     record(
         "kcsa",
-        "[PG on KcsA](#built-systems), from the entry to the report",
-        "a curve, and the verdict that so brief a run has not converged",
-        f"log₁₀ κ(0) = {kappa} from {spent:.2f} core-hours. {site['verdict']}",
-        is_met=site["curve"] and site["converged"] is False and (out / "report.html").exists(),
+        "[PG, PE and PC on KcsA](#real-proteins-by-exchange), at trace and at 30 % PG",
+        f"converged at {TARGET_KCAL_MOL} kcal/mol",
+        outcome(whole),
+        is_met=whole["sites"]["kcsa"]["converged"]
+        and "kcsa-lipids.svg" in (kept / "kcsa/out/report.html").read_text(),
+    )
+
+
+def same_site_at_trace(kept, seed, name="out", **ligand):
+    campaign = built(kept / f"kcsa-{seed}", "phospholipid/1k4c", **KCSA, **TRACE, seed=seed)
+    shutil.copy(kept / "kcsa/out/definitions/kcsa.toml", campaign.with_name("site.toml"))
+    (site,) = read_toml(campaign)["sites"]
+    site = {key: value for key, value in site.items() if not key.endswith("_atoms")}
+    keys = {"sites": [site | {"definition": "site.toml"}], "ligand": {"molecule": "POPG"} | ligand}
+    return kappax.run_campaign(campaign, campaign.with_name(name), overrides=TO_THE_TARGET | keys)
+
+
+@pytest.mark.usefixtures("whole")
+def test_four_seeds_of_kcsa_agree_and_the_cycle_of_three_lipids_closes(kept):
+    """Only the first seed exchanges PE too, which the cycle needs."""
+    repeats = [
+        same_site_at_trace(kept, seed, replaces="POPC", competitors=["POPE"] * (seed == 1))
+        for seed in SEEDS
+    ]
+    values, errors = np.transpose([at_trace(results, "POPG") for results in repeats])
+    mean, error = np.average(values, weights=errors**-2), (errors**-2).sum() ** -0.5
+    probability = chi2.sf((((values - mean) / errors) ** 2).sum(), len(SEEDS) - 1)
+    to_pe = at_trace(same_site_at_trace(kept, 1, "through-pe", replaces="POPE"), "POPG")
+    from_pe = at_trace(repeats[0], "POPE")
+    through = to_pe[0] + from_pe[0], math.hypot(to_pe[1], from_pe[1])
+    record(
+        "kcsa-repeats",
+        "ln s of PG [on KcsA](#real-proteins-by-exchange) from four seeds, and by way of PE",
+        f"each to {TARGET_KCAL_MOL} kcal/mol, χ² with p > 0.05; the two ways within 2 errors",
+        f"{'; '.join(map(plus_minus, values, errors))}: p = {probability:.2g}; by way of PE "
+        f"{plus_minus(*through)}",
+        is_met=probability > 0.05
+        and errors.max() * RT / 4.184 <= TARGET_KCAL_MOL
+        and abs(through[0] - mean) <= 2 * math.hypot(through[1], error),
+    )
+
+
+@pytest.mark.parametrize("lipid", LARGE_LIPIDS)
+def test_a_large_lipid_gets_a_report_within_a_budget(kept, lipid):
+    entry, flags = LARGE_LIPIDS[lipid]
+    campaign = built(kept / (name := entry.partition("/")[0]), entry, **flags, **TRACE)
+    keys = {"sampling.target_error": "0.5 kcal/mol", "sampling.budget": "1.5 core-hours"}
+    results = kappax.run_campaign(campaign, out := campaign.with_name("out"), overrides=keys)
+    record(
+        name,
+        f"[{lipid}](#real-proteins-by-exchange), at trace",
+        "a report with a curve, from a budget of 1.5 core-hours",
+        outcome(results),
+        is_met=(out / "report.html").exists()
+        and all(x["curve"] for x in results["sites"].values()),
     )

@@ -26,7 +26,7 @@ _POOLED_ERRORS = (
 )
 _LONGEST_STEP_OF_ATOMS = 0.01  # ps
 _MASSES = (
-    "For that step, hydrogen masses were repartitioned to 3.024 u.",
+    "For that step, mass was repartitioned to the hydrogens (3.024 u, unless already heavy).",
     "For that step, stiff molecules and small beads were made heavier.",
 )
 _PRESETS = {"martini3": "Martini 3", "charmm36": "CHARMM36", "amber": "Amber force fields"}

@@ -143,6 +143,8 @@ def read_trajectory(path: Path, atoms: Indices | None = None) -> Frames:
         raise SimulationError(f"{path} cannot be read ({error}).") from None
     columns = None
     if atoms is not None:
+        if len(positions[0]) != len(atoms):
+            raise SimulationError(f"{path} holds other atoms than are to be recorded now.")
         columns = np.full(atoms[-1] + 1, len(atoms))  # out of range, so that a stray atom raises
         columns[atoms] = np.arange(len(atoms))
     return Frames(np.array(positions), np.array(boxes, float), np.array(times, float), columns)

@@ -30,7 +30,7 @@ def straight_weights(places: Sequence[float], x: Floats) -> Floats:
     groups = distinct_fractions(places, _SAME_FRACTION)
     means = np.array([np.isin(range(len(places)), group) / len(group) for group in groups])
     if len(groups) == 1:
-        return np.ones((len(x), 1)) * means
+        return np.tile(means, (len(x), 1))
     fractions = means @ places
     upper = np.clip(np.searchsorted(fractions, x), 1, len(groups) - 1)
     low, high = fractions[upper - 1], fractions[upper]
@@ -64,7 +64,7 @@ class Propagated:
 
     @property
     def error(self) -> Floats:
-        return np.sqrt(np.sum([self.of_form, *self.variances.values()], axis=0))
+        return np.sqrt(sum(self.variances.values(), start=self.of_form))
 
 
 @dataclass(frozen=True)

@@ -70,7 +70,7 @@ class InWell(_Prepared):
 
     @property
     def settings(self) -> object:
-        return self.space.plumed.substance("site"), self.well.others.tolist()
+        return self.space.plumed.substance("site")
 
     def measure(self, frames: Frames) -> tuple[Surveyed, Arrays]:
         found, series = self.well.site.as_replica(self.survey.replica).measure(frames)
@@ -106,7 +106,7 @@ class AmongHosts(InWell):
     @property
     def settings(self) -> object:
         own = self.space.plumed.substance("other_pose"), self.well.site.overrides()
-        return super().settings, own, len(self.well.hosts), len(self.well.copies)
+        return super().settings, own, self.well.others.tolist()
 
     def measure(self, frames: Frames) -> tuple[Surveyed, Arrays]:
         found, series = super().measure(frames)

@@ -9,6 +9,7 @@ from kappax.campaign.settings import Campaign
 from kappax.errors import InputError
 from kappax.planning.tagged import TaggedSystem, Tagger
 from kappax.restraints.ions import IonWall, ion_wall
+from kappax.systems.bilayer import find_bilayer, heights
 from kappax.systems.exchange.bonded import read_lipid
 from kappax.systems.exchange.hybrid import Hybrid
 from kappax.systems.exchange.matching import common_core, phospholipid_core
@@ -20,6 +21,8 @@ from kappax.systems.symmetry import topology_relabellings
 from kappax.systems.system import MINIMISATION_TOPOLOGY, STRUCTURE, TOPOLOGY, System
 from kappax.systems.topology import Topology
 from kappax.units import Indices
+
+_SHARE_IN_TAILS = 2 / 3  # of a lipid's atoms
 
 Cores = dict[str, Indices]
 """By lipid, the atoms that stand for the site's DBC atoms: a row for each core that it has."""
@@ -128,6 +131,18 @@ class Exchanger:
             found[name] = np.array(list(dict.fromkeys([tuple(atoms.values()), *sorted(images)])))
         return found
 
+    def _unburied(self, system: System, atoms: Indices) -> Indices:
+        """An ion cannot pass the head groups, so guards among the tails would only cost time."""
+        if not (lipids := self.tag.campaign.bulk.lipids):
+            return atoms
+        frame, midplane = system.structure.frame, find_bilayer(system, lipids, None).midplane
+        of_host, of_atoms = (
+            np.abs(heights(frame, frame.at(each), midplane))[0]
+            for each in (system.molecules[self.host], atoms)
+        )
+        outer: Indices = atoms[of_atoms > np.quantile(of_host, _SHARE_IN_TAILS)]
+        return outer
+
     def _ion_wall(
         self, system: System, copy: int, ions: list[Discharged], swap: Substitution
     ) -> IonWall | None:
@@ -136,7 +151,8 @@ class Exchanger:
             counter, k = CounterIons(each.molecule, each.changing), restraints.force_constant
             wall = ion_wall(system, copy, counter, self.tag.solvent, restraints.ion_distance, k)
             hybrid = swap.tagged[0] + np.arange(len(swap.names))
-            guards = np.union1d(swap.moved(np.setdiff1d(wall.guards, swap.tagged)), hybrid)
+            exposed = self._unburied(system, np.setdiff1d(wall.guards, swap.tagged))
+            guards = np.union1d(swap.moved(exposed), hybrid)
             candidates = swap.moved(wall.candidates)
             chained = replace(wall, candidates=candidates, guards=guards, other_type=chained)
         return chained
