@@ -20,6 +20,8 @@ from kappax.systems.structure import read_trajectory
 from kappax.systems.surroundings import Surroundings
 from kappax.units import Floats, Indices
 
+_UNAMBIGUOUS_WALLS = 1.5  # a site is refused unless so much lies within half a box
+
 
 @dataclass(frozen=True)
 class _Prepared(Environment):
@@ -84,7 +86,9 @@ class InWell(_Prepared):
     def _recorded(self, output: Output, held: Indices) -> tuple[SiteWalls, Frames, Arrays]:
         walls, arrays = self.well.walls(self.well.site.walls()), super().read(output)
         frames = read_trajectory(output.folder / runner.TRAJECTORY, self.well.recorded_atoms(walls))
-        require_same_dbc(output, walls.pose.dbc(frames, held), arrays["dbc"])
+        # A host under no wall may drift to half a box away, where its image is a toss-up.
+        near, dbc = _UNAMBIGUOUS_WALLS * walls.dbc_wall_nm, walls.pose.dbc(frames, held)
+        require_same_dbc(output, dbc.clip(max=near), arrays["dbc"].clip(max=near))
         return walls, frames, arrays
 
     def read(self, output: Output) -> Arrays:
