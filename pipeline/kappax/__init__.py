@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from kappax.api.building import build_campaign, init_campaign
     from kappax.api.campaigns import check_campaign, clean_output, run_campaign, run_demo
     from kappax.api.engines import check_engine, install_engine
+    from kappax.api.merging import merge_outputs
     from kappax.api.outputs import (
         read_history,
         read_samples,
@@ -35,6 +36,7 @@ __all__ = [
     "init_campaign",
     "install_engine",
     "measure_dbc",
+    "merge_outputs",
     "read_history",
     "read_samples",
     "read_status",
@@ -53,6 +55,7 @@ _MODULES = {
     **dict.fromkeys(("check_engine", "install_engine"), "engines"),
     **dict.fromkeys(("read_history", "read_samples", "read_status", "read_tables"), "outputs"),
     "write_report": "outputs",
+    "merge_outputs": "merging",
     "simulate": "plain_runs",
 }
 

@@ -67,6 +67,12 @@ def leasing(folder: Path, while_held: WhileHeld) -> Iterator[None]:
             lease.release()
 
 
+def is_leased(folder: Path) -> bool:
+    """At a glance, which trusts this machine's clock to agree with the file system's."""
+    renewal = _last_renewal(folder / LEASE_FILE)
+    return renewal is not None and time.time() - renewal[1] / 1e9 < LEASE_SECONDS
+
+
 def require_leases() -> None:
     """That this thread still has all that it took. Whoever works long under one has to ask."""
     for lease in _held.get():

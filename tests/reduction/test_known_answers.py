@@ -1,6 +1,7 @@
 """Each term, error and warning of the reduction, on made-up legs whose truth is known."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -213,3 +214,23 @@ def test_replicas_are_added_where_their_scatter_dominates():
     assert len(starts) > 6 and starts.count("coupled") == starts.count("decoupled")
     assert results["sites"]["site"]["converged"]
     assert_near(results["sites"]["site"]["log10_kappa_trace"], true_ln_kappa(20, 25), 1 / LN_10)
+
+
+def test_added_replicas_and_their_surveys_stay_within_the_budget():
+    scattered = replace(PLAIN["site"], shifts=(2, 2, -2, -2))
+    legs = PLAIN | {"site": scattered}
+    surveyed = {"survey": "s", "survey_core_seconds": 1, "preparation_core_seconds": 600}
+    legs = {k: replace(leg, attributes=leg.attributes | surveyed) for k, leg in legs.items()}
+    legs["lone site"] = Leg("restraint", attributes={"survey": "s", "survey_core_seconds": 1})
+    results = steer(Laboratory(legs, 1), budget=3.5)
+    spent = sum(results["cost"][f"{kind}_core_hours"] for kind in ("window", "survey"))
+    assert results["precision"]["stopped_by"] == "budget"
+    assert 2.8 < spent <= 3.5
+
+
+def test_a_bulk_from_another_folder_is_not_charged():
+    taken = {"taken_from": "elsewhere", "taken_core_seconds": 1200 / 4}
+    bulk = replace(PLAIN["bulk"], attributes=PLAIN["bulk"].attributes | taken)
+    cost = steer(Laboratory(PLAIN | {"bulk": bulk}, 1), target=0.05, budget=1)["cost"]
+    assert cost["taken_core_hours"] == pytest.approx(1 / 3)
+    assert 0.8 < cost["window_core_hours"] - cost["taken_core_hours"] <= 1

@@ -6,7 +6,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from kappax.api.outputs import read_status, report
+from kappax.api.outputs import report
 from kappax.campaign.cluster import QUEUES
 from kappax.campaign.loading import cluster_overrides, load_campaign
 from kappax.campaign.quantities import parse_time
@@ -27,6 +27,7 @@ from kappax.scheduling.log_file import LOG_FILE
 from kappax.simulation.cleaning import free_scratch
 from kappax.simulation.preflight import compile_every_stage, estimate_cost
 from kappax.store.samples import STORE_NAME, Store
+from kappax.store.status import leg_status
 from kappax.units import KJ_PER_KCAL
 
 PathLike = str | os.PathLike[str]
@@ -90,7 +91,8 @@ def _due_extension(inputs: Inputs, folder: Path, step: str) -> float:
         raise InputError(
             f"--extend {step}: give a whole number of sampling intervals of {interval:g} ps."
         )
-    return more if (folder / STORE_NAME).exists() and read_status(folder)["complete"] else 0
+    has_samples = (folder / STORE_NAME).exists()
+    return more if has_samples and leg_status(Store.open(folder))["complete"] else 0
 
 
 def _extended_window(inputs: Inputs, folder: Path, extension: float) -> str:
@@ -103,7 +105,12 @@ def _extended_window(inputs: Inputs, folder: Path, extension: float) -> str:
 def _earlier_store(campaign: Path, keys: Mapping[str, object], folder: Path) -> Store | None:
     """The store that this run goes on from: its own, or else the first that it reuses."""
     if (folder / STORE_NAME).exists():
-        return Store.open(folder)
+        if (store := Store.open(folder)).plan().merged_seeds:
+            raise InputError(
+                f"--out {folder} is a merge of other folders, and cannot be run. Run one of those, "
+                "or another seed, and merge them again."
+            )
+        return store
     return next(map(Store.open, load_campaign(campaign, keys)[0].reuse), None)
 
 

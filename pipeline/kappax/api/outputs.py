@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from kappax.report.history import history
 from kappax.store.samples import Store
+from kappax.store.status import leg_status, run_status
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -13,23 +14,9 @@ if TYPE_CHECKING:
 
 
 def read_status(folder: str | os.PathLike[str]) -> dict[str, Any]:
-    """How much of each leg is stored."""
+    """How much of each leg is stored, and how a run that is going on stands."""
     store = Store.open(Path(folder))
-    legs: list[dict[str, Any]] = []
-    for name, leg in store.plan().named_legs():
-        stored = store.window_lengths(leg.id)
-        have = {window: min(count, stored.get(window, 0)) for window, count in leg.windows.items()}
-        legs.append(
-            {
-                "name": name,
-                "replica": leg.replica,
-                "id": leg.id,
-                "windows": len(have),
-                "windows_done": sum(have[window] == count for window, count in leg.windows.items()),
-                "share_done": sum(have.values()) / sum(leg.windows.values()),
-            }
-        )
-    return {"complete": all(leg["share_done"] == 1 for leg in legs), "legs": legs}
+    return leg_status(store) | run_status(store)
 
 
 def read_history(folder: str | os.PathLike[str]) -> dict[str, Any]:
@@ -50,7 +37,7 @@ def report(folder: Path, *, redraw: bool) -> dict[str, Any]:
     store = Store.open(folder)
     reduction, beside = reduce_in_detail(store), store.path.absolute().parent
     if redraw or not is_reported(reduction.results, beside):
-        write_outputs(reduction, read_status(folder), beside)
+        write_outputs(reduction, leg_status(store), beside)
     return reduction.results
 
 

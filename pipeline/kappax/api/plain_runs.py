@@ -11,7 +11,6 @@ from kappax.campaign.sampling import FEWEST_SAMPLES, is_multiple
 from kappax.engine.installation import Versions
 from kappax.engine.runner import TRAJECTORY
 from kappax.errors import InputError
-from kappax.files import read_json
 from kappax.installer.choosing import EngineChoice
 from kappax.planning.inputs import load_inputs
 from kappax.planning.survey import PlainRun
@@ -19,7 +18,7 @@ from kappax.progress import Progress, ignore_progress
 from kappax.scheduling.clusters.local import usable_cores
 from kappax.scheduling.driver import advance_plain_runs
 from kappax.scheduling.folder_lock import holding
-from kappax.store.run_folders import FINISHED
+from kappax.store.run_folders import FINISHED, provenance_of
 from kappax.store.samples import STORE_NAME
 
 PathLike = str | os.PathLike[str]
@@ -38,7 +37,7 @@ def _times(time: str, every: str, step: float) -> tuple[float, float]:
 
 
 def _used_engine(folder: Path) -> Versions | None:
-    runs = map(read_json, folder.glob(f"runs/survey-*/minimise/{FINISHED}"))
+    runs = filter(None, map(provenance_of, folder.glob("runs/survey-*/minimise")))
     return next((Versions(r["versions"]["gromacs"], r["versions"]["plumed"]) for r in runs), None)
 
 

@@ -51,12 +51,8 @@ class _Clock:
             self._started = time.monotonic()
         if finished < 0.01:
             return "estimating the time left"
-        minutes = (time.monotonic() - self._started) * (1 / finished - 1) / 60
-        if minutes < 1:
-            return "under a minute left"
-        return (
-            f"about {minutes:.0f} min left" if minutes < 120 else f"about {minutes / 60:.1f} h left"
-        )
+        seconds = (time.monotonic() - self._started) * (1 / finished - 1)
+        return f"{wording.duration(seconds)} left"
 
 
 @contextmanager

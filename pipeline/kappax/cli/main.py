@@ -2,6 +2,7 @@
 
 import signal
 import sys
+from importlib.metadata import version
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -10,7 +11,7 @@ import typer
 import kappax
 from kappax.cli import analyses, building, display
 from kappax.cli.display import AsJson
-from kappax.report.wording import Table, status_table
+from kappax.report.wording import Table, run_summary, status_table
 
 app = typer.Typer(
     help="How likely is a protein site to be occupied, at a given concentration of a ligand?",
@@ -40,6 +41,21 @@ Where = Annotated[
         help="local, slurm, pbs, lsf or sge; a scheduler's address; or a file with [cluster].",
     ),
 ]
+
+
+def _show_version(is_asked: bool) -> None:
+    if is_asked:
+        display.say(f"kappax {version('kappax')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    _: Annotated[
+        bool, typer.Option("--version", help="Print the version.", callback=_show_version)
+    ] = False,
+) -> None:
+    pass
 
 
 def _overrides(assignments: list[str] | None) -> dict[str, object]:
@@ -158,11 +174,24 @@ def run(
 
 @app.command()
 def status(folder: Folder, as_json: AsJson = False) -> None:
-    """Show how much of each leg is stored."""
+    """Show how much of each leg is stored, and how a run that is going on stands."""
     found = kappax.read_status(folder)
     if as_json:
         return display.show_json(found)
-    return display.show_table(status_table(found))
+    display.show_table(status_table(found))
+    return display.say("\n" + "\n".join(run_summary(found)))
+
+
+@app.command()
+def merge(
+    folders: Annotated[
+        list[Path], typer.Argument(metavar="DIR...", help="Output folders, each of another seed.")
+    ],
+    out: Out,
+    as_json: AsJson = False,
+) -> None:
+    """Pool the replicas of several runs that measure the same thing, in a new folder."""
+    _finish(kappax.merge_outputs(folders, out), out, as_json)
 
 
 @app.command()

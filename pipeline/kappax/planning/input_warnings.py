@@ -1,11 +1,15 @@
 """What is doubtful about inputs that can be run all the same."""
 
+from collections.abc import Collection
+
 from kappax.restraints.bulk import BulkRequest
 from kappax.systems.bilayer import uncounted_residents
+from kappax.systems.layers import lipid_sized
 from kappax.systems.solution import Solution
 from kappax.systems.system import System
 from kappax.systems.topology import Topology
 
+_MANY_COPIES = 10  # more than the subunits of most receptors
 _COULOMB_14_SCALES = {"amber": 0.8333, "charmm36": 1.0}
 
 
@@ -18,6 +22,23 @@ def bulk_warnings(name: str, system: System, request: BulkRequest | Solution) ->
         "count towards the mole fraction. Add it there if it is a lipid."
         for resident in residents
     ]
+
+
+def host_warnings(name: str, site: System, bulk: System, counted: Collection[str]) -> list[str]:
+    """A site among other hosts than the bulk's has another κ, and its x counts too few of them."""
+    hosts = [
+        {x for x in each.molecules if x in counted} - {site.ligand.name} for each in (site, bulk)
+    ]
+    absent, added = sorted(hosts[1] - hosts[0]), sorted(hosts[0] - hosts[1])
+    common = (name for name, members in site.molecules.items() if len(members) >= _MANY_COPIES)
+    added += sorted(set(common) & set(lipid_sized(site)) - {*bulk.molecules, *counted})
+    found = [f"lacks {', '.join(absent)}"] * bool(absent) + [f"has {', '.join(added)}"] * bool(
+        added
+    )
+    return [
+        f"Unlike the bulk, site {name} {' and '.join(found)}. Its x and its κ are right only if "
+        "both have the same hosts, under the same names. Build them alike."
+    ] * bool(found)
 
 
 def charge_warnings(bulk: dict[str, System]) -> list[str]:

@@ -16,7 +16,12 @@ from kappax.engine.mdp import Protocol, macros
 from kappax.errors import InputError
 from kappax.planning.exchange.inputs import Exchanger, ion_of_sign, uncounted_rivals
 from kappax.planning.exchange.systems import ExchangeInputs, exchange_inputs
-from kappax.planning.input_warnings import bulk_warnings, charge_warnings, force_field_warnings
+from kappax.planning.input_warnings import (
+    bulk_warnings,
+    charge_warnings,
+    force_field_warnings,
+    host_warnings,
+)
 from kappax.planning.long_step import choose_step
 from kappax.planning.site_inputs import LoadedSite, SiteInput, SiteReader
 from kappax.planning.tagged import TaggedSystem, Tagger
@@ -164,6 +169,9 @@ def _load_systems(
         warnings.append("sampling.decoupled_start has no effect, as legs come from both ends.")
     for tagged, request in bulk_inputs:
         warnings += bulk_warnings(tagged.name, tagged.system, request)
+    counted = campaign.bulk.lipids or campaign.bulk.solvent or solvent
+    for own in (each.tagged for site in site_inputs for each in site.poses[0]):
+        warnings += host_warnings(own.name, own.system, bulk[0][1], counted)
     if exchanger:
         exchange = exchange_inputs(exchanger, [tagged for tagged, _ in bulk_inputs], site_inputs)
         warnings += exchange.warnings + uncounted_rivals(systems[0], campaign)

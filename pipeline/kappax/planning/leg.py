@@ -97,14 +97,18 @@ class Leg:
     def planned(self) -> PlannedLeg:
         windows = {window.name: self.sampler.first_samples for window in self.windows}
         replica, discard = self.survey.replica, self.sampler.discarded
-        return PlannedLeg(id=self.id, replica=replica, windows=windows, discard=discard)
+        steps = self.space.protocol.steps
+        surveys = {x.id: steps(x.equilibration) + steps(x.duration) for x in self.survey.lineage}
+        return PlannedLeg(
+            id=self.id, replica=replica, windows=windows, discard=discard, surveys=surveys
+        )
 
     def options(self, window: Window) -> Options:
         own = self.transformation.options(window) | self.environment.window_options(window)
         return self.mdp | own
 
-    def open(self) -> None:
-        """Put the leg in the store, with what its survey measured."""
+    def open(self, earlier: LegRecord | None = None) -> None:
+        """Put the leg in the store, with what its survey measured, or measure that anew."""
         first, *prepared = self.survey.lineage
         measured, series = self.environment.measure(frames := first.frames())
         record = LegRecord(
@@ -125,10 +129,16 @@ class Leg:
             ligand_atoms=self.origin.ligand_atoms,
             states=self.transformation.states,
             mdp=self.mdp,
+            counted=self.environment.counted,
         )
-        self.space.store.add_leg(self.id, record.attributes(), series | {"time": frames.times})
+        if earlier:
+            found = {key: getattr(record, key) for key in (*measured.model_fields_set, "counted")}
+            record = earlier.model_copy(update=found)
+            self.space.store.forget_record(self.id)
+        series |= {"time": frames.times}
+        self.space.store.add_leg(self.id, record.attributes(), series)
 
-    def _record(self) -> LegRecord:
+    def record(self) -> LegRecord:
         return LegRecord.model_validate(self.space.store.leg(self.id))
 
     def gro_text(self, frame: Frames) -> str:
@@ -137,13 +147,13 @@ class Leg:
 
     def draw_start(self, rng: np.random.Generator) -> str:
         """A .gro file from this replica's survey."""
-        frame, wall = self.environment.draw_start(self._record(), rng), self.transformation.ion_wall
+        frame, wall = self.environment.draw_start(self.record(), rng), self.transformation.ion_wall
         return self.gro_text(wall.with_farthest_tagged(frame) if wall else frame)
 
     def restraints(
         self, window: Window, start: Frames, duration: float, rng: np.random.Generator
     ) -> Restraints:
-        own = self.environment.restraints(Run(self._record(), window, start, duration, rng))
+        own = self.environment.restraints(Run(self.record(), window, start, duration, rng))
         if not (wall := self.transformation.ion_wall):
             return own
         return replace(own, files=self.space.plumed.with_ions(own.files, wall))

@@ -15,13 +15,13 @@ import numpy as np
 
 from kappax.campaign.sampling import FEWEST_SAMPLES
 from kappax.reduction.legs import Findings, ReducedLeg, Remembered, approach
-from kappax.reduction.precision import Dependence, dependences
+from kappax.reduction.precision import Dependence, dependences, overall_error
 from kappax.reduction.results import Measurements, measure
 from kappax.store.plan import GAS_LABEL, Goal, Plan, PlannedLeg
 from kappax.store.samples import Store
 from kappax.thermo.allocation import cheapest_counts, even_cuts, within_budget
 from kappax.thermo.replicas import LegMean
-from kappax.units import Floats, thermal_energy
+from kappax.units import KJ_PER_KCAL, Floats, thermal_energy
 
 LONGEST_STEP = 2.0  # of thermodynamic length between windows, in RT
 _AIM = 0.9  # of the target, which leaves room for the increments that are too small to run
@@ -87,6 +87,21 @@ class _Group:
         seconds = sum(leg.profile.core_seconds for leg in self.reduced)
         samples = sum(sum(leg.profile.samples) for leg in self.reduced)
         return len(self.legs) * max(seconds / samples, 1e-9)
+
+    @property
+    def seconds_to_prepare(self) -> float:
+        """One more replica."""
+        seconds = (
+            (leg.record.survey_core_seconds or 0)
+            + leg.record.preparation_core_seconds
+            + leg.profile.relaxation_core_seconds
+            for leg in self.reduced
+        )
+        return sum(seconds) / len(self.reduced)
+
+    @property
+    def wanted_seconds(self) -> float:
+        return self.seconds_per_sample * sum(self.wanted.values())
 
     def _pooled(self, values: Callable[[ReducedLeg], Iterable[float]]) -> Floats:
         """The mean over the replicas for each wanted window. A new one gets the leg's mean."""
@@ -158,7 +173,7 @@ class Steering:
             group.first_replicas += 1
         for group in self._groups.values():
             while (added := legs.replica(group.label, len(group.legs) + 1)) and (
-                added.id in had or store.has_leg(added.id)
+                added.id in had or store.window_lengths(added.id)
             ):
                 self._add_replica(group, added)
             for leg in group.legs:
@@ -174,10 +189,15 @@ class Steering:
         group.stored = dict.fromkeys(group.wanted, 0)
         self._pilots = self._pilots.with_replica(group.label, leg)
 
-    def _add_replicas(self, group: _Group, growth: float) -> bool:
-        """In place of lengthening by that factor: up to twice as many, half from each end."""
-        have = len(group.legs)
-        count = min(2 * math.floor(have * min(growth, 2) / 2 + 0.5), _MOST_REPLICAS)
+    def _add_replicas(self, group: _Group, growth: float, spare: float) -> bool:
+        """In place of lengthening by that factor: up to twice as many, half from each end.
+
+        `spare` is what the budget has left, in core-seconds.
+        """
+        have, each = len(group.legs), group.wanted_seconds / len(group.legs)
+        each += group.seconds_to_prepare if self._goal.budget_core_hours else 0
+        wished = min(2 * math.floor(have * min(growth, 2) / 2 + 0.5), _MOST_REPLICAS)
+        count = min(wished, 2 * math.floor((have + spare / each) / 2))
         for number in range(have + 1, count + 1):
             if leg := self._legs.replica(group.label, number):
                 self._add_replica(group, leg)
@@ -216,14 +236,19 @@ class Steering:
                 goal.fixed_samples[g.label] * g.seconds_per_sample * g.first_replicas / len(g.legs)
                 for g in known
             )
-        surveys = measured.cost["survey_core_hours"] or 0
+        hours = goal.budget_core_hours + measured.cost["taken_core_hours"]
+        hours -= measured.cost["survey_core_hours"] or 0
+        coming = sum(g.seconds_to_prepare * (len(g.legs) - len(g.reduced)) for g in known)
         gas = sum(
             leg.profile.core_seconds for leg in measured.findings.legs if leg.label == GAS_LABEL
         )
         steered = sum(label != GAS_LABEL for label in self._groups)
         # Legs that have not shown their cost yet may be the dear ones.
         share = 1 if len(known) == steered else len(known) / steered / 4
-        return share * (3600 * (goal.budget_core_hours - surveys) - gas)
+        return float(share * (3600 * hours - gas - coming))
+
+    def _spare(self, measured: Measurements, known: list[_Group]) -> float:
+        return self._budget(measured, known) - sum(group.wanted_seconds for group in known)
 
     def _needs(self, measured: Measurements, known: list[_Group]) -> tuple[Floats, str]:
         """For the windows of the known groups in a row, and what would end the run there."""
@@ -269,8 +294,19 @@ class Steering:
             growth = own.sum() / sum(group.wanted.values())
             if group.lacks_replicas and growth >= _SMALLEST_GROWTH:
                 is_waiting = group.stored != group.wanted
-                if is_waiting or self._add_replicas(group, growth):
+                if is_waiting or self._add_replicas(group, growth, self._spare(measured, known)):
                     continue
-            group.lengthen_towards(own)
+            # Replicas that were added above may have taken more than their share.
+            least = np.array(list(group.wanted.values()), float)
+            costs, left = np.full(len(own), group.seconds_per_sample), self._spare(measured, known)
+            group.lengthen_towards(
+                afforded := within_budget(own, costs, least, group.wanted_seconds + left)
+            )
+            limit = "budget" if (afforded < 0.99 * own).any() else limit
         ended = all(group.stored == group.wanted for group in self._groups.values())
-        self._goal = self._goal.model_copy(update={"ended_by": limit if ended else None})
+        error = overall_error(self._pilots, measured.bulk, measured.sites)
+        news = {
+            "ended_by": limit if ended else None,
+            "error_so_far_kj_mol": error and error * KJ_PER_KCAL,
+        }
+        self._goal = self._goal.model_copy(update=news)

@@ -9,11 +9,11 @@ import numpy as np
 from kappax.engine import runner
 from kappax.engine.mdp_rules import Options
 from kappax.files import content_key
-from kappax.planning.workspace import RUNS, Workspace
+from kappax.planning.workspace import Workspace
 from kappax.restraints.exclusion import Tiers
 from kappax.restraints.plumed import Files
 from kappax.restraints.site_request import SiteRequest
-from kappax.store.run_folders import core_seconds_in, is_finished
+from kappax.store.run_folders import RUNS, core_seconds_in, is_finished
 from kappax.systems.geometry import Frames
 from kappax.systems.structure import Structure, read_trajectory
 from kappax.systems.surroundings import Surroundings

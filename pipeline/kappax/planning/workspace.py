@@ -11,8 +11,7 @@ from kappax.engine.installation import Versions
 from kappax.engine.mdp import Protocol
 from kappax.restraints.plumed import PlumedWriter
 from kappax.store.samples import STORE_NAME, Store
-
-RUNS, SYSTEMS = "runs", "systems"
+from kappax.systems.system import SYSTEMS
 
 _scratch: ContextVar[Path | None] = ContextVar("scratch", default=None)
 

@@ -8,7 +8,6 @@ import numpy as np
 from kappax.reduction.curves import BulkPoint, MeasuredBulk
 from kappax.reduction.legs import ReducedLeg
 from kappax.reduction.values import plain
-from kappax.restraints.bulk import BulkWalls
 from kappax.restraints.walls import wall_softness
 from kappax.systems.bilayer import membrane_areas
 from kappax.thermo import cycle
@@ -28,7 +27,9 @@ class _Leaflet:
     ln_wall_density: Estimate
 
 
-def _leaflet(leg: ReducedLeg, walls: BulkWalls, temperature: float) -> _Leaflet:
+def _leaflet(leg: ReducedLeg, temperature: float) -> _Leaflet:
+    """Under its own walls, which differ between the replicas of a merge."""
+    walls = leg.record.bulk_walls
     survey, box = leg.survey.arrays, leg.last_window.arrays["box"]
     area = settled_mean(membrane_areas(box))
     share = correlated_ratio(survey["copies_inside"], survey["copies"])
@@ -67,7 +68,7 @@ def measure_bilayer(
             f"The leaflets of {name} differ, so its point describes only the leaflet of the "
             "first ligand in the file. Use a symmetric bilayer unless that is meant."
         )
-    leaflets = [_leaflet(leg, walls, temperature) for leg, _ in replicas]
+    leaflets = [_leaflet(leg, temperature) for leg, _ in replicas]
     x = float(np.mean([cycle.fraction_seen(each.copies, each.lipids) for each in leaflets]))
     summary = {
         "f": plain(combine_replicas([each.share_inside for each in leaflets])),

@@ -18,6 +18,7 @@ from kappax.units import KJ_PER_KCAL, rt_in_kcal
 _REMEDIES = {
     "budget": "the budget is spent. Raise sampling.budget and run again",
     "surveys": "longer windows would not help. Lengthen sampling.bulk_survey, or add replicas",
+    "merge": "the merged runs are too few. Run another seed, and merge it with them",
     None: "the run has not come to its end. Run it again",
 }
 
@@ -113,7 +114,7 @@ def largest_error(bulk: FittedBulk, volume: SiteVolume | None) -> float | None:
     return math.sqrt(max(variances) + volume.common.error**2)
 
 
-def _largest_error(plan: Plan, bulk: FittedBulk, sites: Sequence[SiteResult]) -> float | None:
+def overall_error(plan: Plan, bulk: FittedBulk, sites: Sequence[SiteResult]) -> float | None:
     """In kcal/mol. With no site, that of the bulk's fit."""
     exact = SiteVolume([SitePoint(0, Estimate(0))], Estimate(0))
     if plan.host and not sites:
@@ -127,7 +128,7 @@ def _largest_error(plan: Plan, bulk: FittedBulk, sites: Sequence[SiteResult]) ->
 def precision(
     plan: Plan, bulk: FittedBulk, sites: Sequence[SiteResult], warnings: list[str]
 ) -> Json:
-    error, goal = _largest_error(plan, bulk, sites), plan.goal
+    error, goal = overall_error(plan, bulk, sites), plan.goal
     target = goal and goal.error_kj_mol / KJ_PER_KCAL
     stopped_by: str | None = None
     if goal and target and error is not None:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from kappax.reduction.diagnostics import LegSamples
+from kappax.store.run_folders import core_seconds_of
 from kappax.store.samples import Attributes, Series
 from kappax.thermo.correlation import correlated_mean
 from kappax.thermo.estimate import Estimate
@@ -82,6 +83,6 @@ def profile_of(
         backward,
         sum(float(window.arrays["time"][-1]) for window in windows),
         list({str(kind): kind for kind in kinds}.values()),
-        sum(run.get("seconds", 0) * run.get("cores", 1) for run in runs),
+        sum(map(core_seconds_of, runs)),
         sum(run.get("relaxation_core_seconds", 0) for run in runs),
     )

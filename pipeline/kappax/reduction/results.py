@@ -40,21 +40,29 @@ def _leg_summary(leg: ReducedLeg, temperature: float) -> Json:
     }
 
 
+def _seconds_before_windows(legs: list[ReducedLeg]) -> float | None:
+    """Unknown if any survey's is."""
+    surveys = {leg.record.survey: 0.0 for leg in legs}
+    for record in (leg.record for leg in legs):
+        surveys[record.survey] = max(surveys[record.survey], record.survey_core_seconds or 0)
+    own = sum(x.profile.relaxation_core_seconds + x.record.preparation_core_seconds for x in legs)
+    return sum(surveys.values()) + own if all(surveys.values()) else None
+
+
 def _cost(legs: list[ReducedLeg]) -> Json:
     """Inside mdrun, of the legs that were reduced."""
-    surveys = {leg.record.survey: 0.0 for leg in legs}
-    for leg in legs:
-        key, seconds = leg.record.survey, leg.record.survey_core_seconds
-        surveys[key] = max(surveys[key], seconds or 0)
-    relaxing = sum(
-        x.profile.relaxation_core_seconds + x.record.preparation_core_seconds for x in legs
-    )
+    taken = [leg for leg in legs if leg.record.taken_from]
+    before = _seconds_before_windows(legs)
+    of_taken = sum(leg.record.taken_core_seconds or leg.profile.core_seconds for leg in taken)
+    if before:
+        of_taken += before - (
+            _seconds_before_windows([x for x in legs if not x.record.taken_from]) or 0
+        )
     return {
         "window_ns": sum(leg.profile.picoseconds for leg in legs) / 1000,
         "window_core_hours": sum(leg.profile.core_seconds for leg in legs) / 3600,
-        "survey_core_hours": (sum(surveys.values()) + relaxing) / 3600
-        if all(surveys.values())
-        else None,
+        "survey_core_hours": None if before is None else before / 3600,
+        "taken_core_hours": of_taken / 3600,
     }
 
 

@@ -111,6 +111,8 @@ class _Evidence:
             remedy = "Raise sampling.budget and run it again"
         elif goal and goal.ended_by == "surveys":
             remedy = "Run it again with more replicas"
+        elif self.plan.merged_seeds:
+            remedy = "Run another seed, and merge it with these"
         elif goal:
             remedy = "Run it again"
         return _Shortfall(reason, remedy, cost)

@@ -1,9 +1,12 @@
 """Keep the results of every run that changed them, and say what changed."""
 
+from collections import deque
+from collections.abc import Iterator
 from datetime import UTC, datetime
 from pathlib import Path
 
 from kappax.files import read_json, write_json
+from kappax.progress import log
 from kappax.report.wording import Json, plus_minus
 
 _FOLDER = "history"
@@ -37,21 +40,28 @@ def _changes(before: Json | None, after: Json) -> list[str]:
     ]
 
 
-def _files(folder: Path) -> list[Path]:
-    return sorted((folder / _FOLDER).glob("*.json"))
+def _kept(folder: Path) -> Iterator[tuple[Path, Json]]:
+    """Oldest first."""
+    for path in sorted((folder / _FOLDER).glob("*.json")):
+        try:
+            _headlines(results := read_json(path))
+            list(results["warnings"])
+        except (ValueError, KeyError, TypeError, AttributeError):
+            log.warning("%s is damaged, and is left out of the history. Remove it.", path)
+        else:
+            yield path, results
 
 
 def archive(results: Json, folder: Path) -> None:
-    kept = _files(folder)
-    if not kept or read_json(kept[-1]) != results:
+    last = deque(_kept(folder), maxlen=1)
+    if not last or last[0][1] != results:
         stamp = datetime.now(UTC).strftime("%Y-%m-%dT%H%M%S.%fZ")
         write_json(folder / _FOLDER / f"{stamp}.json", results)
 
 
 def history(folder: Path) -> list[Json]:
     entries, before = [], None
-    for path in _files(folder):
-        results = read_json(path)
+    for path, results in _kept(folder):
         entries.append({"file": f"{_FOLDER}/{path.name}", "changes": _changes(before, results)})
         before = results
     return entries

@@ -175,7 +175,7 @@ def provenance(reduction: Reduction) -> list[Table]:
         "driver and vector instructions": ", ".join(
             sorted({f"{run['driver']} ({run['simd']})" for run in runs if run["driver"]})
         ),
-        "seed": str(reduction.plan.settings.get("seed", "")),
+        "seed": ", ".join(map(str, reduction.plan.seeds)),
         "time in windows": f"{cost['window_ns']:.4g} ns",
         "core-hours in windows": f"{cost['window_core_hours']:.3g}",
         "core-hours in surveys": "not recorded" if surveys is None else f"{surveys:.3g}",

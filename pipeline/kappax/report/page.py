@@ -11,7 +11,7 @@ from pathlib import Path
 import jinja2
 
 from kappax.campaign.definition import definition_text
-from kappax.files import plain_name, read_json, write_atomically, write_json
+from kappax.files import file_sha256, plain_name, read_json, write_atomically, write_json
 from kappax.reduction.legs import ReducedLeg
 from kappax.reduction.results import Reduction
 from kappax.reduction.values import Json
@@ -56,16 +56,26 @@ class _Files:
             images.append(_Image(path, panel.caption, base64.b64encode(svg.encode()).decode()))
         return images
 
-    def save(self, folder: Path) -> None:
+    def save(self, folder: Path, page: str) -> None:
         """What an earlier report wrote and this one does not goes. Users' own files stay."""
-        earlier = read_json(folder / _MANIFEST) if (folder / _MANIFEST).exists() else []
         for path, text in self.texts.items():
             (folder / path).parent.mkdir(exist_ok=True)
             (folder / path).write_text(text, encoding="utf-8")
-        for stale in map(Path, set(earlier) - set(self.texts)):
+        for stale in map(Path, set(_written(folder)) - set(self.texts)):
             if len(stale.parts) == 2 and stale.parts[0] in _FOLDERS:
                 (folder / stale).unlink(missing_ok=True)
-        write_json(folder / _MANIFEST, list(self.texts))
+        write_atomically(folder / PAGE, page)
+        paths = (RESULTS, PAGE, *self.texts)
+        write_json(folder / _MANIFEST, {path: file_sha256(folder / path) for path in paths})
+
+
+def _written(folder: Path) -> dict[str, str | None]:
+    """The files of the last report, with their checksums if it noted any."""
+    try:
+        noted = read_json(folder / _MANIFEST)
+        return dict(noted) if isinstance(noted, dict) else dict.fromkeys(noted)
+    except (OSError, ValueError, TypeError):
+        return {}
 
 
 def _site_section(
@@ -150,14 +160,14 @@ def _page(reduction: Reduction, status: Json, files: _Files) -> str:
 
 
 def is_reported(results: Json, folder: Path) -> bool:
-    """Whether the folder's report is of these very results."""
+    """Whether the folder's report is of these very results, and as it was written."""
+    written = _written(folder)
     try:
         same = read_json(folder / RESULTS) == json.loads(json.dumps(results))
-        listed = [PAGE, *read_json(folder / _MANIFEST)]
+        found = {path: file_sha256(folder / path) for path in written}
     except (OSError, ValueError):
         return False
-    fresh = same and all((folder / path).exists() for path in listed)
-    return bool(fresh and (folder / PAGE).stat().st_mtime >= (folder / RESULTS).stat().st_mtime)
+    return bool(same and {RESULTS, PAGE} <= found.keys() and found == written)
 
 
 def write_outputs(reduction: Reduction, status: Json, folder: Path) -> None:
@@ -165,6 +175,4 @@ def write_outputs(reduction: Reduction, status: Json, folder: Path) -> None:
     files = _Files()
     for name, frame in data_frames(reduction).items():
         files.add("tables", name, ".csv", csv_text(frame))
-    page = _page(reduction, status, files)
-    files.save(folder)
-    write_atomically(folder / PAGE, page)
+    files.save(folder, _page(reduction, status, files))

@@ -267,6 +267,27 @@ def status_table(status: Json) -> Table:
     return Table(title, ("leg", "replica", "windows", "samples", "id"), rows)
 
 
+def duration(seconds: float) -> str:
+    if (minutes := seconds / 60) < 1:
+        return "under a minute"
+    return f"about {minutes:.0f} min" if minutes < 120 else f"about {minutes / 60:.1f} h"
+
+
+def run_summary(status: Json) -> list[str]:
+    lines, surveys = [f"{'A' if status['running'] else 'No'} run is going on."], status["surveys"]
+    if surveys["count"]:
+        lines.append(
+            f"{surveys['done']} of {surveys['count']} surveys are done, and "
+            f"{int(100 * surveys['share_done'])} % of their time."
+        )
+    if error := status["error_kcal_mol"]:
+        lines.append(f"The error was {error:.2g} kcal/mol when the run last planned its work.")
+    lines.append(f"{status['core_hours']:.2g} core-hours are spent.")
+    if (left := status["seconds_left"]) is not None:
+        lines.append(f"The work that is planned so far will take {duration(left)} more.")
+    return lines
+
+
 def plain_summary(results: Json) -> str:
     lines = []
     for table in tables(results):

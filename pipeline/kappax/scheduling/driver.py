@@ -13,11 +13,13 @@ from kappax.planning.workspace import Workspace
 from kappax.progress import Progress, log
 from kappax.scheduling.execution import run_tasks
 from kappax.simulation import bulk_library
+from kappax.simulation.mending import mend
 from kappax.simulation.preflight import compile_every_stage, compile_system
 from kappax.simulation.reuse import reuse
 from kappax.simulation.rounds import Rounds
 from kappax.simulation.tasks import missing_tasks, survey_tasks
 from kappax.store.plan import GAS_LABEL
+from kappax.store.pulse import with_pulse
 from kappax.store.samples import Store
 
 
@@ -58,10 +60,11 @@ def advance(
     protein_free = [leg for leg in legs if leg.id in of_bulk or leg.label == GAS_LABEL]
     reuse(protein_free, bulk_library.holders(space.store, plan))
     bulk_library.announce(space.folder, plan)
+    mend(legs)
     rounds = Rounds(legs, plan, earlier) if plan.goal else None
     if not (tasks := rounds.first_tasks(extension) if rounds else missing_tasks(legs, plan)):
         log.info("All the samples are stored already.")
         return []
     _write_systems(space, inputs.systems_with_copies)
     more = rounds.further_tasks if rounds else None
-    return run_tasks(tasks, campaign, choice.engine, folder, progress, more)
+    return run_tasks(tasks, campaign, choice.engine, folder, with_pulse(progress, folder), more)

@@ -10,12 +10,12 @@ from kappax.errors import KappaxError
 from kappax.planning.workspace import working_in
 from kappax.simulation.tasks import Task
 from kappax.store.relay import Relay
-from kappax.store.run_folders import is_finished
+from kappax.store.run_folders import is_sound
 
 
 def needs_a_worker(task: Task, folder: Path) -> bool:
     """All else needs the output folder, and is the driver's to do."""
-    return bool(task.simulation and not is_finished(folder / task.simulation.folder))
+    return bool(task.simulation and not is_sound(folder / task.simulation.folder))
 
 
 def send_inputs(task: Task, relay: Relay, folder: Path, provided: set[str]) -> None:

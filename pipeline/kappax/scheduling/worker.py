@@ -17,7 +17,6 @@ from kappax.engine.probe import fitted, proven
 from kappax.engine.runner import Allotment
 from kappax.errors import EngineError, KappaxError, SimulationError
 from kappax.lease import require_leases
-from kappax.planning.workspace import SYSTEMS
 from kappax.scheduling.clusters.pool import GPUS
 from kappax.scheduling.gpus import given_gpus, least_busy
 from kappax.scheduling.relaying import simulate_on_scratch
@@ -25,6 +24,7 @@ from kappax.simulation.resources import Resources, using
 from kappax.simulation.tasks import Task
 from kappax.store.relay import Relay
 from kappax.store.samples import STORE_NAME
+from kappax.systems.system import SYSTEMS
 
 _engine_lock = threading.Lock()  # or each of a worker's threads would check the engine
 

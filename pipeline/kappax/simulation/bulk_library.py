@@ -3,11 +3,12 @@
 The library holds only paths. A leg's id covers everything that shapes its samples.
 """
 
+import logging
 import os
 from pathlib import Path
 
 from kappax.engine.installation import cache_folder
-from kappax.errors import KappaxError
+from kappax.errors import InputError, KappaxError
 from kappax.files import content_key, read_text, write_atomically
 from kappax.progress import log
 from kappax.store.plan import Plan
@@ -29,15 +30,23 @@ def announce(folder: Path, plan: Plan) -> None:
         for shelf in _shelves(plan):
             write_atomically(shelf / content_key(str(folder)), str(folder))
     except (OSError, KappaxError) as error:
-        log.warning("Later campaigns will not find these bulk legs: %s", error)
+        log.warning(
+            "Later campaigns will not find these bulk legs (%s). Set %s to a folder.",
+            error,
+            VARIABLE,
+        )
 
 
 def _opened(entry: Path, leg: str) -> tuple[int, Store] | None:
     """With the number of its samples of that leg."""
     try:
         store = Store.open(Path(read_text(entry)))
-    except (OSError, KappaxError):
-        log.debug("%s names a folder that cannot be read now.", entry)
+    except (OSError, KappaxError) as error:
+        # Folders are deleted all the time, and only a damaged one is worth a word.
+        is_gone = isinstance(error, InputError | OSError)
+        log.log(
+            logging.DEBUG if is_gone else logging.WARNING, "Passed over for bulk legs: %s", error
+        )
         return None
     samples = sum(store.window_lengths(leg).values())
     return (samples, store) if samples else None

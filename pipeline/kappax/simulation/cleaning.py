@@ -5,8 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from kappax.planning.schedule import RELAXATION
-from kappax.planning.workspace import RUNS
-from kappax.store.run_folders import TO_GO_ON, UNFINISHED, is_finished
+from kappax.store.run_folders import RUNS, TO_GO_ON, UNFINISHED, is_finished
 from kappax.store.samples import STAGING_NAME, Store
 
 

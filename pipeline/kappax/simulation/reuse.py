@@ -6,10 +6,11 @@ from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 
+from kappax.errors import KappaxError
 from kappax.files import flush
 from kappax.planning.leg import Leg
 from kappax.progress import log
-from kappax.store.run_folders import TO_GO_ON, is_finished
+from kappax.store.run_folders import TO_GO_ON, core_seconds_of, is_finished
 from kappax.store.samples import STAGING_NAME, Store
 
 
@@ -41,10 +42,12 @@ def _take(leg: Leg, other: Store) -> int:
     for frames in (survey.frames_folder for survey in leg.survey.lineage):
         if is_finished(there / frames):
             _copy(there / frames, here / frames, staging)
+    names = sorted(other.window_lengths(leg.id).keys() - own.window_lengths(leg.id).keys())
     if not own.has_leg(leg.id):
-        origin = {"taken_from": str(there.absolute())}
-        own.add_leg(leg.id, origin | other.leg(leg.id), other.survey(leg.id).arrays)
-    names = other.window_lengths(leg.id).keys() - own.window_lengths(leg.id).keys()
+        runs = (run for name in names for run in other.segments(leg.id, name))
+        record = {"taken_from": str(there.absolute())} | other.leg(leg.id)
+        record["taken_core_seconds"] = sum(map(core_seconds_of, runs))
+        own.add_leg(leg.id, record, other.survey(leg.id).arrays)
     for name in names:
         window = other.window(leg.id, name)
         last = Path(window.attributes["segments"][-1]["folder"])
@@ -73,9 +76,12 @@ def reuse(legs: list[Leg], others: list[Store]) -> None:
             )
         taken: Counter[str] = Counter()
         for leg in shared:
-            if not _fits(leg, leg.space.store, other):
-                log.warning("%s of %s has other walls, and is not reused.", leg.id, other.path)
-            elif count := _take(leg, other):
-                taken[leg.label] += count
-        for label, count in taken.items():
+            try:
+                if _fits(leg, leg.space.store, other):
+                    taken[leg.label] += _take(leg, other)
+                else:
+                    log.warning("%s of %s has other walls, and is not reused.", leg.id, other.path)
+            except (KappaxError, OSError) as error:
+                log.warning("%s is not reused in full from %s: %s", leg.id, other.path, error)
+        for label, count in (+taken).items():
             log.info("Took %d windows of %s from %s.", count, label, other.path)

@@ -3,7 +3,7 @@
 from kappax.planning.leg import Leg
 from kappax.planning.steering import Steering
 from kappax.progress import log
-from kappax.simulation.tasks import Task, missing_tasks, window_tasks
+from kappax.simulation.tasks import Task, missing_tasks, window_tasks, with_surveys
 from kappax.store.plan import Plan, PlannedLeg
 from kappax.store.samples import Store
 
@@ -36,9 +36,9 @@ class Rounds:
 
     def _new(self, tasks: list[Task]) -> list[Task]:
         """Legs may share a survey, which the first of them to get that replica has asked for."""
-        new = [task for task in tasks if not (task.prepares and task.id in self._handed_out)]
-        self._handed_out |= {task.id for task in new if task.prepares}
-        return new
+        new = {task.id: task for task in tasks if task.id not in self._handed_out}
+        self._handed_out |= {key for key, task in new.items() if task.prepares}
+        return list(new.values())
 
     def first_tasks(self, extension: float) -> list[Task]:
         """`extension` is in ps, for every window of the bulk and site legs."""
@@ -52,10 +52,12 @@ class Rounds:
         self._steering.extend()
         Store.adopt(self._space.folder, plan := self._steering.plan)
         after, legs = plan.windows_by_leg(), self._legs_of(plan)
-        tasks = self._new(missing_tasks([leg for leg in legs if leg.id not in before], plan))
+        tasks = missing_tasks([leg for leg in legs if leg.id not in before], plan)
         for leg in (leg for leg in legs if before.get(leg.id) not in (None, after[leg.id])):
             raised = dict(after[leg.id].items() - before[leg.id].items())
-            tasks += window_tasks(leg, dict.fromkeys(after[leg.id], 0) | raised)
-        if tasks:
+            tasks += with_surveys(
+                [leg], window_tasks(leg, dict.fromkeys(after[leg.id], 0) | raised)
+            )
+        if tasks := self._new(tasks):
             log.debug("Planned %d further segments.", len(tasks))
         return tasks

@@ -16,12 +16,19 @@ from kappax.engine.installation import Engine
 from kappax.engine.mdp import mdp_text
 from kappax.engine.mdp_rules import Options
 from kappax.errors import KappaxError, SimulationError
-from kappax.files import content_key, read_json, write_atomically
+from kappax.files import content_key, write_atomically
 from kappax.lease import leasing
 from kappax.planning.workspace import scratch_folder
 from kappax.restraints.plumed import Files
 from kappax.simulation.resources import current_resources
-from kappax.store.run_folders import FINISHED, UNFINISHED, Provenance, is_finished, mark_finished
+from kappax.store.run_folders import (
+    FINISHED,
+    UNFINISHED,
+    Provenance,
+    is_sound,
+    mark_finished,
+    provenance_of,
+)
 from kappax.systems.system import IONIC_TOPOLOGY
 
 _FAILURE = "failure.txt"
@@ -92,9 +99,8 @@ def _set_aside(folder: Path) -> list[str]:
 def run_once(root: Path, name: str, prepare: Callable[[int], RunInputs]) -> Provenance:
     """Run unless already finished, and give the provenance. `prepare` is given the seed."""
     folder, resources = root / name, current_resources()
-    if is_finished(folder):
-        provenance: Provenance = read_json(folder / FINISHED)
-        return provenance
+    if is_sound(folder):
+        return provenance_of(folder)
     if (engine := resources.engine) is None:
         raise KappaxError(f"{folder} is not finished. Run the campaign again.")
     earlier = _set_aside(folder)

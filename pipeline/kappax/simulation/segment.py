@@ -11,13 +11,12 @@ from kappax.files import write_atomically
 from kappax.planning.environments.base import Output
 from kappax.planning.leg import Leg
 from kappax.planning.schedule import RELAXATION, Window
-from kappax.planning.workspace import RUNS, SYSTEMS
 from kappax.simulation.resources import current_resources
 from kappax.simulation.runs import RunInputs, alone_in, recording_failure, run_once
-from kappax.store.run_folders import Provenance, core_seconds_in, is_intact
+from kappax.store.run_folders import RUNS, Provenance, core_seconds_in, is_intact
 from kappax.store.samples import STORE_NAME, Series
 from kappax.systems.structure import Structure, read_full_precision_frame
-from kappax.systems.system import LONE_TOPOLOGY, STRUCTURE
+from kappax.systems.system import LONE_TOPOLOGY, STRUCTURE, SYSTEMS
 from kappax.units import Floats
 
 
@@ -112,8 +111,8 @@ class Segment:
                 return restored, checkpoint, "The structure was damaged: the checkpoint gave it."
         raise KappaxError(
             f"A window cannot go on, because both {structure.name} and {checkpoint.name} are gone "
-            f"from {root / self.before}, or cut short. Restore that folder, or add replicas "
-            "instead of time."
+            f"from {root / self.before}, or damaged. Run the campaign again, which starts it "
+            "from its survey."
         )
 
     def _inputs(self, seed: int) -> RunInputs:

@@ -14,12 +14,11 @@ from kappax.errors import InputError, SimulationError
 from kappax.files import write_atomically
 from kappax.planning.schedule import missing_segments
 from kappax.planning.survey import Survey
-from kappax.planning.workspace import SYSTEMS
 from kappax.simulation.runs import RunInputs, alone_in, run_once
-from kappax.store.run_folders import FINISHED, is_finished, mark_finished
+from kappax.store.run_folders import FINISHED, finished_stretches, is_finished, mark_finished
 from kappax.store.samples import STORE_NAME
 from kappax.systems.structure import join_trajectories
-from kappax.systems.system import MINIMISATION_TOPOLOGY, STRUCTURE, TOPOLOGY
+from kappax.systems.system import MINIMISATION_TOPOLOGY, STRUCTURE, SYSTEMS, TOPOLOGY
 
 
 def stage_options(survey: Survey, kind: str, seed: int) -> Options:
@@ -113,16 +112,11 @@ class Stage:
 def _stretches(survey: Survey, kind: str, duration: float) -> list[tuple[int, int]]:
     """Those that are finished, whatever the segment's length was then, and after them the rest."""
     space = survey.workspace
-    folder, done, reached = space.folder / survey.folder, [], 0
+    folder = space.folder / survey.folder
     if kind == "equilibrate" and is_finished(folder / kind):  # in one piece, from format 1
         return [(0, 0)]
-    while ends := [
-        int(end)
-        for path in folder.glob(f"{kind}.{reached}-*")
-        if (end := path.name.partition("-")[2]).isdecimal() and is_finished(path)
-    ]:
-        done.append((reached, max(ends)))
-        reached = max(ends)
+    done = finished_stretches(folder, f"{kind}.", 0)
+    reached = done[-1][1] if done else 0
     steps = space.protocol.steps
     return done + missing_segments(reached, steps(duration), steps(space.sampling.segment))
 

@@ -1,17 +1,19 @@
 """The tasks that the store still lacks."""
 
 import math
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
 from functools import partial
 
+from kappax.engine.runner import CHECKPOINT, FINAL_STRUCTURE
 from kappax.planning.leg import Leg
-from kappax.planning.schedule import Window, missing_segments
+from kappax.planning.schedule import RELAXATION, Window, missing_segments
 from kappax.planning.survey import Survey
+from kappax.progress import log
 from kappax.simulation.segment import Segment
 from kappax.simulation.stages import join_frames, stages_of
 from kappax.store.plan import DECOUPLED, Plan
-from kappax.store.run_folders import is_finished
+from kappax.store.run_folders import RUNS, finished_stretches, is_finished, is_intact
 
 _BRIDGE_STEPS = 200
 _Origin = tuple[tuple[str, ...], str | None]  # the tasks to await, and the folder to go on from
@@ -68,23 +70,65 @@ def _segment_tasks(
         after, before = (segment.id,), segment.folder
 
 
-def window_tasks(leg: Leg, wanted: dict[str, int]) -> Iterator[Task]:
+def _stretches(leg: Leg, window: Window, stored: int, wanted: int) -> list[tuple[int, int]]:
+    """Runs that are finished but not in the store come first, whatever their lengths."""
+    found = finished_stretches(leg.space.folder / RUNS / leg.id / window.name, "", stored)
+    done = [(start, end) for start, end in found if end <= wanted]
+    reached = done[-1][1] if done else stored
+    return done + missing_segments(reached, wanted, leg.sampler.segment_samples)
+
+
+def _brief(leg: Leg) -> list[tuple[int, int]]:
+    return [(0, math.ceil(_BRIDGE_STEPS / leg.space.stride))]
+
+
+def _relaxing(leg: Leg) -> list[tuple[int, int]]:
+    samples = leg.space.samples_in(leg.space.sampling.relaxation_time)
+    return missing_segments(0, samples, leg.sampler.segment_samples)
+
+
+def _restart(leg: Leg, window: Window, stored: int) -> list[Task]:
+    """From the survey back to a window whose last run is lost. None of this gives samples."""
+    path = [each for each in leg.windows if each.name < window.name]
+    if leg.start == DECOUPLED and not leg.transformation.relaxation:  # its survey is at that end
+        path = [each for each in reversed(leg.windows) if each.name > window.name]
+    stem = f"{RELAXATION.name}-back-to-{window.name}-after-{stored}"
+    tasks: list[Task] = []
+    origin: _Origin = (leg.id, leg.survey.id), None
+    for step in (*path, window):
+        run = replace(step, name=f"{stem}-at-{step.name}", is_stored=False)
+        tasks += _segment_tasks(leg, run, _relaxing(leg) if step is window else _brief(leg), origin)
+        origin = _end_of(tasks[-1])
+    return tasks
+
+
+def _end_of(task: Task) -> _Origin:
+    assert task.simulation
+    return (task.id,), task.simulation.folder
+
+
+def window_tasks(leg: Leg, wanted: dict[str, int]) -> list[Task]:
     """To bring each window to its number of samples."""
-    space, store = leg.space, leg.space.store
+    space, store, tasks = leg.space, leg.space.store, dict[str, Task]()
     stored, possible = store.window_lengths(leg.id), {w.name: w for w in leg.possible_windows}
     windows = [possible[name] for name in sorted(wanted, reverse=leg.start == DECOUPLED)]
-    stretches = {
-        w: missing_segments(stored.get(w.name, 0), wanted[w.name], leg.sampler.segment_samples)
-        for w in windows
-    }
+    stretches = {w: _stretches(leg, w, stored.get(w.name, 0), wanted[w.name]) for w in windows}
     relaxation = leg.transformation.relaxation
     if relaxation and leg.start == DECOUPLED and windows[0].name not in stored:
-        samples = space.samples_in(space.sampling.relaxation_time)
-        stretches[relaxation] = missing_segments(0, samples, leg.sampler.segment_samples)
+        stretches[relaxation] = _relaxing(leg)
         windows.insert(0, relaxation)
 
+    def add(new: Iterable[Task]) -> _Origin:
+        new = list(new)
+        tasks.update({task.id: task for task in new})
+        return _end_of(new[-1])
+
     def stored_end(window: Window) -> _Origin:
-        return (leg.id,), store.segments(leg.id, window.name)[-1]["folder"]
+        last = store.segments(leg.id, window.name)[-1]["folder"]
+        if any(is_intact(space.folder / last / name) for name in (FINAL_STRUCTURE, CHECKPOINT)):
+            return (leg.id,), last
+        log.warning("The last frame in %s is lost. That window will relax anew.", last)
+        return add(_restart(leg, window, stored[window.name]))
 
     def coming_end(window: Window, which: int) -> _Origin:
         segment = Segment(leg, window, *stretches[window][which], None)
@@ -107,13 +151,11 @@ def window_tasks(leg: Leg, wanted: dict[str, int]) -> Iterator[Task]:
     for earlier, window in zip([None, *windows], windows, strict=False):
         if not stretches[window]:
             continue
-        start = origin(window, earlier)
-        is_new = window.name not in stored
+        start, is_new = origin(window, earlier), window.name not in stored
         for step in leg.transformation.bridge(earlier, window) if earlier and is_new else []:
-            stretches[step] = [(0, math.ceil(_BRIDGE_STEPS / space.stride))]
-            yield from _segment_tasks(leg, step, stretches[step], start)
-            start = coming_end(step, 0)
-        yield from _segment_tasks(leg, window, stretches[window], start)
+            start = add(_segment_tasks(leg, step, _brief(leg), start))
+        add(_segment_tasks(leg, window, stretches[window], start))
+    return list(tasks.values())
 
 
 def _leg_tasks(leg: Leg, wanted: dict[str, int]) -> Iterator[Task]:
@@ -132,7 +174,12 @@ def missing_tasks(legs: list[Leg], plan: Plan) -> list[Task]:
     """What is on disk decides, never what an earlier process believed."""
     wanted = plan.windows_by_leg()
     tasks = {task.id: task for leg in legs for task in _leg_tasks(leg, wanted[leg.id])}
-    missing = list(tasks.values())
+    return with_surveys(legs, list(tasks.values()))
+
+
+def with_surveys(legs: list[Leg], tasks: list[Task]) -> list[Task]:
+    """Those that these tasks await come first."""
+    missing = list(tasks)
     surveys = {survey.id: survey for leg in reversed(legs) for survey in leg.survey.lineage}
     for depth in sorted({len(survey.lineage) for survey in surveys.values()}, reverse=True):
         awaited = {key for task in missing for key in task.after}

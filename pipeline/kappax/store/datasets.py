@@ -4,7 +4,8 @@ import xarray as xr
 
 from kappax.errors import InputError
 from kappax.plurals import counted
-from kappax.store.samples import Store, attributes_of, dimensions_of
+from kappax.store.groups import attributes_of, dimensions_of
+from kappax.store.samples import Store
 
 
 def leg_dataset(store: Store, name: str, replica: int) -> xr.Dataset:

@@ -20,6 +20,7 @@ class PlannedLeg(_Part):
     replica: int
     windows: dict[str, int]  # how many samples each should hold
     discard: int = 0  # samples at the start of each; with 0, the reduction finds out
+    surveys: dict[str, int] = {}  # the steps of each that it starts from, the earliest first
 
 
 class PlannedSystem(_Part):
@@ -57,7 +58,8 @@ class Goal(_Part):
     error_kj_mol: float
     budget_core_hours: float | None
     fixed_samples: dict[str, int]  # by label, under the preset's fixed schedule: the default budget
-    ended_by: str | None = None  # "target", "budget" or "surveys"
+    ended_by: str | None = None  # "target", "budget", "surveys" or "merge"
+    error_so_far_kj_mol: float | None = None  # when the steering last looked
 
 
 class Plan(_Part):
@@ -78,6 +80,11 @@ class Plan(_Part):
     goal: Goal | None = None
     warnings: list[str]
     settings: dict[str, Any]  # the campaign with its defaults, in nm, ps, kJ/mol, K and radians
+    merged_seeds: list[int] = []  # of the runs that this folder pools, if it does
+
+    @property
+    def seeds(self) -> list[int]:
+        return self.merged_seeds or [self.settings[key] for key in self.settings.keys() & {"seed"}]
 
     def bulk_lists(self) -> dict[str, list[PlannedLeg]]:
         """The replicas of each bulk leg, by its label."""
@@ -103,6 +110,12 @@ class Plan(_Part):
     def with_replica(self, label: str, leg: PlannedLeg) -> "Plan":
         plan = self.model_copy(deep=True)
         plan._replica_lists()[label].append(leg)
+        return plan
+
+    def with_replicas(self, by_label: dict[str, list[PlannedLeg]]) -> "Plan":
+        plan = self.model_copy(deep=True)
+        for label, legs in plan._replica_lists().items():
+            legs[:] = by_label.get(label, [])
         return plan
 
     def windows_by_leg(self) -> dict[str, dict[str, int]]:

@@ -67,7 +67,9 @@ class LegRecord(Surveyed):
     ligand_atoms: list[str] = Field(default_factory=list)
     states: list[tuple[float, ...]] = Field(default_factory=list)
     mdp: dict[str, str] = Field(default_factory=dict)
+    counted: list[str] | None = None  # the types of molecule that its x was measured among
     taken_from: str | None = None
+    taken_core_seconds: float | None = None  # of the windows, as they were taken
 
     @model_validator(mode="before")
     @classmethod

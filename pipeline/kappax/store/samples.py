@@ -1,81 +1,46 @@
-"""samples.zarr. A group is written aside and renamed into place, so it is whole or absent."""
+"""samples.zarr: the plan, the walls that were chosen, and the samples of every leg."""
 
 import re
 import shutil
 import uuid
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass
 from functools import partial
 from itertools import chain
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
-import zarr
 
 from kappax.engine.installation import Versions
 from kappax.errors import InputError, KappaxError
-from kappax.files import flush, read_json
+from kappax.files import write_atomically
+from kappax.progress import log
+from kappax.store import groups
+from kappax.store.groups import METADATA, DamageError
+from kappax.store.groups import Attributes as Attributes
+from kappax.store.groups import Series as Series
 from kappax.store.plan import Plan
-from kappax.store.run_folders import FINISHED
+from kappax.store.run_folders import provenance_of
 from kappax.units import Floats
 
 FORMAT = 4  # the earlier formats are parts of it, and are read as they are
 STORE_NAME, STAGING_NAME = "samples.zarr", ".staging"
-Attributes = dict[str, Any]
-Read = TypeVar("Read")
-
-_FURTHER_DIMENSIONS = {
-    "delta_h": ["state"],
-    "dh_dlambda": ["component"],
-    "box": ["vector", "xyz"],
-    "conformer": ["atom", "xyz"],
-}
-_UNITS = {
-    "time": "ps",
-    "tilt": "rad",
-    "area": "nm^2",
-    "volume": "nm^3",
-    **dict.fromkeys(("delta_h", "dh_dlambda", "bias"), "kJ/mol"),
-    **dict.fromkeys(("box", "height", "dbc", "radius", "conformer"), "nm"),
-    **dict.fromkeys(("nearest_dbc", "nearest_other_dbc"), "nm"),
-}
+_SPARES = ".spares"  # second copies of the plan and the walls, which no run could make again
 _WINDOW_GROUP = re.compile(r"(.+)_n(\d+)")
-
-
-@dataclass(frozen=True)
-class Series:
-    """Arrays along `time`, with what is known about them."""
-
-    arrays: dict[str, Floats]
-    attributes: Attributes
-
-    def __len__(self) -> int:
-        return len(self.arrays["time"])
-
-
-def dimensions_of(array: str) -> list[str]:
-    return ["time", *_FURTHER_DIMENSIONS.get(array, [])]
-
-
-def attributes_of(array: str) -> Attributes:
-    return {"units": _UNITS.get(array, "1")}
-
-
-def _fill(group: zarr.Group, arrays: Mapping[str, Floats]) -> None:
-    for name, values in arrays.items():
-        group.create_array(
-            name,
-            data=np.asarray(values, dtype=np.float64),
-            chunks=values.shape,
-            fill_value=np.nan,
-            dimension_names=dimensions_of(name),
-            attributes=attributes_of(name),
-        )
+_NOTHING = Series({}, {})
+Read = TypeVar("Read")
 
 
 def is_window_group(name: str) -> bool:
     return bool(_WINDOW_GROUP.fullmatch(name))
+
+
+def _is_sound(folder: Path) -> bool:
+    try:
+        groups.read_attributes(folder)
+    except DamageError:
+        return False
+    return True
 
 
 class Store:
@@ -85,14 +50,17 @@ class Store:
     @classmethod
     def open(cls, folder: Path) -> "Store":
         """From an output folder, or from the store's own path."""
-        store = cls(folder if (folder / "zarr.json").exists() else folder / STORE_NAME)
-        found = (store._attributes("") or {}).get("kappax_format")
-        if found is None:
+        store = cls(folder if (folder / METADATA).exists() else folder / STORE_NAME)
+        if not (store.path / "legs").exists():
             raise InputError(f"{folder} holds no {STORE_NAME}. Give the --out folder of a run.")
+        try:  # unchecked, since a later format may have other checksums
+            found = groups.unchecked_attributes(store.path)["kappax_format"]
+        except (DamageError, KeyError):
+            found = store._with_spare("").get("kappax_format")
         if found not in range(1, FORMAT + 1):
             raise InputError(
-                f"{store.path} has format {found}, and this kappax reads up to format {FORMAT}. "
-                "Upgrade kappax."
+                f"{store.path / METADATA} has format {found}, and this kappax reads up to format "
+                f"{FORMAT}. Upgrade kappax."
             )
         return store
 
@@ -101,89 +69,88 @@ class Store:
         """Create or open the store, and make this its plan. No samples are ever removed."""
         attributes = {"kappax_format": FORMAT, "plan": plan.model_dump(mode="json")}
         store = cls(folder / STORE_NAME)
-        if store.path.exists():
-            if cls.open(folder)._attributes("") != attributes:
-                zarr.open_group(store.path, mode="r+").update_attributes(attributes)
+        if not store.path.exists():
+            store._publish("", Series({}, attributes), choices=_NOTHING, legs=_NOTHING)
+        elif cls.open(folder)._with_spare("") == attributes:
+            return store
         else:
-            store._publish("", attributes, children={"choices": None, "legs": None})
+            groups.write_attributes(store.path, attributes)
+        store._copy(store.path, store._spare(""))
         return store
 
-    def _attributes(self, group: str) -> Attributes | None:
-        if not (self.path / group / "zarr.json").exists():
-            return None
-        return dict(zarr.open_group(self.path / group, mode="r", zarr_format=3).attrs)
+    def _spare(self, group: str) -> Path:
+        return self.path.parent / _SPARES / group
 
-    def _required(self, group: str) -> Attributes:
-        attributes = self._attributes(group)
-        if attributes is None:
-            raise KappaxError(f"{self.path / group} is missing. Run the campaign again.")
-        return attributes
+    def _copy(self, source: Path, target: Path) -> None:
+        write_atomically(target / METADATA, (source / METADATA).read_text(encoding="utf-8"))
 
-    def _publish(
-        self,
-        name: str,
-        attributes: Attributes,
-        arrays: Mapping[str, Floats] | None = None,
-        children: Mapping[str, Mapping[str, Floats] | None] | None = None,
-    ) -> None:
-        """If a task runs twice, the first to publish wins."""
-        staged, target = self.path.parent / STAGING_NAME / uuid.uuid4().hex, self.path / name
+    def _with_spare(self, group: str) -> Attributes:
         try:
-            group = zarr.create_group(str(staged), attributes=attributes)
-            _fill(group, arrays or {})
-            for child, child_arrays in (children or {}).items():
-                _fill(group.create_group(child), child_arrays or {})
-            flush(staged)
-            try:
-                staged.rename(target)
-            except OSError:
-                if not target.exists():
-                    raise
-        finally:
-            shutil.rmtree(staged, ignore_errors=True)
-
-    def _read(self, name: str, only: Collection[str] | None = None) -> Series:
-        group = zarr.open_group(folder := self.path / name, mode="r", zarr_format=3)
-        keys = sorted(path.parent.name for path in folder.glob("*/zarr.json"))
-        arrays = {
-            key: np.asarray(zarr.open_array(folder / key, mode="r", zarr_format=3)[...], np.float64)
-            for key in keys
-            if only is None or key in ("time", *only)
-        }
-        # zarr reads a lost chunk as its fill value.
-        if "time" not in arrays or any(np.isnan(values).any() for values in arrays.values()):
+            return groups.read_attributes(self.path / group)
+        except DamageError as damage:
+            if _is_sound(self._spare(group)):
+                return groups.read_attributes(self._spare(group))
             raise KappaxError(
-                f"{self.path / name} is damaged. Restore it, or remove it and run again."
-            )
-        return Series(arrays, dict(group.attrs))
+                f"{damage.path} is damaged, and so is any spare copy. Restore it from a backup, or "
+                "run the campaign into a new folder."
+            ) from None
+
+    def mend_metadata(self) -> None:
+        """The plan and the walls from their spare copies, and those from them."""
+        for name in ("choices", "legs"):
+            if not _is_sound(self.path / name):
+                (self.path / name / METADATA).unlink(missing_ok=True)
+                self._publish(name, _NOTHING)
+        chosen = (path for root in (self.path, self._spare("")) for path in root.glob("choices/*/"))
+        for group in {"", *(f"choices/{path.name}" for path in chosen)}:
+            own, spare = self.path / group, self._spare(group)
+            if _is_sound(own) and not _is_sound(spare):
+                self._copy(own, spare)
+            elif _is_sound(spare) and not _is_sound(own):
+                log.warning("%s was damaged, and is restored from its spare copy.", own / METADATA)
+                self._copy(spare, own)
+
+    def _publish(self, name: str, own: Series, **children: Series) -> None:
+        groups.publish(self.path / name, self.path.parent / STAGING_NAME, own, children)
 
     def plan(self) -> Plan:
-        return Plan.model_validate(self._required("")["plan"])
+        return Plan.model_validate(self._with_spare("")["plan"])
 
     def has_choice(self, key: str) -> bool:
         return (self.path / "choices" / key).exists()
 
     def choice(self, key: str) -> Attributes:
-        return self._required(f"choices/{key}")
+        return self._with_spare(f"choices/{key}")
 
     def add_choice(self, key: str, choice: Attributes) -> None:
-        self._publish(f"choices/{key}", choice)
+        self._publish(group := f"choices/{key}", Series({}, choice))
+        self._copy(self.path / group, self._spare(group))
 
     def leg_ids(self) -> list[str]:
         """Also those of earlier plans."""
         return sorted(path.name for path in (self.path / "legs").iterdir() if path.is_dir())
 
-    def has_leg(self, leg: str) -> bool:
+    def holds(self, leg: str) -> bool:
+        """Anything of it."""
         return (self.path / "legs" / leg).exists()
 
+    def has_leg(self, leg: str) -> bool:
+        """Its record, without which no window can start."""
+        return (self.path / "legs" / leg / METADATA).exists()
+
     def leg(self, leg: str) -> Attributes:
-        return self._required(f"legs/{leg}")
+        return groups.read_attributes(self.path / "legs" / leg)
 
     def survey(self, leg: str) -> Series:
-        return self._read(f"legs/{leg}/survey")
+        return groups.read_series(self.path / "legs" / leg / "survey")
 
     def add_leg(self, leg: str, attributes: Attributes, survey: Mapping[str, Floats]) -> None:
-        self._publish(f"legs/{leg}", attributes, children={"survey": survey})
+        self._publish(f"legs/{leg}", Series({}, attributes), survey=Series(dict(survey), {}))
+
+    def forget_record(self, leg: str) -> None:
+        """With its survey's series, so that both can be added anew. Its windows stay."""
+        shutil.rmtree(self.path / "legs" / leg / "survey", ignore_errors=True)
+        (self.path / "legs" / leg / METADATA).unlink(missing_ok=True)
 
     def _window_groups(self, leg: str) -> list[tuple[str, int]]:
         names = (path.name for path in (self.path / "legs" / leg).glob("*"))
@@ -193,24 +160,27 @@ class Store:
         """The number of samples in each stored window. Of two versions the longer counts."""
         return dict(self._window_groups(leg))
 
-    def _from_window(self, leg: str, window: str, read: Callable[[str], Read]) -> Read:
+    def window_path(self, leg: str, window: str) -> Path:
+        return self.path / "legs" / leg / f"{window}_n{self.window_lengths(leg)[window]}"
+
+    def _from_window(self, leg: str, window: str, read: Callable[[Path], Read]) -> Read:
         while True:
-            length = self.window_lengths(leg)[window]
+            path = self.window_path(leg, window)
             try:
-                found = read(f"legs/{leg}/{window}_n{length}")
-            except (KappaxError, FileNotFoundError):
-                if self.window_lengths(leg)[window] == length:
+                found = read(path)
+            except DamageError:
+                if self.window_path(leg, window) == path:
                     raise
             # A running campaign may have replaced the window by a longer one meanwhile.
-            if self.window_lengths(leg)[window] == length:
+            if self.window_path(leg, window) == path:
                 return found
 
     def window(self, leg: str, window: str, only: Collection[str] | None = None) -> Series:
         """With `only`, no arrays but those and `time` are read."""
-        return self._from_window(leg, window, partial(self._read, only=only))
+        return self._from_window(leg, window, partial(groups.read_series, only=only))
 
     def window_attributes(self, leg: str, window: str) -> Attributes:
-        return self._from_window(leg, window, self._required)
+        return self._from_window(leg, window, groups.read_attributes)
 
     def segments(self, leg: str, window: str) -> list[Attributes]:
         """The provenance of each run of a window."""
@@ -220,14 +190,18 @@ class Store:
         """Those of the plan's samples; failing that, of any samples or survey in the folder."""
         legs = [*(leg.id for _, leg in self.plan().named_legs()), *self.leg_ids()]
         runs = (
-            run for leg in legs for w in self.window_lengths(leg) for run in self.segments(leg, w)
+            run
+            for leg in legs
+            for window in self.window_lengths(leg)
+            if _is_sound(self.window_path(leg, window))
+            for run in self.segments(leg, window)
         )
-        surveys = map(read_json, self.path.parent.glob(f"runs/survey-*/minimise/{FINISHED}"))
+        surveys = map(provenance_of, self.path.parent.glob("runs/survey-*/minimise"))
         found = next((run["versions"] for run in chain(runs, surveys) if "versions" in run), None)
         return Versions(found["gromacs"], found["plumed"]) if found else None
 
     def add_window(self, leg: str, window: str, series: Series) -> None:
-        self._publish(f"legs/{leg}/{window}_n{len(series)}", series.attributes, series.arrays)
+        self._publish(f"legs/{leg}/{window}_n{len(series)}", series)
 
     def extend(self, leg: str, window: str, start: int, new: Series, segment: Attributes) -> None:
         """Add samples after the first `start`. The old version goes once the new is in place."""

@@ -16,6 +16,7 @@ from kappax.systems.structure import Structure
 from kappax.systems.topology import TERM_WIDTHS, Topology, read_topology
 from kappax.units import Indices
 
+SYSTEMS = "systems"  # in the output folder, where each has these files
 STRUCTURE, TOPOLOGY = "conf.gro", "topol.top"
 MINIMISATION_TOPOLOGY, LONE_TOPOLOGY = "minimise.top", "lone.top"
 IONIC_TOPOLOGY = "ionic.top"  # for the windows of a charged ligand

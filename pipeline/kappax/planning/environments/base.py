@@ -82,6 +82,12 @@ class Environment(ABC):
         return self.space.protocol.dynamics("decouple")
 
     @property
+    def counted(self) -> list[str]:
+        """The hosts that count towards x. They shape what is measured, but no ensemble."""
+        around = self.survey.lineage[0].surroundings
+        return sorted(around.hosts) if around else []
+
+    @property
     def atoms(self) -> int:
         """What a step costs."""
         return self.survey.atoms
