@@ -9,11 +9,11 @@ from unittest.mock import patch
 
 from kappax.installer.choosing import EngineChoice
 from kappax.planning.inputs import Inputs, load_inputs
-from kappax.planning.workspace import RUNS
 from kappax.progress import ignore_progress
 from kappax.scheduling.clusters.local import usable_cores
 from kappax.scheduling.driver import advance
 from kappax.scheduling.folder_lock import holding
+from kappax.store.run_folders import RUNS
 from kappax.store.samples import Store
 from timing import logged_seconds
 

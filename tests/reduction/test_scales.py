@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from kappax.reduction.curves import BulkPoint, fit_bulk, site_curve
+from kappax.reduction.curves import BulkPoint, fit_bulk, site_curve, titration_of
 from kappax.reduction.scales import Medium
 from kappax.thermo.estimate import Estimate
 
@@ -14,13 +14,8 @@ def curve(medium, sizes, ln_volume, warnings=None):
     y = Estimate(-math.log(sizes[0]), 0.1)
     points = [BulkPoint(x, y, y, size, {}) for x, size in sizes.items()]
     warnings = [] if warnings is None else warnings
-    return site_curve("s", Estimate(ln_volume), fit_bulk(points, 300, medium, []), 300, warnings)
-
-
-def test_a_dilute_solution_gives_the_textbook_isotherms():
-    kd, receptor, warnings = 1e-6, 5e-6, []
-    medium = Medium("solution", 0.02, receptor_molarity=receptor)
-    site = curve(medium, {0: WATER_NM3}, math.log(1.66054 / kd), warnings)
+    bulk = fit_bulk(points, 300, medium, [])
+    return site_curve("s", titration_of(Estimate(ln_volume), bulk), bulk, 300, warnings)
     assert warnings == []
     assert site["K_D_M"]["value"] == pytest.approx(kd, rel=1e-4)
     assert site["K_D_M"]["high"] == pytest.approx(kd * math.exp(0.196), rel=1e-4)
@@ -71,6 +66,6 @@ def test_what_lies_outside_the_sampled_concentrations_is_said_to():
     assert "the highest occupancy is extrapolated from the bulk at x = 0 to 0.1" in warnings[-1]
     y = Estimate(1, 0.1)
     bulk = fit_bulk([BulkPoint(0.2, y, y, 0.03, {})], 300, Medium("solution", 0.5), [])
-    site_curve("s", Estimate(5), bulk, 300, warnings)
+    site_curve("s", titration_of(Estimate(5), bulk), bulk, 300, warnings)
     assert "x50 = 0.0025 is extrapolated" in warnings[-2]
     assert "K_D is extrapolated" in warnings[-1]

@@ -17,8 +17,8 @@ def survey(rng, occupancy, stay):
         states.append(states[-1] ^ (chance < rate))
     filled = np.array(states, float)
     arrays = {"occupied": filled, "empty": 1 - filled, "nearest_dbc": np.where(states, 0.1, 1)}
-    walls = {"walls": {"dbc_wall_nm": WALL}}
-    return SimpleNamespace(survey=SimpleNamespace(arrays=arrays), attributes=walls)
+    record = SimpleNamespace(site_walls=SimpleNamespace(dbc_wall_nm=WALL))
+    return SimpleNamespace(survey=SimpleNamespace(arrays=arrays), record=record)
 
 
 @pytest.mark.parametrize("occupancy", [0.2, 0.7])
