@@ -16,6 +16,12 @@ def curve(medium, sizes, ln_volume, warnings=None):
     warnings = [] if warnings is None else warnings
     bulk = fit_bulk(points, 300, medium, [])
     return site_curve("s", titration_of(Estimate(ln_volume), bulk), bulk, 300, warnings)
+
+
+def test_a_dilute_solution_gives_the_textbook_isotherms():
+    kd, receptor, warnings = 1e-6, 5e-6, []
+    medium = Medium("solution", 0.02, receptor_molarity=receptor)
+    site = curve(medium, {0: WATER_NM3}, math.log(1.66054 / kd), warnings)
     assert warnings == []
     assert site["K_D_M"]["value"] == pytest.approx(kd, rel=1e-4)
     assert site["K_D_M"]["high"] == pytest.approx(kd * math.exp(0.196), rel=1e-4)
