@@ -29,7 +29,7 @@ def built(tmp_path_factory):
     pg, sterol = (atoms[index].resid for atoms, index in zip(heads, nearest, strict=True))
     site = {"structure": "plain.gro", "topology": "plain.top", "ligand": f"resid {pg}"}
     keys = tomlkit.parse((path := charged_lipids.write_campaign(folder, site)).read_text())
-    keys["sites"][0] |= {"fit_atoms": f"resid {sterol}"}
+    keys["sites"][0]["fit_atoms"] = f"resid {sterol}"
     del keys["sites"][0]["dbc_atoms"]
     path.write_text(tomlkit.dumps(keys))
     return path
