@@ -127,6 +127,18 @@ def _checked_restraint(
     return integrated
 
 
+def checked_walls(
+    own: SiteSystem | None, at_trace: SiteSystem | None, temperature: float, findings: Findings
+) -> list[Json]:
+    """Remarks on a site's walls, and gives what a tighter DBC wall would do to κ."""
+    if findings.thorough and own:
+        findings.remarks += site_walls.survey_remarks(own.legs)
+    if not (findings.thorough and at_trace):
+        return []
+    findings.remarks += site_walls.working_wall(at_trace.legs, temperature)
+    return site_walls.wall_dependence(at_trace.legs, temperature)
+
+
 def reduce_pose(
     planned: PlannedSite, measured: dict[str, Measured], temperature: float, findings: Findings
 ) -> Pose:
@@ -148,13 +160,10 @@ def reduce_pose(
         volume = cycle.sphere_volume(walls.coarse_wall_nm, softness)
         if findings.thorough:
             integrated = _checked_restraint(name, lone, dg_dbc, volume, temperature, findings)
-    dependence, counted = [], None
-    if findings.thorough and own:
-        findings.remarks += site_walls.survey_remarks(own.legs)
-        counted = counted_occupancy(own.legs, own.x) if own.is_crowded else None
-    if findings.thorough and at_trace:
-        findings.remarks += site_walls.working_wall(at_trace.legs, temperature)
-        dependence = site_walls.wall_dependence(at_trace.legs, temperature)
+    dependence = checked_walls(own, at_trace, temperature, findings)
+    counted = None
+    if findings.thorough and own and own.is_crowded:
+        counted = counted_occupancy(own.legs, own.x)
     summary = {
         "dG_site_kcal_mol": kcal(at_trace.mean.estimate if at_trace else None, temperature),
         "dG_dbc_kcal_mol": kcal(dg_dbc, temperature),

@@ -18,7 +18,7 @@ from kappax.reduction.exchange.bulk import (
 )
 from kappax.reduction.exchange.wells import Filling, crowding, filling, upper_limit
 from kappax.reduction.legs import Findings, Measured, record_means, reduce_replicas
-from kappax.reduction.poses import SiteSystem, site_system
+from kappax.reduction.poses import SiteSystem, checked_walls, site_system
 from kappax.reduction.precision import Dependence
 from kappax.reduction.values import Json, kcal, log10, plain
 from kappax.store.plan import Plan, PlannedSite, site_label, well_label
@@ -218,13 +218,8 @@ def _summary(site: PlannedSite, systems: list[_System], plan: Plan, found: Findi
     temperature = plan.temperature_K
     own = next((system.own for system in systems if system.own.name == site.name), None)
     at_trace = next((system.own for system in systems if not system.x), None)
-    dependence, counted = [], None
-    if found.thorough and own:
-        found.remarks += site_walls.survey_remarks(own.legs)
-        counted = counted_occupancy(own.legs, own.x) if own.x else None
-    if found.thorough and at_trace:
-        found.remarks += site_walls.working_wall(at_trace.legs, temperature)
-        dependence = site_walls.wall_dependence(at_trace.legs, temperature)
+    dependence = checked_walls(own, at_trace, temperature, found)
+    counted = counted_occupancy(own.legs, own.x) if found.thorough and own and own.x else None
     return dict.fromkeys(("dG_dbc_kcal_mol", "dG_dbc_integrated_kcal_mol", "coarse_volume_nm3")) | {
         "dG_site_kcal_mol": kcal(at_trace.mean.estimate if at_trace else None, temperature),
         "walls": site_walls.wall_summary(own.legs[0], None) if own else None,
