@@ -61,6 +61,7 @@ InputFile = Annotated[Path, AfterValidator(_existing_file)]
 Text = Annotated[str, AfterValidator(_printable)]
 UpperFraction = Annotated[Fraction, Field(gt=0)]
 Geometry = Literal["bilayer", "solution"]
+_DEFINING = ("dbc_atoms", "modelled_atoms", "fit_atoms", "reference", "dbc_wall")
 LipidCount = Annotated[float, Field(gt=1, strict=True, allow_inf_nan=False)]
 
 
@@ -187,6 +188,9 @@ class Site(Settings):
     further_systems: tuple[SiteSystem, ...] = ()
     """The site at [other concentrations](method.md#the-site-at-each-concentration). If no system
     is free of other copies, kappax makes one that is."""
+    definition_from: Text | None = None
+    """The name of another site, such as a mutant's wild type. This site then [takes its
+    definition](campaign.md#one-definition-for-two-sites), and needs none of the next six keys."""
     definition: InputFile | None = None
     """A file from `definitions/` of an earlier run, which [fixes the
     site](method.md#defining-a-site) in place of the next five keys."""
@@ -213,8 +217,7 @@ class Site(Settings):
 
     @model_validator(mode="after")
     def _defined_once(self) -> Self:
-        keys = ("dbc_atoms", "modelled_atoms", "fit_atoms", "reference", "dbc_wall")
-        if self.definition and (given := [key for key in keys if key in self.model_fields_set]):
+        if self.definition and (given := [k for k in _DEFINING if k in self.model_fields_set]):
             raise ValueError(f"the definition file fixes {given[0]}. Remove one of the two")
         if self.modelled_atoms and (self.reference == "input" or not self.dbc_atoms):
             raise ValueError('modelled_atoms needs dbc_atoms, and reference = "survey"')
@@ -280,6 +283,23 @@ class Campaign(Settings):
     @model_validator(mode="after")
     def _distinct_site_names(self) -> Self:
         require_distinct_names([site.name for site in self.sites])
+        return self
+
+    @model_validator(mode="after")
+    def _definitions_have_a_source(self) -> Self:
+        own = {site.name: site for site in self.sites if not site.definition_from}
+        for site in (site for site in self.sites if site.definition_from):
+            start = f"site {site.name!r}: definition_from = {site.definition_from!r}"
+            if (source := own.get(site.definition_from or "")) is None:
+                raise ValueError(
+                    f"{start} must name a site that defines itself. Those are: "
+                    + (", ".join(map(repr, own)) or "none")
+                )
+            for key in ("definition", *_DEFINING):
+                if key in site.model_fields_set and getattr(site, key) != getattr(source, key):
+                    raise ValueError(f"{start} fixes {key}. Set that key on the other site alone")
+            if len(site.further_poses) != len(source.further_poses):
+                raise ValueError(f"{start} has another number of further_poses. Give both as many")
         return self
 
     @model_validator(mode="after")

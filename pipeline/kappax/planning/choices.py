@@ -3,10 +3,11 @@
 from dataclasses import dataclass
 from functools import cached_property
 
+from kappax.errors import InputError
 from kappax.files import content_key
 from kappax.planning.survey import Survey
 from kappax.restraints.bulk import BulkRequest, BulkWalls, choose_bulk_walls
-from kappax.restraints.site import SiteWalls, choose_site_walls
+from kappax.restraints.site import SiteWalls, choose_site_walls, defined_by
 from kappax.restraints.site_request import SiteRequest
 
 
@@ -41,12 +42,24 @@ class BulkChoice:
 
 @dataclass(frozen=True)
 class SiteChoice:
-    surveys: tuple[Survey, ...]
+    replicas: tuple[Survey, ...]
     request: SiteRequest
+    source: "SiteChoice | None" = None  # of the site whose definition it takes
+
+    def __post_init__(self) -> None:
+        if self.request.borrowed_atoms and not self.source:
+            raise InputError(
+                f"site {self.request.name!r}: definition_from cannot be planned. Remove it."
+            )
 
     @property
     def survey(self) -> Survey:
-        return self.surveys[0]
+        return self.replicas[0]
+
+    @property
+    def surveys(self) -> tuple[Survey, ...]:
+        """All that must have ended before it can be made."""
+        return self.replicas + (self.source.surveys if self.source else ())
 
     @cached_property
     def id(self) -> str:
@@ -57,14 +70,19 @@ class SiteChoice:
             (request.dbc_wall, request.force_constant, request.bound_cutoff),
             *([request.widest_wall] if request.widest_wall else []),
             *([request.modelled_atoms] if request.modelled_atoms else []),
+            *([self.source.id] if self.source else []),
         )
         return f"site-walls-{key}"
 
     def make(self) -> None:
-        space = self.survey.workspace
+        space, request = self.survey.workspace, self.request
+        if self.source:
+            if not space.store.has_choice(self.source.id):  # its own task may come later
+                self.source.make()
+            request = defined_by(request, self.source.walls())
         walls = choose_site_walls(
-            self.request,
-            [survey.frames() for survey in self.surveys],
+            request,
+            [survey.frames() for survey in self.replicas],
             space.temperature,
             space.sampling.segment,
         )

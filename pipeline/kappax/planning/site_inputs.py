@@ -2,14 +2,20 @@
 
 import os
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from kappax.campaign.definition import DefinedPose, load_definition
 from kappax.campaign.settings import Site, SiteSystem
 from kappax.errors import InputError
 from kappax.planning.tagged import TaggedSystem, Tagger
-from kappax.restraints.site_request import SiteRequest, matching_atoms, request_in, site_request
+from kappax.restraints.site_request import (
+    SiteRequest,
+    borrowed_request,
+    matching_atoms,
+    request_in,
+    site_request,
+)
 from kappax.store.plan import ALONE, pose_name, system_name
 from kappax.systems.dilution import without_other_copies
 from kappax.systems.ligand import require_one_hamiltonian
@@ -26,6 +32,7 @@ class BoundSystem:
     surroundings: Surroundings | None  # unknown in a folder of the earlier protocol
     renumbering: dict[int, int] | None = None  # of the fit atoms, from the pose's own system
     equivalents: tuple[TaggedSystem, ...] = ()  # the same, with another subunit in the site's place
+    source: "BoundSystem | None" = None  # the other site's pose whose definition it takes
 
 
 @dataclass(frozen=True)
@@ -79,6 +86,7 @@ class SiteReader:
     load: Callable[[Site | SiteSystem], System]
     measures_each_x: bool
     core: list[int] | None  # the ligand's atoms that all the lipids of an exchange share
+    _read: dict[str, SiteInput] = field(default_factory=dict)
 
     def _equivalents(self, entry: Site | SiteSystem, own: System) -> list[System]:
         paths = entry.equivalent_topologies
@@ -154,16 +162,31 @@ class SiteReader:
             for pose, derived in zip(poses, derives, strict=True)
         ]
 
-    def read(self, loaded: LoadedSite) -> SiteInput:
-        site, campaign = loaded.site, self.tag.campaign
-        poses = [
-            self._bound(
-                pose.name,
-                [system, *self._equivalents(pose, system)],
-                site_request(system, pose, campaign, defined, self.core),
+    def _poses(self, loaded: LoadedSite) -> list[BoundSystem]:
+        campaign, name = self.tag.campaign, loaded.site.definition_from
+
+        def bound(pose: Site, system: System, request: SiteRequest) -> BoundSystem:
+            return self._bound(pose.name, [system, *self._equivalents(pose, system)], request)
+
+        if name is None:
+            return [
+                bound(pose, system, site_request(system, pose, campaign, defined, self.core))
+                for (pose, system), defined in zip(
+                    loaded.poses, _defined_poses(loaded.site), strict=True
+                )
+            ]
+        other = next(site for site in campaign.sites if site.name == name)
+        sources = (self._read.get(name) or self.read(LoadedSite.load(other, self.load))).poses
+        return [
+            replace(
+                bound(pose, system, borrowed_request(system, pose, campaign, source.request)),
+                source=source,
             )
-            for (pose, system), defined in zip(loaded.poses, _defined_poses(site), strict=True)
+            for (pose, system), (source, *_) in zip(loaded.poses, sources, strict=True)
         ]
+
+    def read(self, loaded: LoadedSite) -> SiteInput:
+        site, poses = loaded.site, self._poses(loaded)
         systems = [
             [own, *more] for own, more in zip(poses, self._further(loaded, poses), strict=True)
         ]
@@ -175,4 +198,4 @@ class SiteReader:
                     "or system. Remove it from further_poses or further_systems."
                 )
             seen.add(tagged.key)
-        return SiteInput(site, systems)
+        return self._read.setdefault(site.name, SiteInput(site, systems))

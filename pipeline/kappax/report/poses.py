@@ -8,6 +8,7 @@ from kappax.units import ANGSTROM_PER_NM
 _HEADER = (
     "REMARK   1 Chain S: the site's fit atoms. L: the DBC atoms in the reference pose.",
     "REMARK   1 Chain I: the whole ligand as given. All in the input structure's frame.",
+    "REMARK   1 In an oligomer, the segment of a fit atom is its own chain.",
 )
 
 
@@ -18,16 +19,16 @@ def _field(text: str, width: int) -> str:
 def pose_pdb(scene: Scene) -> str:
     parts = {"S": scene.site, "L": scene.reference_pose, "I": scene.input_pose}
     atoms = [
-        (chain, *label, position)
+        (chain, name, *residue.rpartition("/")[::2], number, position)
         for chain, part in parts.items()
-        for label, position in zip(part.labels, part.positions_nm, strict=True)
+        for (name, residue, number), position in zip(part.labels, part.positions_nm, strict=True)
     ]
     lines = [
         f"{'ATOM  ' if chain == 'S' else 'HETATM'}{serial:5d} "
         f"{_field(name, 4) if len(name) > 3 else ' ' + _field(name, 3)} "
         f"{_field(residue, 4)}{chain}{number % 10000:4d}    "
         + "".join(f"{value * ANGSTROM_PER_NM:8.3f}" for value in position)
-        + "  1.00  0.00"
-        for serial, (chain, name, residue, number, position) in enumerate(atoms, 1)
+        + f"  1.00  0.00      {_field(segment, 4)}".rstrip()
+        for serial, (chain, name, segment, residue, number, position) in enumerate(atoms, 1)
     ]
     return "\n".join([*_HEADER, *lines, "END", ""])

@@ -17,7 +17,7 @@ def touching(gaps: Floats) -> Indices:
 
 
 class Placed(Record):
-    labels: list[tuple[str, str, int]]  # atom, residue, residue number
+    labels: list[tuple[str, str, int]]  # atom, residue, number. An oligomer's residue is 'A/ARG'
     positions_nm: list[list[float]]
 
 
@@ -32,8 +32,16 @@ class Scene(Record):
 
 
 def scene_of(structure: Structure, pose: Pose, ligand: Indices) -> Scene:
+    chains = structure.chains
+
+    def labels(atoms: Indices | list[int]) -> list[tuple[str, str, int]]:
+        return [
+            (name, f"{chains[atom]}/{residue}" if chains.get(atom) else residue, number)
+            for atom, (name, residue, number) in zip(atoms, structure.labels(atoms), strict=True)
+        ]
+
     def placed(atoms: Indices | list[int], positions: Floats) -> Placed:
-        return Placed(labels=structure.labels(atoms), positions_nm=positions.round(4).tolist())
+        return Placed(labels=labels(atoms), positions_nm=positions.round(4).tolist())
 
     def near_site(atoms: Indices) -> Floats:
         """In one piece, in the image that comes closest to the site."""
@@ -52,7 +60,7 @@ def scene_of(structure: Structure, pose: Pose, ligand: Indices) -> Scene:
     gaps = np.linalg.norm(vectors[0], axis=-1).min(axis=1)
     near = protein[touching(gaps)]
     return Scene(
-        touching=tuple(dict.fromkeys(f"{name} {n}" for _, name, n in structure.labels(near))),
+        touching=tuple(dict.fromkeys(f"{name} {n}" for _, name, n in labels(near))),
         backbone_nm=near_site(backbone).round(2).tolist() if len(backbone) else [],
         site=placed(pose.fit_atoms, fit),
         input_pose=placed(ligand, near_site(ligand)),

@@ -1,6 +1,7 @@
 """Define a site from its surveys: the DBC atoms, the fit atoms, the pose and the walls."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -179,10 +180,21 @@ def choose_site_walls(
     )
 
 
+def defined_by(request: SiteRequest, walls: SiteWalls) -> SiteRequest:
+    """With the `walls` of the site that it borrows from, as if a definition file held them."""
+    assert request.borrowed_atoms
+    return replace(
+        request,
+        input_pose=walls.pose.renumbered(request.borrowed_atoms),
+        is_defined=True,
+        use_input_pose=True,
+        dbc_wall=walls.dbc_wall_nm,
+    )
+
+
 def portable_definition(walls: SiteWalls, request: SiteRequest, names: list[str]) -> dict[str, Any]:
     """As a pose of a definition file. `names` are the ligand's."""
     pose = walls.pose
-    labels = (request.fit_labels[atom] for atom in pose.fit_atoms)
     return {
         "dbc_wall": f"{walls.dbc_wall_nm:.12g} nm",
         "force_constant": f"{walls.k_kj_mol_nm2:.12g} kJ/mol/nm^2",
@@ -191,11 +203,8 @@ def portable_definition(walls: SiteWalls, request: SiteRequest, names: list[str]
             for atom, position in zip(pose.dbc_atoms, pose.dbc_positions_nm, strict=True)
         ],
         "fit_atoms": [
-            {"molecule": kind, "number": copy + 1, "atom": atom + 1, "name": name}
-            | {"position_nm": position}
-            for (kind, copy, atom, name), position in zip(
-                labels, pose.fit_positions_nm, strict=True
-            )
+            request.fit_labels[atom].model_dump(exclude_defaults=True) | {"position_nm": position}
+            for atom, position in zip(pose.fit_atoms, pose.fit_positions_nm, strict=True)
         ],
     }
 

@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from kappax.campaign.definition import DefinedPose, LigandAtom
+from kappax.campaign.definition import AtomName, DefinedPose
 from kappax.campaign.settings import Campaign, Site
 from kappax.errors import InputError
 from kappax.restraints.dbc import Pose, joining_paths
+from kappax.restraints.naming import by_molecule, find_atoms, in_molecule, lasting_names
 from kappax.restraints.walls import wall_softness
 from kappax.systems.geometry import Frames
 from kappax.systems.symmetry import Relabelling, topology_relabellings, with_equivalents
@@ -19,9 +20,6 @@ FIT_RADIUS_NM = 1.5
 FEWEST_FIT_ATOMS = 4
 _CONTACT_NM = 1.0
 _BACKBONE = ("BB", "CA")
-
-AtomLabel = tuple[str, int, int, str]
-"""An atom in any system: its molecule's type and number, its place within it, and its name."""
 
 
 @dataclass(frozen=True)
@@ -39,9 +37,12 @@ class SiteRequest:
     force_constant: float
     bound_cutoff: float
     widest_wall: float | None
-    fit_labels: dict[int, AtomLabel]  # of the input pose's fit atoms, by their index
+    fit_labels: dict[int, AtomName]  # the input pose's fit atoms, in any system of this receptor
+    fit_names: dict[int, AtomName]  # the same, in a mutant's system too
     is_defined: bool  # by a file, whose pose then stands in for the input's
     modelled_atoms: list[int]  # DBC atoms that the input pose lacks, for the surveys to place
+    # If another site defines this one: from the indices of that site's fit atoms to those here.
+    borrowed_atoms: dict[int, int] | None = None
 
     @property
     def dbc_atoms(self) -> list[int]:
@@ -156,21 +157,21 @@ def wall_order_problem(site: Site, dbc_wall: float, softness: float) -> str | No
     return None
 
 
+def _require_wall_order(site: Site, dbc_wall: float | None, softness: float) -> None:
+    if dbc_wall and (problem := wall_order_problem(site, dbc_wall, softness)):
+        raise InputError(f"site {site.name!r} in {site.structure}: {problem}")
+
+
 def _defined_pose(
     system: System, site: Site, defined: DefinedPose, ligand: Indices, symmetry: list[Relabelling]
 ) -> Pose:
-    def index(molecule: str, number: int, atom: LigandAtom) -> int:
-        if (found := system.atom_at(molecule, number - 1, atom.atom - 1, atom.name)) is None:
-            raise InputError(
-                f"{site.definition} names atom {atom.atom} ({atom.name}) of {molecule} number "
-                f"{number}, which {system.topology.path} does not have. A definition needs the "
-                "molecule types that it was made with."
-            )
-        return found
-
-    fit = {index(a.molecule, a.number, a): a.position_nm for a in defined.fit_atoms}
-    first = int(system.copies[0, 0])
-    own = {index(system.ligand.name, 1, a) - first: a.position_nm for a in defined.dbc_atoms}
+    named = [
+        AtomName(molecule=system.ligand.name, number=1, atom=each.atom, name=each.name)
+        for each in defined.dbc_atoms
+    ]
+    found = iter(find_atoms(system, [*defined.fit_atoms, *named], str(site.definition)))
+    fit = {next(found): each.position_nm for each in defined.fit_atoms}
+    own = {next(found) - int(system.copies[0, 0]): each.position_nm for each in defined.dbc_atoms}
     atoms, frame = sorted(own), system.structure.frame
     paths = fit_paths(frame, np.array(sorted(fit)), ligand[atoms])
     return Pose.in_frame(frame, paths, ligand, atoms, symmetry).moved_to(
@@ -213,11 +214,7 @@ def site_request(
         pose = Pose.in_frame(frame, paths, ligand, dbc_atoms, symmetry)
     wall = defined.dbc_wall if defined else site.dbc_wall
     force_constant = defined.force_constant if defined else restraints.force_constant
-    softness = wall_softness(force_constant, campaign.temperature)
-    if wall and (problem := wall_order_problem(site, wall, softness)):
-        raise InputError(f"site {site.name!r} in {site.structure}: {problem}")
-    places = {atom: system.label_of(atom) for atom in pose.fit_atoms}
-    names = {m: system.topology.atoms(m) for m in {place[0] for place in places.values()}}
+    _require_wall_order(site, wall, wall_softness(force_constant, campaign.temperature))
     request = SiteRequest(
         site.name,
         system.copies,
@@ -232,7 +229,8 @@ def site_request(
         force_constant=force_constant,
         bound_cutoff=restraints.bound_cutoff,
         widest_wall=restraints.widest_dbc_wall,
-        fit_labels={a: (m, n, i, names[m][i].name) for a, (m, n, i) in places.items()},
+        fit_labels=by_molecule(system, pose.fit_atoms),
+        fit_names=lasting_names(system, pose.fit_atoms),
         is_defined=defined is not None,
         modelled_atoms=modelled,
     )
@@ -243,10 +241,11 @@ def matching_atoms(request: SiteRequest, system: System) -> dict[int, int]:
     """The index in another system of each of the request's fit atoms."""
     found = {}
     for atom, label in request.fit_labels.items():
-        if (index := system.atom_at(*label)) is None:
+        if (index := in_molecule(system, label)) is None:
             raise InputError(
-                f"site {request.name!r}: {system.topology.path} has no molecule {label[0]} whose "
-                f"atom {label[2] + 1} is {label[3]}. Give every system of a site the same receptor."
+                f"site {request.name!r}: {system.topology.path} has no molecule {label.molecule} "
+                f"whose atom {label.atom} is {label.name}. Give every system of a site the same "
+                "receptor."
             )
         found[atom] = index
     return found
@@ -263,5 +262,24 @@ def request_in(
         input_frame=system.structure.frame,
         input_pose=request.input_pose.renumbered(atoms),
         fit_labels={atoms[atom]: label for atom, label in request.fit_labels.items()},
+        fit_names={atoms[atom]: name for atom, name in request.fit_names.items()},
     )
     return _checked(moved, system)
+
+
+def borrowed_request(
+    system: System, site: Site, campaign: Campaign, source: SiteRequest
+) -> SiteRequest:
+    """For a site that takes the definition of `source`, whatever that site's surveys make it."""
+    tagged = system.select_copy(site.ligand, f"site {site.name!r}: ligand")
+    softness = wall_softness(source.force_constant, campaign.temperature)
+    _require_wall_order(site, source.dbc_wall, softness)
+    origin = f"site {site.name!r}: the definition of {source.name!r}"
+    found = find_atoms(system, list(source.fit_names.values()), origin)
+    atoms = dict(zip(source.fit_names, found, strict=True))
+    return replace(
+        request_in(system, replace(source, name=site.name), tagged, atoms),
+        fit_labels=by_molecule(system, found),
+        fit_names=lasting_names(system, found),
+        borrowed_atoms=atoms,
+    )

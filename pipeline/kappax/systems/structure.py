@@ -13,6 +13,7 @@ from MDAnalysis.lib.util import NamedStream
 
 from kappax.errors import InputError, SimulationError
 from kappax.files import SYSTEM_LIMIT, read_text
+from kappax.systems.chains import chains_of
 from kappax.systems.geometry import Frames
 from kappax.systems.numbering import restore_residue_numbers
 from kappax.units import ANGSTROM_PER_NM, Floats, Indices
@@ -93,6 +94,13 @@ class Structure:
         """All atoms of the residues that have a backbone."""
         found = self._universe.atoms[self.backbone].residues.atoms
         return np.asarray(found.indices, dtype=np.intp)
+
+    @property
+    def chains(self) -> dict[int, str]:
+        """Of each of the protein's atoms; all empty if it has one chain."""
+        atoms = self.protein
+        names = chains_of(self._universe.atoms[atoms]) if len(atoms) else []
+        return dict(zip(atoms.tolist(), names, strict=True))
 
     def labels(self, atoms: Indices | list[int]) -> list[tuple[str, str, int]]:
         return [(a.name, a.resname, int(a.resid)) for a in self._universe.atoms[atoms]]

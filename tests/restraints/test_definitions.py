@@ -1,0 +1,98 @@
+"""A site's definition in the system that it was made in, and in a mutant's."""
+
+from pathlib import Path
+
+import MDAnalysis as mda
+import pytest
+
+from kappax import InputError
+from kappax.campaign.toml import read_toml
+from kappax.engine.installation import Versions
+from kappax.planning.inputs import load_inputs
+from kappax.planning.plan import plan_campaign
+from kappax.report.poses import pose_pdb
+from kappax.restraints.scene import scene_of
+
+# Written by commit 3d1627e for the demo, with the pose 1 Å from the structure's.
+RELEASED = Path(__file__).with_name("released_definition.toml")
+VERSIONS = Versions("2026.3", "2.9.2")
+SECOND_HELIX = 26  # residues before it
+
+
+def variant(campaign, name, *, glycines=(), renumber=lambda number: number):
+    """The demo's site with those side chains cut off. Its receptor has no bonded terms."""
+    title, _, *rows, box = campaign.with_name("site.gro").read_text().splitlines()
+    receptor, rest, beads = rows[:104], rows[104:], []
+    for row in receptor:
+        number, residue, bead = int(row[:5]), row[5:10].strip(), row[10:15].strip()
+        if number not in glycines or bead == "BB":
+            residue = "GLY" if number in glycines else residue
+            beads.append(f"{renumber(number):5d}{residue:<5}{row[10:]}")
+    lines = [title, str(len(beads + rest)), *beads, *rest, box, ""]
+    campaign.with_name(f"{name}.gro").write_text("\n".join(lines))
+    atoms = "".join(f"{i} P2 1 RES {x[10:15]} {i} 0\n" for i, x in enumerate(beads, 1))
+    campaign.with_name(f"{name}.itp").write_text(f"[ moleculetype ]\nOTHER 1\n[ atoms ]\n{atoms}")
+    top = campaign.with_name("site.top").read_text().replace("RECEPTOR.itp", f"{name}.itp")
+    campaign.with_name(f"{name}.top").write_text(top.replace("RECEPTOR", "OTHER"))
+    files = {"structure": f"{name}.gro", "topology": f"{name}.top"}
+    return read_toml(campaign)["sites"][0] | files | {"name": name}
+
+
+def as_dimer(number):
+    return (number - 1) % SECOND_HELIX + 1
+
+
+def own_pose(campaign, site):
+    return load_inputs(campaign, {"sites": [site]}).sites[0].poses[0][0]
+
+
+def input_dbc(request):
+    return request.input_pose.dbc(request.input_frame, request.ligand)[0]
+
+
+def test_a_released_definition_gives_its_pose_and_the_ids_that_it_gave(demo_campaign):
+    inputs = load_inputs(demo_campaign, {"sites.0.definition": str(RELEASED)}, revision=4)
+    assert input_dbc(inputs.sites[0].poses[0][0].request) == pytest.approx(0.1, abs=1e-3)
+    legs, _ = plan_campaign(inputs, inputs.workspace(Path(), VERSIONS))
+    released = {"site-r1-1419c73480c0", "site-r1-9a8cdb6ff251", "restraint-r1-710f332d58f3"}
+    assert released < {leg.id for leg in legs}
+
+
+def test_a_released_definition_is_refused_where_its_numbers_have_shifted(campaign):
+    mutant = variant(campaign, "mutant", glycines=[5])
+    campaign.with_name("old.toml").write_text(RELEASED.read_text().replace("RECEPTOR", "OTHER"))
+    with pytest.raises(InputError, match=r"old\.toml names atom 33 \(BB\).*definition_from"):
+        own_pose(campaign, mutant | {"definition": "old.toml"})
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"definition_from": "wilde"}, "'wilde' must name a site that defines itself.*'wild'"),
+        ({"definition_from": "mutant"}, "must name a site that defines itself"),
+        ({"dbc_wall": "2 A"}, "fixes dbc_wall"),
+        ({"further_poses": ["mutant.gro"]}, "another number of further_poses"),
+        ({"ligand": "resname CHOL and resid 54"}, "'mutant' in .* from the site's pose"),
+    ],
+)
+def test_a_site_that_cannot_take_anothers_definition_is_refused(campaign, keys, message):
+    mutant = variant(campaign, "mutant", glycines=[5]) | {"definition_from": "wild"}
+    with pytest.raises(InputError, match=message):
+        load_inputs(campaign, {"sites": [variant(campaign, "wild"), mutant | keys]})
+
+
+@pytest.mark.filterwarnings("ignore:Element information")
+def test_the_residues_of_an_oligomer_are_named_with_their_chain(campaign, tmp_path):
+    def scene(renumber):
+        own = own_pose(campaign, variant(campaign, "site2", renumber=renumber))
+        return scene_of(own.tagged.system.structure, own.request.input_pose, own.request.ligand)
+
+    single, dimer = scene(int), scene(as_dimer)
+    residues = [(name, int(number)) for name, number in map(str.split, single.touching)]
+    expected = [f"{'AB'[n > SECOND_HELIX]}/{name} {as_dimer(n)}" for name, n in residues]
+    assert list(dimer.touching) == expected and {text[0] for text in expected} == {"A", "B"}
+    (tmp_path / "pose.pdb").write_text(pose_pdb(dimer))
+    fit = mda.Universe(tmp_path / "pose.pdb", to_guess=()).select_atoms("chainID S")
+    assert list(zip(fit.segids, fit.resnames, fit.resids, strict=True)) == [
+        ("AB"[n > SECOND_HELIX], name, as_dimer(n)) for _, name, n in single.site.labels
+    ]
