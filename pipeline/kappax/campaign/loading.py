@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from kappax.campaign.cluster import KINDS, Cluster
+from kappax.campaign.sampling import OF_WINDOWS_ONLY
 from kappax.campaign.settings import Campaign
 from kappax.campaign.templates import REVISION, Templates
 from kappax.campaign.toml import Settings, Table, read_toml, respelt, validated
@@ -103,9 +104,11 @@ def _with_paper_protocol(table: Table) -> Table:
 
 
 def _with_preset(table: Table, preset: Table, path: Path) -> Table:
-    """A window length of the campaign's own replaces the preset's target, and a survey all its
-    surveys."""
+    """A window length of the campaign's own replaces the preset's target, a survey all its surveys,
+    and any setting of windows its switches."""
     sampling, merged = table.get("sampling"), _merged(preset, table)
+    if isinstance(sampling, dict) and sampling.keys() & OF_WINDOWS_ONLY:
+        merged["sampling"]["switched_legs"] = sampling.get("switched_legs", [])
     if isinstance(sampling, dict) and "survey" in sampling and "bulk_survey" not in sampling:
         merged["sampling"].pop("bulk_survey", None)
     if isinstance(sampling, dict) and "window" in sampling:

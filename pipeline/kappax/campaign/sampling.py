@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
@@ -10,9 +10,14 @@ from kappax.campaign.quantities import CoreHours, Energy, Fraction, Time
 from kappax.campaign.toml import Settings
 
 FEWEST_SAMPLES = 20
-_FEWEST_PILOT_SAMPLES, _PILOTS_PER_WINDOW = 100, 25
+_FEWEST_PILOT_SAMPLES, _PILOTS_PER_WINDOW, _PILOTS_PER_SWITCH = 100, 25, 2.5
+_FEWEST_SWITCH_SAMPLES = 120
 _SAMPLED = ("survey", "bulk_survey", "relaxation", "window", "restraint_window", "pilot")
 
+OF_WINDOWS_ONLY = {"window", "pilot", "discard", "sequential", "lambdas", "charge_lambdas"}
+OF_WINDOWS_ONLY |= {"ionic_lambdas", "exchange_lambdas", "lambda_step", "charge_lambda_step"}
+
+SwitchedLeg = Literal["site", "bulk", "exchange"]
 LambdaStep = Annotated[Fraction, Field(ge=0.005, le=0.5)]
 
 
@@ -49,6 +54,16 @@ class Sampling(Settings):
     pilot: Time | None = None
     """The first run of each window, with a target. By default a 25th of the preset's `window`,
     and at least 100 samples."""
+    switched_legs: tuple[SwitchedLeg, ...] = ()
+    """The legs that are sampled by [switches](method.md#switches) in place of windows: any of
+    `"site"` and `"bulk"` for a decoupling, and `"exchange"` for both legs of an exchange. A key of
+    your own that is only for windows, such as `window` or `pilot`, empties the preset's list."""
+    switch: Time | None = None
+    """The time of one switch. With a target it is the pilot's, by default 2.5 times `pilot`.
+    Otherwise it is `window` by default, and a walker runs for as long as all windows would."""
+    rest: Time | None = None
+    """The time at each end before such a switch, by default a quarter of `switch`. It grows and
+    shrinks with the switch."""
     restraint_window: Time
     """The time in each window of the restraint leg."""
     interval: Time
@@ -100,6 +115,12 @@ class Sampling(Settings):
         if self.pilot:
             return round(self.pilot / self.interval)
         return max(_FEWEST_PILOT_SAMPLES, round(self.window / self.interval / _PILOTS_PER_WINDOW))
+
+    @property
+    def switch_time(self) -> float:
+        piloted = _PILOTS_PER_SWITCH * self.pilot_samples * self.interval
+        usual = piloted if self.target_error else self.window
+        return self.switch or max(usual, _FEWEST_SWITCH_SAMPLES * self.interval)
 
     @property
     def relaxation_time(self) -> float:
@@ -163,6 +184,21 @@ class Sampling(Settings):
                     f"{name} = {time:g} ps must hold at least {FEWEST_SAMPLES} sampling intervals "
                     f"of {self.interval:g} ps"
                 )
+        return self
+
+    @model_validator(mode="after")
+    def _switches_can_be_summed(self) -> Self:
+        for name in ("switch", "rest"):
+            if getattr(self, name) and not self.switched_legs:
+                raise ValueError(
+                    f"{name} is for switches, and no leg has them. Remove it, or give "
+                    'switched_legs = ["site"]'
+                )
+        if self.switch and self.switch < (_FEWEST_SWITCH_SAMPLES - 1e-6) * self.interval:
+            raise ValueError(
+                f"switch = {self.switch:g} ps must hold at least {_FEWEST_SWITCH_SAMPLES} sampling "
+                f"intervals of {self.interval:g} ps, since its work is summed over them"
+            )
         return self
 
     def rounded(self) -> "Sampling":

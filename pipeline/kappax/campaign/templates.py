@@ -12,7 +12,7 @@ _SHIPPED = _PACKAGE if (_PACKAGE / "mdp_templates").is_dir() else _PACKAGE.paren
 
 # An output folder keeps the revision of the defaults that it began with. For each earlier one, a
 # folder beside this file holds the templates that have changed since, as they were.
-REVISION = 4
+REVISION = 5
 
 GEOMETRIES = ("bilayer", "solution")
 MDP_LAYERS = ("common", "minimise", "dynamics", *GEOMETRIES, "settle", "decouple", "lone")

@@ -127,6 +127,15 @@ def exchanging(states: Sequence[State], state: State, stride: int) -> Options:
     }
 
 
+def moving(window: Options, begin: float, per_step: float) -> Options:
+    """The same run, with λ passing through the window's states in place of staying in one.
+
+    `begin` and `per_step` are shares of the whole list, whose entries take equal times.
+    """
+    rest = {key: value for key, value in window.items() if key != "init-lambda-state"}
+    return rest | {"init-lambda": f"{begin:.15f}", "delta-lambda": f"{per_step:.15e}"}
+
+
 def decoupling(molecule: str, states: Sequence[State], state: State, stride: int) -> Options:
     """One window, recording ΔH to all the states every `stride` steps."""
     return {

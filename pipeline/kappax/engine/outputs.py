@@ -1,10 +1,11 @@
 """Read what a run wrote, and refuse anything short of exactly the planned samples."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from alchemlyb.parsing import gmx
 from alchemlyb.postprocessors.units import R_kJmol
 
@@ -16,8 +17,8 @@ _HOPELESS_FORCE = 1e7  # kJ/mol/nm: it would throw an atom most of a nanometre i
 # alchemlyb calls eval on parts of these lines, so only GROMACS's own forms may reach it.
 _VECTOR = r"(\(\d\.\d+, \d\.\d+\)|\d\.\d+)"
 _HEADER = re.compile(
-    rf'@ subtitle "T = (?P<temperature>[\d.]+) \(K\) \\xl\\f\{{\}} state \d+: '
-    rf'(\(coul-lambda, vdw-lambda\)|fep-lambda) = {_VECTOR}"'
+    rf'@ subtitle "T = (?P<temperature>[\d.]+) \(K\) (\\xl\\f\{{\}} state \d+: '
+    rf'(\(coul-lambda, vdw-lambda\)|fep-lambda) = {_VECTOR})?"'
     rf'|@ s\d+ legend "(dH/d\\xl\\f\{{\}} (coul|vdw|fep)-lambda = \d\.\d+'
     rf'|\\xD\\f\{{\}}H \\xl\\f\{{\}} to {_VECTOR}|pV \(kJ/mol\))"'
     r"|@ *(title|xaxis|yaxis|TYPE|view|legend) .*"
@@ -58,31 +59,39 @@ def _require_known_header(path: Path, temperature: float) -> None:
             raise _unusable(path, f"it is for {match['temperature']} K, not {temperature:g} K")
 
 
+def _parsed(path: Path, temperature: float, parse: Callable[..., pd.DataFrame]) -> pd.DataFrame:
+    """In kJ/mol."""
+    try:
+        return parse(str(path), temperature, filter=False) * R_kJmol * temperature
+    except (ValueError, KeyError) as error:
+        raise _unusable(path, str(error)) from None
+
+
+def read_slopes(path: Path, temperature: float, components: int, times: Floats) -> Floats:
+    """dH/dλ, by sample and component, in kJ/mol."""
+    _require_known_header(path, temperature)
+    slopes = _parsed(path, temperature, gmx.extract_dHdl)
+    _require_times(path, slopes.index.get_level_values("time").to_numpy(float), times)
+    found: Floats = slopes[["coul", "vdw"] if components > 1 else ["fep"]].to_numpy(float)
+    if not np.isfinite(found).all():
+        raise _unusable(path, "some energies are missing or not numbers")
+    return found
+
+
 def read_dhdl(
     path: Path, temperature: float, states: Sequence[State], state: State, times: Floats
 ) -> dict[str, Floats]:
     """ΔH from the sampled state to every state, and dH/dλ of each component, in kJ/mol."""
-    _require_known_header(path, temperature)
-    try:
-        potentials = gmx.extract_u_nk(str(path), temperature, filter=False)
-        slopes = gmx.extract_dHdl(str(path), temperature, filter=False)
-    except (ValueError, KeyError) as error:
-        raise _unusable(path, str(error)) from None
-    _require_times(path, potentials.index.get_level_values("time").to_numpy(float), times)
-    sampled = potentials.index[0][1:]
+    slopes = read_slopes(path, temperature, len(state), times)
+    potentials = _parsed(path, temperature, gmx.extract_u_nk)
     columns = [each if isinstance(each, tuple) else (each,) for each in potentials.columns]
-    if columns != list(states) or sampled != state:
+    if columns != list(states) or potentials.index[0][1:] != state:
         raise _unusable(path, "its λ states are not the planned ones")
-    energies = potentials.to_numpy(float) * R_kJmol * temperature
+    energies = potentials.to_numpy(float)
     delta_h = energies - energies[:, [states.index(state)]]  # pV is in every column
-    dh_dlambda = (
-        slopes[["coul", "vdw"] if len(state) > 1 else ["fep"]].to_numpy(float)
-        * R_kJmol
-        * temperature
-    )
-    if np.isnan(delta_h).any() or not np.isfinite(dh_dlambda).all():
+    if np.isnan(delta_h).any():
         raise _unusable(path, "some energies are missing or not numbers")
-    return {"delta_h": delta_h, "dh_dlambda": dh_dlambda}
+    return {"delta_h": delta_h, "dh_dlambda": slopes}
 
 
 def read_colvar(path: Path, times: Floats) -> dict[str, Floats]:

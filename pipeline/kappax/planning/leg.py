@@ -1,5 +1,6 @@
 """One replica of one leg: a transformation, in an environment, under a sampler."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -8,7 +9,7 @@ import numpy as np
 from kappax.engine.mdp_rules import Options
 from kappax.files import content_key
 from kappax.planning.environments.base import Environment, Output, Restraints, Run
-from kappax.planning.samplers import Windows
+from kappax.planning.samplers import Sampler
 from kappax.planning.schedule import Window
 from kappax.planning.survey import Survey
 from kappax.planning.transformations import Transformation
@@ -37,7 +38,7 @@ class Leg:
     label: str
     transformation: Transformation
     environment: Environment
-    sampler: Windows
+    sampler: Sampler
     origin: Origin
 
     @property
@@ -54,7 +55,7 @@ class Leg:
 
     @cached_property
     def id(self) -> str:
-        """It covers all that shapes the ensembles, and nothing else."""
+        """It covers all that shapes the ensembles, and how they are sampled."""
         key = content_key(
             *self.environment.origins,
             self.mdp,
@@ -62,6 +63,7 @@ class Leg:
             self.transformation.states,
             self.environment.settings,
             *self._ion_settings(),
+            *{self.sampler.name} - {"windows"},  # which earlier ids did not name
         )
         return f"{self.kind}-r{self.survey.replica}-{key}"
 
@@ -84,28 +86,37 @@ class Leg:
         return self.sampler.start(self.survey.replica)
 
     @property
-    def windows(self) -> list[Window]:
-        return self.transformation.windows
+    def first_windows(self) -> dict[str, int]:
+        return self.sampler.first_windows(self.transformation)
 
     @property
-    def possible_windows(self) -> list[Window]:
-        return self.transformation.possible_windows(self.space.store.window_lengths(self.id))
+    def fixed_samples(self) -> int:
+        """In all its windows, under a fixed schedule."""
+        return self.sampler.samples * len(self.transformation.windows)
+
+    def in_turn(self, names: Iterable[str]) -> list[Window]:
+        return self.sampler.in_turn(self.transformation, names, self.start)
 
     def as_replica(self, replica: int) -> "Leg":
         return replace(self, environment=self.environment.as_replica(replica))
 
     def planned(self) -> PlannedLeg:
-        windows = {window.name: self.sampler.first_samples for window in self.windows}
-        replica, discard = self.survey.replica, self.sampler.discarded
         steps = self.space.protocol.steps
-        surveys = {x.id: steps(x.equilibration) + steps(x.duration) for x in self.survey.lineage}
         return PlannedLeg(
-            id=self.id, replica=replica, windows=windows, discard=discard, surveys=surveys
+            id=self.id,
+            replica=self.survey.replica,
+            windows=self.first_windows,
+            sampler=self.sampler.name,
+            discard=self.sampler.discarded,
+            surveys={x.id: steps(x.equilibration) + steps(x.duration) for x in self.survey.lineage},
         )
 
-    def options(self, window: Window) -> Options:
-        own = self.transformation.options(window) | self.environment.window_options(window)
-        return self.mdp | own
+    def options(self, window: Window, start: int, end: int) -> Options:
+        """For the run from one number of samples to another."""
+        own = self.sampler.options(self.transformation, window, start, end)
+        stride, clock = self.space.stride, self.sampler.clock(start)
+        steps = {"init-step": str(clock * stride), "nsteps": str((end - start) * stride)}
+        return self.mdp | own | self.environment.window_options(window) | steps
 
     def open(self, earlier: LegRecord | None = None) -> None:
         """Put the leg in the store, with what its survey measured, or measure that anew."""
@@ -159,5 +170,4 @@ class Leg:
         return replace(own, files=self.space.plumed.with_ions(own.files, wall))
 
     def collect(self, output: Output) -> Series:
-        arrays = self.transformation.read(output, self.environment.read(output))
-        return Series(arrays, self.transformation.describe(output.window))
+        return self.sampler.read(self.transformation, output, self.environment.read(output))

@@ -16,7 +16,7 @@ from kappax.planning.environments.solution import InSolution
 from kappax.planning.exchange import legs as exchanged
 from kappax.planning.inputs import BulkInput, Inputs
 from kappax.planning.leg import Leg, Origin
-from kappax.planning.samplers import Windows
+from kappax.planning.samplers import Windows, sampler_of
 from kappax.planning.site_inputs import BoundSystem, SiteInput
 from kappax.planning.survey import Survey
 from kappax.planning.tagged import TaggedSystem
@@ -56,7 +56,8 @@ def _planned(legs: list[Leg]) -> list[PlannedLeg]:
 def _decoupled(label: str, tagged: TaggedSystem, replicas: Sequence[Environment]) -> list[Leg]:
     space, origin = replicas[0].space, Origin.of(tagged.system)
     change = Decoupling(space, tagged.ion_wall, tagged.system.ligand)
-    return [Leg(label, change, each, Windows.of_system(space), origin) for each in replicas]
+    sampler = sampler_of(space, "site" if replicas[0].name == "site" else "bulk")
+    return [Leg(label, change, each, sampler, origin) for each in replicas]
 
 
 def _restraint_legs(own: BoundSystem, choice: SiteChoice, site: Site) -> list[Leg]:
@@ -144,7 +145,7 @@ def _goal(sampling: Sampling, legs: list[Leg]) -> Goal | None:
     return Goal(
         error_kj_mol=sampling.target_error,
         budget_core_hours=sampling.budget,
-        fixed_samples={leg.label: leg.sampler.samples * len(leg.windows) for leg in legs},
+        fixed_samples={leg.label: leg.fixed_samples for leg in legs},
     )
 
 

@@ -71,7 +71,23 @@ class Transformation(ABC):
 
 
 @dataclass(frozen=True)
-class Decoupling(Transformation):
+class Alchemical(Transformation):
+    """GROMACS itself changes the molecule, and records the energies."""
+
+    @abstractmethod
+    def among(self, states: list[State], state: State) -> Options:
+        """For a run in one of these states."""
+
+    def options(self, window: Window) -> Options:
+        return self.among(self.states if window.is_stored else [window.state], window.state)
+
+    def read(self, output: Output, measured: Arrays) -> Arrays:
+        path, state = output.folder / runner.DHDL, output.window.state
+        return read_dhdl(path, self.space.temperature, self.states, state, output.times) | measured
+
+
+@dataclass(frozen=True)
+class Decoupling(Alchemical):
     name = "decoupling"
     ligand: Ligand
 
@@ -97,13 +113,8 @@ class Decoupling(Transformation):
     def bridge(self, origin: Window, target: Window) -> list[Window]:
         return schedule.bridge(origin, target)
 
-    def options(self, window: Window) -> Options:
-        states = self.states if window.is_stored else [window.state]
-        return decoupling(TAGGED, states, window.state, self.space.stride)
-
-    def read(self, output: Output, measured: Arrays) -> Arrays:
-        path, state = output.folder / runner.DHDL, output.window.state
-        return read_dhdl(path, self.space.temperature, self.states, state, output.times) | measured
+    def among(self, states: list[State], state: State) -> Options:
+        return decoupling(TAGGED, states, state, self.space.stride)
 
 
 @dataclass(frozen=True)

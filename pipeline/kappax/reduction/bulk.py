@@ -42,12 +42,14 @@ def _points(store: Store, plan: Plan, findings: Findings) -> list[BulkPoint]:
     # f has slow motions of its own, so y may scatter more than the free energy does.
     scatter_of_y, points = scatter_of(list(ordinates.values()), plan), []
     for name, each in measured.items():
-        y = leg_mean(by_start(ordinates[name]), scatter_of_y).estimate
-        energy = findings.means[bulk_label(name)]
+        energy, density = findings.means[bulk_label(name)], combine_replicas(each.ln_wall_densities)
+        if energies[name][0][0].switched:  # a walker has no free energy of its own
+            y = density - energy.estimate
+        else:
+            y = leg_mean(by_start(ordinates[name]), scatter_of_y).estimate
         summary = {"x": each.x, "dG_kcal_mol": kcal(energy.estimate, temperature), "name": name}
         summary |= {"y": plain(y), "gap_kcal_mol": kcal(energy.gap, temperature)}
         summary["taken_from"] = origin_name(energies[name][0][0].record.taken_from)
-        density = combine_replicas(each.ln_wall_densities)
         points.append(BulkPoint(each.x, y, density, each.size, summary | each.summary))
     return points
 

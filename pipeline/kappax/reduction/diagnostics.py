@@ -14,7 +14,7 @@ from kappax.units import Floats
 
 _FEW_INDEPENDENT = 10
 POOR_OVERLAP = 0.03
-_SIGNIFICANT = 3  # standard errors
+SIGNIFICANT = 3  # standard errors
 _UNLIKELY = 0.003
 
 
@@ -42,7 +42,7 @@ class LegSamples:
 
 
 def _drifting(drift: Estimate | None) -> list[str]:
-    if not drift or abs(drift.value) <= _SIGNIFICANT * drift.error:
+    if not drift or abs(drift.value) <= SIGNIFICANT * drift.error:
         return []
     return [
         f"the second halves of the windows give {drift.value:+.1f} RT against the first, "
@@ -66,11 +66,11 @@ def poor_overlap(samples: LegSamples, estimates: LegEstimates) -> list[str]:
 
 
 def wide_gap(gap: Estimate | None) -> list[str]:
-    if not gap or abs(gap.value) <= _SIGNIFICANT * gap.error:
+    if not gap or abs(gap.value) <= SIGNIFICANT * gap.error:
         return []
     return [
         f"the replicas that started at λ = 0 lie {gap.value:+.1f} ± {gap.error:.1f} RT from those "
-        "that started at λ = 1. The error counts that gap. Lengthen the windows to close it."
+        "that started at λ = 1. The error counts that gap. Longer runs close it."
     ]
 
 
@@ -85,7 +85,7 @@ def sampling_doubts(samples: LegSamples, estimates: LegEstimates) -> list[str]:
     for name, other in (("BAR", estimates.bar), ("SOS", estimates.sos)):
         if estimates.mbar and other:
             difference = abs(estimates.mbar.value - other.value)
-            if difference > _SIGNIFICANT * max(estimates.mbar.error, other.error) + 1e-6:
+            if difference > SIGNIFICANT * max(estimates.mbar.error, other.error) + 1e-6:
                 doubts.append(
                     f"MBAR and {name} differ by {difference:.1f} RT. Add windows or time."
                 )
@@ -113,5 +113,5 @@ def disagreement(replicas: Sequence[Estimate]) -> list[str]:
         return []
     return [
         f"the replicas span {np.ptp(values):.1f} RT, more than their own errors allow, so the "
-        "error comes from their scatter. Add replicas, or lengthen the windows."
+        "error comes from their scatter. Add replicas, or lengthen the runs."
     ]

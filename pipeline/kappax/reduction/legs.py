@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from kappax.campaign.sampling import FEWEST_SAMPLES
-from kappax.reduction import diagnostics
+from kappax.reduction import diagnostics, walks
 from kappax.reduction.diagnostics import LegSamples
 from kappax.reduction.profiles import Profile, profile_of
 from kappax.reduction.remarks import Remark
@@ -24,6 +24,7 @@ from kappax.thermo.estimators import (
     trapezoid_weights,
 )
 from kappax.thermo.replicas import LegMean, Replicas, Scatter, leg_mean, pooled_scatter
+from kappax.thermo.switching import Switched, estimate_switched
 from kappax.units import Floats, thermal_energy
 
 WHOLE_BULK = "the bulk"
@@ -42,6 +43,10 @@ class ReducedLeg:
     estimates: LegEstimates
     profile: Profile
     drift: Estimate | None
+    # With switches. The first and the last window are then its rests at the two ends.
+    walked: walks.Walked | None = None
+    switched: Switched | None = None  # of all its leg's walkers together
+    outlook: walks.Outlook | None = None
 
 
 Remembered = dict[str, tuple[dict[str, int], ReducedLeg]]
@@ -112,20 +117,13 @@ def _warm_up(record: LegRecord, window: Series, plan: Plan) -> int:
     return int((window.arrays["time"] <= _WARM_UP * float(record.mdp["tau-t"])).sum())
 
 
-def _usable(label: str, planned: PlannedLeg, stored: dict[str, int], findings: Findings) -> bool:
+def _unfinished(planned: PlannedLeg, stored: dict[str, int], *, is_used: bool) -> str | None:
     short = [window for window, count in planned.windows.items() if stored.get(window, 0) < count]
-    usable = all(
-        stored.get(window, 0) >= planned.discard + FEWEST_SAMPLES for window in planned.windows
-    )
-    if short:
-        findings.complete = False
-        effect = "its free energy is provisional" if usable else "it is left out"
-        text = (
-            f"there are {len(short)} of {len(planned.windows)} windows unfinished, so {effect}. "
-            "Run the campaign again to finish it."
-        )
-        findings.remarks.append(Remark(label, planned.replica, text))
-    return usable
+    effect = "its free energy is provisional" if is_used else "it is left out"
+    what = f"there are {len(short)} of {len(planned.windows)} windows unfinished"
+    if planned.sampler == "switches":
+        what = "its switches are unfinished"
+    return f"{what}, so {effect}. Run the campaign again to finish it." if short else None
 
 
 def _doubts(
@@ -139,15 +137,12 @@ def _doubts(
     return list((doubts | dict.fromkeys(grave, True)).items())
 
 
-def _reduce_leg(
+def _reduce_windows(
     store: Store, label: str, planned: PlannedLeg, plan: Plan, findings: Findings
 ) -> ReducedLeg | None:
-    """Every stored sample counts, also beyond what the present plan asks for."""
     stored = store.window_lengths(planned.id)
-    if not _usable(label, planned, stored, findings):
+    if any(stored.get(name, 0) < planned.discard + FEWEST_SAMPLES for name in planned.windows):
         return None
-    if (earlier := findings.remembered.get(planned.id)) and earlier[0] == stored:
-        return earlier[1]
     record, rt = LegRecord.model_validate(store.leg(planned.id)), thermal_energy(plan.temperature_K)
     # Window names sort along the path.
     names = sorted(name for name, n in stored.items() if n >= planned.discard + FEWEST_SAMPLES)
@@ -174,10 +169,57 @@ def _reduce_leg(
     profile = profile_of(windows, sampled, starts, estimates, convergence=findings.thorough)
     ends, survey = (windows[0], windows[-1]), store.survey(planned.id)
     drift = sampled.drift if findings.thorough or record.start else None
-    reduced = ReducedLeg(label, planned, record, survey, *ends, estimates, profile, drift)
-    if not findings.thorough:
+    return ReducedLeg(label, planned, record, survey, *ends, estimates, profile, drift)
+
+
+def _reduce_walker(
+    store: Store, label: str, planned: PlannedLeg, plan: Plan, findings: Findings
+) -> ReducedLeg | None:
+    if not (stored := {n: store.window(planned.id, n) for n in store.window_lengths(planned.id)}):
+        return None
+    record, rt = LegRecord.model_validate(store.leg(planned.id)), thermal_energy(plan.temperature_K)
+    if not (walked := walks.read_walker(stored, rt, from_far_end=record.start == DECOUPLED)):
+        return None
+    for text in diagnostics.intrusions(list(stored.values())):
+        findings.remarks.append(Remark(label, planned.replica, text, is_grave=True))
+    survey, own = store.survey(planned.id), walks.estimates_of(walked.walker)
+    return ReducedLeg(
+        label, planned, record, survey, *walked.rests, own, walked.profile, None, walked
+    )
+
+
+def _reduce_leg(
+    store: Store, label: str, planned: PlannedLeg, plan: Plan, findings: Findings
+) -> ReducedLeg | None:
+    """Every stored sample counts, also beyond what the present plan asks for."""
+    stored, place = store.window_lengths(planned.id), len(findings.remarks)
+    if (earlier := findings.remembered.get(planned.id)) and earlier[0] == stored:
+        return earlier[1]
+    reduce = _reduce_walker if planned.sampler == "switches" else _reduce_windows
+    reduced = reduce(store, label, planned, plan, findings)
+    if text := _unfinished(planned, stored, is_used=reduced is not None):
+        findings.complete = False
+        findings.remarks.insert(place, Remark(label, planned.replica, text))
+    if reduced and not findings.thorough:
         findings.remembered[planned.id] = (stored, reduced)
     return reduced
+
+
+def _with_pooled_works(legs: list[ReducedLeg], findings: Findings) -> list[ReducedLeg]:
+    walked = [leg.walked for leg in legs if leg.walked]
+    switched = estimate_switched([each.walker for each in walked])
+    findings.remarks += [Remark(legs[0].label, None, *x) for x in walks.doubts_of(walked, switched)]
+    overlap = switched.shared / sum(len(each.walker.works) for each in walked)
+    outlook = walks.outlook_of(walked, switched)
+    return [
+        replace(
+            leg,
+            estimates=walks.estimates_of(own.walker, found, overlap),
+            switched=switched,
+            outlook=outlook,
+        )
+        for leg, own, found in zip(legs, walked, switched.of_walkers, strict=True)
+    ]
 
 
 Measured = list[tuple[ReducedLeg, Estimate]]
@@ -188,9 +230,11 @@ def reduce_replicas(
     store: Store, label: str, replicas: list[PlannedLeg], plan: Plan, findings: Findings
 ) -> Measured:
     """Those that give a free energy, each with it."""
-    reduced = [_reduce_leg(store, label, planned, plan, findings) for planned in replicas]
-    findings.legs += [leg for leg in reduced if leg]
-    usable = [(leg, leg.estimates.mbar) for leg in reduced if leg and leg.estimates.mbar]
+    reduced = [leg for x in replicas if (leg := _reduce_leg(store, label, x, plan, findings))]
+    if reduced and reduced[0].walked:
+        reduced = _with_pooled_works(reduced, findings)
+    findings.legs += reduced
+    usable = [(leg, leg.estimates.mbar) for leg in reduced if leg.estimates.mbar]
     doubts = diagnostics.disagreement([energy for _, energy in usable])
     findings.remarks += [Remark(label, None, doubt) for doubt in doubts]
     return usable
@@ -205,7 +249,8 @@ def by_start(measured: Measured) -> Replicas:
 
 def scatter_of(like_legs: Sequence[Measured], plan: Plan) -> Scatter | None:
     """None for a folder of the earlier protocol, which goes on reporting the same numbers."""
-    return pooled_scatter(list(map(by_start, like_legs))) if plan.revision > 1 else None
+    of_windows = [by_start(legs) for legs in like_legs if not any(x.switched for x, _ in legs)]
+    return pooled_scatter(of_windows) if plan.revision > 1 else None
 
 
 def record_means(
@@ -217,7 +262,9 @@ def record_means(
         scatter = least
     for label, measured in like_legs.items():
         if measured:
-            findings.means[label] = mean = leg_mean(by_start(measured), scatter)
+            switched = measured[0][0].switched
+            mean = switched.mean if switched else leg_mean(by_start(measured), scatter)
+            findings.means[label] = mean
             findings.remarks += [
                 Remark(label, None, text) for text in diagnostics.wide_gap(mean.gap)
             ]

@@ -1,6 +1,8 @@
 """What happens along one replica of a leg, for the report. Energies are in RT."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -17,19 +19,39 @@ CONVERGENCE_SHARES = (0.25, 0.5, 0.75, 1.0)
 
 @dataclass(frozen=True)
 class Profile:
-    names: list[str]
-    path: Floats  # λ, from 0 to 1; to 2 if charges go off first; or the strength of the DBC wall
-    slopes: list[Estimate]
-    lengths: Floats  # thermodynamic, of each step, by the spread of dH/dλ at its start and its end
+    names: list[str]  # of its windows, or of its walks
     samples: list[int]
     discarded: list[int]
     independent: list[float]
-    forward: list[Estimate | None]  # BAR, from the first part of each window ...
-    backward: list[Estimate | None]  # ... and from the last
     picoseconds: float
     runs: list[Attributes]  # the provenance that differs between runs, once each
     core_seconds: float
     relaxation_core_seconds: float
+    # The rest is of windows only. The path is λ, from 0 to 1; to 2 if charges go off first; or the
+    # strength of the DBC wall.
+    path: Floats = field(default_factory=lambda: np.empty(0))
+    slopes: Sequence[Estimate] = ()
+    # Thermodynamic, of each step, by the spread of dH/dλ at its start and its end.
+    lengths: Floats = field(default_factory=lambda: np.empty((0, 2)))
+    forward: Sequence[Estimate | None] = ()  # BAR, from the first part of each window ...
+    backward: Sequence[Estimate | None] = ()  # ... and from the last
+
+    @property
+    def interval(self) -> float:
+        """Between samples, in ps."""
+        return round(self.picoseconds / sum(self.samples), 9)
+
+
+def costs_of(windows: list[Series]) -> dict[str, Any]:
+    """Those fields of a profile."""
+    runs = [run for window in windows for run in window.attributes.get("segments", [])]
+    kinds = [{key: run.get(key) for key in ("versions", "driver", "simd")} for run in runs]
+    return {
+        "picoseconds": sum(float(window.arrays["time"][-1]) for window in windows),
+        "runs": list({str(kind): kind for kind in kinds}.values()),
+        "core_seconds": sum(map(core_seconds_of, runs)),
+        "relaxation_core_seconds": sum(run.get("relaxation_core_seconds", 0) for run in runs),
+    }
 
 
 def _path(windows: list[Series]) -> tuple[Floats, list[int]]:
@@ -66,23 +88,16 @@ def profile_of(
     forward, backward = (
         [*(_from_share(samples, share, way) for share in shares), estimates.bar] for way in (1, -1)
     )
-    runs = [run for window in windows for run in window.attributes.get("segments", [])]
-    kinds = [{key: run.get(key) for key in ("versions", "driver", "simd")} for run in runs]
+    pairs = zip(samples.slopes, components, strict=True)
     return Profile(
-        samples.names,
-        path,
-        [
-            correlated_mean(s[:, column])
-            for s, column in zip(samples.slopes, components, strict=True)
-        ],
-        _lengths(windows, samples),
-        [len(window) for window in windows],
-        starts,
-        samples.independent,
-        forward,
-        backward,
-        sum(float(window.arrays["time"][-1]) for window in windows),
-        list({str(kind): kind for kind in kinds}.values()),
-        sum(map(core_seconds_of, runs)),
-        sum(run.get("relaxation_core_seconds", 0) for run in runs),
+        names=samples.names,
+        samples=[len(window) for window in windows],
+        discarded=starts,
+        independent=samples.independent,
+        path=path,
+        slopes=[correlated_mean(slopes[:, column]) for slopes, column in pairs],
+        lengths=_lengths(windows, samples),
+        forward=forward,
+        backward=backward,
+        **costs_of(windows),
     )

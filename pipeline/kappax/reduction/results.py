@@ -37,6 +37,7 @@ def _leg_summary(leg: ReducedLeg, temperature: float) -> Json:
         "independent_samples": round(sum(leg.profile.independent)),
         "least_overlap": None if estimates.overlaps is None else float(estimates.overlaps.min()),
         "start": leg.record.start,
+        "sampler": leg.record.sampler,
     }
 
 
@@ -146,7 +147,7 @@ def reduce_in_detail(store: Store) -> Reduction:
     measured, warnings, sites = measure(store, plan, findings), findings.warnings, {}
     findings.remarks += drift_remarks(findings.legs)
     for site in measured.sites:
-        judged = verdict(site, plan, measured.bulk, findings)
+        judged = verdict(site, plan, measured.bulk, measured.sites, findings)
         sites[site.planned.name] = judged | site.results(plan, measured.bulk, warnings) | judged
     warnings += merged(findings.remarks) + _engine_warnings(findings.legs)
     legs = sorted(findings.legs, key=lambda leg: leg.label == GAS_LABEL)  # the cycle's come first

@@ -1,6 +1,6 @@
 """What was done, as a paragraph for a paper and as a record. All of it comes from the store."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from importlib.metadata import version
 from pathlib import PurePath
 
@@ -17,10 +17,14 @@ _REFERENCES = {
     "martini3": "Souza et al., Nat. Methods 18, 382 (2021)",
     "soft core": "Beutler et al., Chem. Phys. Lett. 222, 529 (1994)",
     "mbar": "Shirts and Chodera, J. Chem. Phys. 129, 124105 (2008)",
+    "bennett": "Bennett, J. Comput. Phys. 22, 245 (1976)",
+    "crooks": "Crooks, Phys. Rev. E 60, 2721 (1999)",
     "equilibration": "Chodera, J. Chem. Theory Comput. 12, 1799 (2016)",
 }
 _POOLED_ERRORS = (
-    "That scatter was pooled over legs of one kind, any gap between the two ends was added, and "
+    " That scatter was pooled over legs of one kind, and any gap between the two ends was added."
+)
+_INTERVALS = (
     "95 % intervals are from Student's t. κ at trace is from a system with no other copies of the "
     "ligand, and was interpolated to any other systems of the site."
 )
@@ -70,21 +74,56 @@ def _dynamics(reduction: Reduction, mdp: Json, cite: _Citations) -> str:
     return text
 
 
-def _sampling(reduction: Reduction, legs: list[ReducedLeg], cite: _Citations) -> str:
-    sampling, mdp = reduction.plan.settings["sampling"], legs[0].record.mdp
-    lengths = [n * sampling["interval"] / 1000 for leg in legs for n in leg.profile.samples]
-    labels = [leg.label for leg in legs]
-    replicas, how = "replica" if len(set(labels)) == len(labels) else "replicas", ""
-    if target := reduction.results["precision"]["target_kcal_mol"]:
-        how = (
+def _windows(reduction: Reduction, legs: list[ReducedLeg], cite: _Citations) -> str:
+    lengths = [n * leg.profile.interval / 1000 for leg in legs for n in leg.profile.samples]
+    text = f"had {_span(len(leg.profile.names) for leg in legs)} windows of {_span(lengths)} ns."
+    if reduction.plan.goal:
+        text += (
             " Windows were placed by thermodynamic length, and lengthened according to their "
-            f"variance and cost, for a target error of {target:.2g} kcal/mol."
+            "variance and cost."
         )
     if len({leg.record.start for leg in legs}) > 1:
-        how += (
+        text += (
             " Each window started from its neighbour: from λ = 0 in odd replicas, and from λ = 1 "
             "in even ones."
         )
+    text += f" Their free energies are from MBAR {cite('mbar')}, after discarding "
+    if discard := reduction.plan.settings["sampling"].get("discard"):
+        text += f"the first {discard / 1000:g} ns of each window."
+    else:
+        text += f"each window's equilibration, found as in {cite('equilibration')}."
+    text += (
+        " Their errors are the larger of that from the correlated samples and that from the "
+        "scatter of the replicas."
+    )
+    return text + _POOLED_ERRORS * (reduction.plan.revision > 1)
+
+
+def _switches(legs: list[ReducedLeg], cite: _Citations) -> str:
+    walkers = [leg.walked.walker for leg in legs if leg.walked]
+    routes, ns = [x.route for w in walkers for x in w.walks], legs[0].profile.interval / 1000
+    return (
+        f"was switched to the other end and back {_span(len(w.works) for w in walkers)} times, in "
+        f"{_span(ns * route.switch_samples for route in routes)} ns each way, with rests of "
+        f"{_span(ns * route.rest_samples for route in routes)} ns. The works of all replicas were "
+        f"pooled in Bennett's equation {cite('bennett')} {cite('crooks')}. Its error allows for "
+        "correlation along each replica, for drift, and for ends that had not settled."
+    )
+
+
+def _samplers(reduction: Reduction, legs: list[ReducedLeg], cite: _Citations) -> Iterator[str]:
+    for sampler in dict.fromkeys(leg.record.sampler for leg in legs):
+        own = [leg for leg in legs if leg.record.sampler == sampler]
+        kinds = " and ".join(dict.fromkeys(leg.label.partition(" ")[0] for leg in own))
+        how = _switches(own, cite) if sampler == "switches" else _windows(reduction, own, cite)
+        yield f"Each replica of the {kinds} legs {how}"
+
+
+def _sampling(reduction: Reduction, legs: list[ReducedLeg], cite: _Citations) -> str:
+    sampling, mdp = reduction.plan.settings["sampling"], legs[0].record.mdp
+    labels, target = [leg.label for leg in legs], reduction.results["precision"]["target_kcal_mol"]
+    replicas = "replica" if len(set(labels)) == len(labels) else "replicas"
+    aim = f", and sampled for a target error of {target:.2g} kcal/mol" if target else ""
     survey = sampling["survey"]
     of_bulk = sampling.get("bulk_survey") or survey
     in_bulk = f" ({of_bulk / 1000:g} ns in the bulk)" * (of_bulk != survey)
@@ -97,8 +136,7 @@ def _sampling(reduction: Reduction, legs: list[ReducedLeg], cite: _Citations) ->
     return (
         f"Each system had {_span(map(labels.count, labels))} independent {replicas}, equilibrated "
         f"for {sampling['equilibration'] / 1000:g} ns and then run unrestrained for "
-        f"{survey / 1000:g} ns{in_bulk}. {change} with a soft core ({core}) in "
-        f"{_span(len(leg.profile.names) for leg in legs)} windows of {_span(lengths)} ns.{how}"
+        f"{survey / 1000:g} ns{in_bulk}. {change} with a soft core ({core}){aim}."
     )
 
 
@@ -149,16 +187,10 @@ def methods(reduction: Reduction) -> tuple[str, list[str]]:
         _dynamics(reduction, legs[0].record.mdp, cite),
         _sampling(reduction, legs, cite),
         _restraints(reduction.results),
-        f"Free energies are from MBAR {cite('mbar')}, after discarding "
-        + (
-            f"the first {discard / 1000:g} ns of each window."
-            if (discard := settings["sampling"].get("discard"))
-            else f"each window's equilibration, found as in {cite('equilibration')}."
-        ),
+        *_samplers(reduction, legs, cite),
         *["The bulk was fitted as a regular solution."] * is_fitted,
-        "Errors are one standard error: the larger of that from the correlated samples and that "
-        "from the scatter of the replicas.",
-        *[_POOLED_ERRORS] * (reduction.plan.revision > 1),
+        "Each ± is one standard error.",
+        *[_INTERVALS] * (reduction.plan.revision > 1),
     ]
     return " ".join(sentences), list(cite)
 
@@ -176,8 +208,8 @@ def provenance(reduction: Reduction) -> list[Table]:
             sorted({f"{run['driver']} ({run['simd']})" for run in runs if run["driver"]})
         ),
         "seed": ", ".join(map(str, reduction.plan.seeds)),
-        "time in windows": f"{cost['window_ns']:.4g} ns",
-        "core-hours in windows": f"{cost['window_core_hours']:.3g}",
+        "time in windows and switches": f"{cost['window_ns']:.4g} ns",
+        "core-hours in windows and switches": f"{cost['window_core_hours']:.3g}",
         "core-hours in surveys": "not recorded" if surveys is None else f"{surveys:.3g}",
     }
     hashes = {k: v for leg in legs for k, v in leg.record.input_sha256.items()}

@@ -18,6 +18,7 @@ _LEADING = {
     "bulk": ["name", "x", "dG_kcal_mol", "dG_kcal_mol_error", "y", "y_error"],
     "legs": ["name", "replica"],
     "windows": ["name", "replica", "window", "lambda"],
+    "switches": ["name", "replica", "cycle"],
 }
 
 
@@ -52,6 +53,21 @@ def _windows(leg: ReducedLeg, rt: float) -> Iterator[Json]:
         }
 
 
+def _switches(leg: ReducedLeg, rt: float) -> Iterator[Json]:
+    interval, walks = leg.profile.interval, leg.walked.walker.walks if leg.walked else ()
+    cycles = ((walk.route, works) for walk in walks for works in walk.works.sum(axis=2))
+    for number, (route, (forward, backward)) in enumerate(cycles, 1):
+        yield {
+            "name": leg.label,
+            "replica": leg.planned.replica,
+            "cycle": number,
+            "switch_ps": route.switch_samples * interval,
+            "rest_ps": route.rest_samples * interval,
+            "forward_work_kcal_mol": rt * forward,
+            "backward_work_kcal_mol": rt * backward,
+        }
+
+
 def _shares(results: Json) -> Iterator[Json]:
     """Of an exchange. The empty well has no lipid."""
     for name, site in results["sites"].items():
@@ -64,6 +80,7 @@ def data_frames(reduction: Reduction) -> dict[str, pd.DataFrame]:
     sites, rt = results["sites"].items(), rt_in_kcal(results["temperature_K"])
     no_x50 = dict.fromkeys(("value", "low", "high"))
     of_bulk = {key: value for key, value in results["bulk"].items() if key != "points"}
+    switches = [row for leg in reduction.legs for row in _switches(leg, rt)]
     rows = {
         "sites": [{"site": name} | site | {"x50": site["x50"] or no_x50} for name, site in sites],
         "curves": [{"site": name} | point for name, site in sites for point in site["curve"]],
@@ -71,7 +88,8 @@ def data_frames(reduction: Reduction) -> dict[str, pd.DataFrame]:
         "cycle": [{"site": name} | term for name, site in sites for term in site["cycle"]],
         "bulk": [point | {"fit": of_bulk} for point in results["bulk"]["points"]],
         "legs": results["legs"],
-        "windows": [row for leg in reduction.legs for row in _windows(leg, rt)],
+        "windows": [row for leg in reduction.legs if not leg.walked for row in _windows(leg, rt)],
+        **({"switches": switches} if switches else {}),
     }
     frames = {name: pd.DataFrame(map(_flat, entries)) for name, entries in rows.items()}
     return {

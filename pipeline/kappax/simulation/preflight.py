@@ -57,7 +57,11 @@ def _stages(survey: Survey, legs: list[Leg]) -> Iterator[tuple[str, Options, str
     yield "survey", stage_options(survey, "survey", 1), TOPOLOGY
     seeded = survey.workspace.protocol.seeded(1, continued=True)
     for leg in legs:
-        yield f"{leg.kind} leg", leg.options(leg.windows[0]) | seeded, leg.topology
+        yield (
+            f"{leg.kind} leg",
+            leg.options(leg.in_turn(leg.first_windows)[0], 0, 1) | seeded,
+            leg.topology,
+        )
 
 
 def compile_system(tagged: TaggedSystem, survey: Survey, legs: list[Leg], engine: Engine) -> None:
@@ -111,14 +115,14 @@ def estimate_cost(inputs: Inputs) -> Cost:
         _RUN_BYTES + s.atoms * (_RUN_BYTES_PER_ATOM + _SURVEY_BYTES_PER_ATOM) for s in surveys
     )
     for leg in legs:
-        time = len(leg.windows) * leg.sampler.samples * sampling.interval
+        time = leg.fixed_samples * sampling.interval
         if leg.transformation.relaxation and leg.start == DECOUPLED:
             time += sampling.relaxation_time
         times.append((0 if leg.sampler.is_lone else leg.survey.atoms, time))
-        disk += 0 if leg.sampler.is_lone else len(leg.windows) * _window_bytes(leg)
+        disk += 0 if leg.sampler.is_lone else len(leg.transformation.windows) * _window_bytes(leg)
     speed = _SPEED_WITH_MESH if inputs.protocol.has_mesh else _SPEED
     return Cost(
-        sum(len(leg.windows) for leg in legs),
+        sum(len(leg.transformation.windows) for leg in legs),
         sum(time for _, time in times) / 1000,
         sum(atoms * inputs.protocol.steps(time) for atoms, time in times) / speed,
         disk / 1e9,

@@ -19,7 +19,9 @@ class Rounds:
         self._steering = Steering(store, pilots, self, earlier if same else None)
 
     def window_between(self, label: str, before: str, after: str, share: float) -> str | None:
-        names = [window.name for window in self._by_label[label].possible_windows]
+        names = [
+            window.name for window in self._by_label[label].transformation.possible_windows(())
+        ]
         first, last = names.index(before), names.index(after)
         inside = min(max(round(first + share * (last - first)), first + 1), last - 1)
         return names[inside] if last - first > 1 else None

@@ -17,7 +17,6 @@ from kappax.store.run_folders import RUNS, Provenance, core_seconds_in, is_intac
 from kappax.store.samples import STORE_NAME, Series
 from kappax.systems.structure import Structure, read_full_precision_frame
 from kappax.systems.system import LONE_TOPOLOGY, STRUCTURE, SYSTEMS
-from kappax.units import Floats
 
 
 @dataclass(frozen=True)
@@ -56,11 +55,14 @@ class Segment:
         provenance = run_once(space.folder, self.folder, self._inputs)
         if not self.window.is_stored:
             return Series({}, {}), provenance
-        times: Floats = np.arange(self.start, self.end + 1, dtype=float) * space.sampling.interval
-        with recording_failure(space.folder / self.folder):
-            series = self.leg.collect(
-                Output(space.folder / self.folder, self.window, times, provenance)
-            )
+        samples, folder = np.arange(self.end - self.start + 1.0), space.folder / self.folder
+        times, own_times = (
+            (first + samples) * space.sampling.interval
+            for first in (self.start, self.leg.sampler.clock(self.start))
+        )
+        with recording_failure(folder):
+            output = Output(folder, self.window, own_times, provenance, self.start)
+            series = self.leg.collect(output)
         # The first row is the starting frame, which the segment before has recorded.
         arrays = {name: rows[1:] for name, rows in (series.arrays | {"time": times}).items()}
         return Series(arrays, series.attributes), provenance
@@ -118,15 +120,13 @@ class Segment:
     def _inputs(self, seed: int) -> RunInputs:
         leg, space = self.leg, self.leg.space
         structure, checkpoint, amiss = self._origin(seed)
-        samples = self.end - self.start
-        duration = samples * space.sampling.interval
+        duration = (self.end - self.start) * space.sampling.interval
         rng = np.random.default_rng(seed)
         restraints = leg.restraints(self.window, Structure(structure).frame, duration, rng)
-        steps = {"init-step": str(self.start * space.stride), "nsteps": str(samples * space.stride)}
         seeded = space.protocol.seeded(seed, continued=checkpoint is not None)
         reference = space.system_file(leg.survey.system, STRUCTURE)
         return RunInputs(
-            leg.options(self.window) | restraints.options | seeded | steps,
+            leg.options(self.window, self.start, self.end) | restraints.options | seeded,
             space.system_file(leg.survey.system, leg.topology),
             structure,
             restraints.files,

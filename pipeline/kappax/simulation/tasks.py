@@ -64,7 +64,8 @@ def _segment_tasks(
     after, before = origin
     for start, end in stretches:
         segment = Segment(leg, window, start, end, before)
-        label = f"{_name(leg)}: {window.name} to {end * leg.space.sampling.interval:g} ps"
+        short_name = window.name.partition("_beat")[0]
+        label = f"{_name(leg)}: {short_name} to {end * leg.space.sampling.interval:g} ps"
         part = Simulation(segment.simulate, segment.needs, segment.folder)
         yield Task(segment.id, label, segment.run, after, segment.cost, False, part)
         after, before = (segment.id,), segment.folder
@@ -89,15 +90,17 @@ def _relaxing(leg: Leg) -> list[tuple[int, int]]:
 
 def _restart(leg: Leg, window: Window, stored: int) -> list[Task]:
     """From the survey back to a window whose last run is lost. None of this gives samples."""
-    path = [each for each in leg.windows if each.name < window.name]
+    target = replace(window, name="end", state=leg.sampler.state_after(window, stored))
+    usual, place = leg.transformation.windows, (target.state, target.strength)
+    path = [each for each in usual if (each.state, each.strength) < place]
     if leg.start == DECOUPLED and not leg.transformation.relaxation:  # its survey is at that end
-        path = [each for each in reversed(leg.windows) if each.name > window.name]
+        path = [each for each in reversed(usual) if (each.state, each.strength) > place]
     stem = f"{RELAXATION.name}-back-to-{window.name}-after-{stored}"
     tasks: list[Task] = []
     origin: _Origin = (leg.id, leg.survey.id), None
-    for step in (*path, window):
+    for step in (*path, target):
         run = replace(step, name=f"{stem}-at-{step.name}", is_stored=False)
-        tasks += _segment_tasks(leg, run, _relaxing(leg) if step is window else _brief(leg), origin)
+        tasks += _segment_tasks(leg, run, _relaxing(leg) if step is target else _brief(leg), origin)
         origin = _end_of(tasks[-1])
     return tasks
 
@@ -110,8 +113,7 @@ def _end_of(task: Task) -> _Origin:
 def window_tasks(leg: Leg, wanted: dict[str, int]) -> list[Task]:
     """To bring each window to its number of samples."""
     space, store, tasks = leg.space, leg.space.store, dict[str, Task]()
-    stored, possible = store.window_lengths(leg.id), {w.name: w for w in leg.possible_windows}
-    windows = [possible[name] for name in sorted(wanted, reverse=leg.start == DECOUPLED)]
+    stored, windows = store.window_lengths(leg.id), leg.in_turn(wanted)
     stretches = {w: _stretches(leg, w, stored.get(w.name, 0), wanted[w.name]) for w in windows}
     relaxation = leg.transformation.relaxation
     if relaxation and leg.start == DECOUPLED and windows[0].name not in stored:

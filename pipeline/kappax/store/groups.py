@@ -26,6 +26,7 @@ Attributes = dict[str, Any]
 _FURTHER_DIMENSIONS = {
     "delta_h": ["state"],
     "dh_dlambda": ["component"],
+    "lambda": ["component"],
     "box": ["vector", "xyz"],
     "conformer": ["atom", "xyz"],
 }

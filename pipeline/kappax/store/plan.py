@@ -4,6 +4,8 @@ from typing import Any
 
 from pydantic import BaseModel, ConfigDict
 
+from kappax.store.records import SamplerName
+
 GAS_LABEL = "gas"
 ALONE = "no other copies"
 COUPLED, DECOUPLED = "coupled", "decoupled"  # the ends that a replica can start from
@@ -18,7 +20,8 @@ class PlannedLeg(_Part):
 
     id: str
     replica: int
-    windows: dict[str, int]  # how many samples each should hold
+    windows: dict[str, int]  # how many samples each should hold; or each walk, with switches
+    sampler: SamplerName = "windows"
     discard: int = 0  # samples at the start of each; with 0, the reduction finds out
     surveys: dict[str, int] = {}  # the steps of each that it starts from, the earliest first
 

@@ -11,7 +11,7 @@ from kappax.restraints.walls import Record
 
 TransformationName = Literal["decoupling", "wall", "exchange", "holding"]
 EnvironmentName = Literal["bilayer", "solution", "site", "lone"]
-SamplerName = Literal["windows"]
+SamplerName = Literal["windows", "switches"]
 
 # Up to format 3, a leg's kind alone said what changed and where.
 _OF_KIND = {

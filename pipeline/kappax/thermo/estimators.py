@@ -55,7 +55,7 @@ def _chained(steps: Sequence[_Step], correlated: bool) -> Estimate | None:
     return _estimate(sum(step.value for step in steps), influences, correlated)
 
 
-def _balance(forward: Floats, backward: Floats) -> float:
+def bennett_balance(forward: Floats, backward: Floats) -> float:
     """Bennett's equation. Its two sides are monotonic, so the extreme works bracket the root."""
 
     def excess(shift: float) -> float:
@@ -71,7 +71,7 @@ def _bar_steps(potentials: Sequence[Floats]) -> list[_Step] | None:
         forward, backward = lower[:, i + 1], upper[:, i]
         if not (np.isfinite(forward).all() and np.isfinite(backward).all()):
             return None
-        shift = _balance(forward, backward)
+        shift = bennett_balance(forward, backward)
         value = shift + math.log(len(forward) / len(backward))
         up, down = expit(shift - forward), expit(-shift - backward)
         slope = (up * (1 - up)).sum() + (down * (1 - down)).sum()

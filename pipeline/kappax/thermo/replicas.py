@@ -12,8 +12,6 @@ import numpy as np
 
 from kappax.thermo.estimate import Estimate, combine_replicas
 
-_UNIFORM_VARIANCE = 1 / 12  # of a value that may lie anywhere within a gap of 1
-
 
 @dataclass(frozen=True)
 class Replicas:
@@ -62,7 +60,12 @@ class LegMean:
     estimate: Estimate
     gap: Estimate | None = None  # the mean from the coupled end, less that from the decoupled
     of_scatter: float = 0  # the part of the variance that only the replicas' scatter shows
-    of_gap: float = 0
+    of_gap: float = 0  # the part that stands for a bias, which more replicas would not lower
+
+
+def variance_within(gap: Estimate | None) -> float:
+    """Of a value that may lie anywhere within that gap, once the gap's own noise is taken off."""
+    return max(0, gap.value**2 - gap.error**2) / 12 if gap else 0
 
 
 def leg_mean(replicas: Replicas, scatter: Scatter | None) -> LegMean:
@@ -72,9 +75,9 @@ def leg_mean(replicas: Replicas, scatter: Scatter | None) -> LegMean:
     typical = float(np.mean([each.error**2 for each in replicas.everyone]))
     means = [float(np.mean([each.value for each in group])) for group in replicas.groups]
     of_samples = sum(typical / len(group) for group in replicas.groups) / len(means) ** 2
-    noise, gap, of_gap = scatter.ratio * of_samples, None, 0.0
+    noise, gap = scatter.ratio * of_samples, None
     if len(means) == 2:
         gap = Estimate(means[0] - means[1], 2 * math.sqrt(noise), scatter.freedom)
-        of_gap = _UNIFORM_VARIANCE * max(0, gap.value**2 - gap.error**2)
+    of_gap = variance_within(gap)
     estimate = Estimate(float(np.mean(means)), math.sqrt(noise + of_gap), scatter.freedom)
     return LegMean(estimate, gap, noise - of_samples, of_gap)

@@ -47,8 +47,9 @@ class Output:
 
     folder: Path
     window: Window
-    times: Floats
+    times: Floats  # by the run's own clock
     provenance: Attributes
+    start: int = 0  # the window's samples before it
 
 
 @dataclass(frozen=True)

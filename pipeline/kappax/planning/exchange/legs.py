@@ -11,7 +11,7 @@ from kappax.planning.exchange.systems import ExchangeInputs
 from kappax.planning.exchange.transformations import Exchange, Holding
 from kappax.planning.exchange.well import Well
 from kappax.planning.leg import Leg, Origin
-from kappax.planning.samplers import Windows
+from kappax.planning.samplers import Windows, sampler_of
 from kappax.planning.survey import Survey
 from kappax.planning.tagged import TaggedSystem
 from kappax.store.plan import bulk_label, lipid_label, site_label, well_label
@@ -35,7 +35,9 @@ class _Change:
 
     def legs(self, label: str, place: Environment) -> list[Leg]:
         origin = Origin.of(self.forms[0].tagged.system)
-        first = Leg(label, self.change, place, Windows.of_system(place.space), origin)
+        space, is_exchange = place.space, isinstance(self.change, Exchange)
+        sampler = sampler_of(space, "exchange") if is_exchange else Windows.of_system(space)
+        first = Leg(label, self.change, place, sampler, origin)
         return [first.as_replica(survey.replica) for survey in self.surveys]
 
 

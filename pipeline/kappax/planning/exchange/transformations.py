@@ -6,13 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import logsumexp, softmax
 
-from kappax.engine import runner
 from kappax.engine.mdp import State, exchanging
 from kappax.engine.mdp_rules import Options
-from kappax.engine.outputs import read_dhdl
 from kappax.planning.environments.base import Arrays, Output
 from kappax.planning.schedule import Window
-from kappax.planning.transformations import Transformation
+from kappax.planning.transformations import Alchemical, Transformation
 from kappax.units import thermal_energy
 
 HOST_ENERGIES = "host_energies"  # by sample and host, under the full wall; it is not stored
@@ -39,7 +37,7 @@ class _OneLambda(Transformation):
 
 
 @dataclass(frozen=True)
-class Exchange(_OneLambda):
+class Exchange(_OneLambda, Alchemical):
     name = "exchange"
     has_dummies: bool
 
@@ -54,16 +52,12 @@ class Exchange(_OneLambda):
         """Some atoms fade while others grow, so charges cannot go first, and get the soft core."""
         return {"sc-coul": "yes"}
 
-    def options(self, window: Window) -> Options:
-        return exchanging(self.states, window.state, self.space.stride)
+    def among(self, states: list[State], state: State) -> Options:
+        return exchanging(states, state, self.space.stride)
 
     def at_rest(self, window: Window) -> Options:
         """For a run in that window's state that records no energies."""
         return {"free-energy": "yes", "init-lambda": f"{window.state[0]:g}", "nstdhdl": "0"}
-
-    def read(self, output: Output, measured: Arrays) -> Arrays:
-        path, state = output.folder / runner.DHDL, output.window.state
-        return read_dhdl(path, self.space.temperature, self.states, state, output.times) | measured
 
 
 @dataclass(frozen=True)

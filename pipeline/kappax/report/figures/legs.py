@@ -12,6 +12,7 @@ from kappax.reduction.legs import ReducedLeg
 from kappax.reduction.profiles import CONVERGENCE_SHARES
 from kappax.report.figures import canvas
 from kappax.report.figures.canvas import BLUE, GREY, VERMILION, Panel
+from kappax.report.figures.switches import switch_panels
 from kappax.thermo.estimate import Estimate, combine_replicas
 from kappax.units import Floats, rt_in_kcal
 
@@ -104,6 +105,9 @@ def leg_panels(
     legs: list[ReducedLeg], used: Estimate | None, temperature: float
 ) -> Iterator[Panel]:
     rt = rt_in_kcal(temperature)
+    if used and (walkers := [leg.walked.walker for leg in legs if leg.walked]):
+        yield from switch_panels(walkers, used, rt)
+        return
     yield Panel("dG", "ΔG along λ, by MBAR.", partial(_free_energy, legs=legs, rt=rt))
     yield Panel("dHdl", "The mean of dH/dλ in each window.", partial(_slope, legs=legs, rt=rt))
     yield Panel(
