@@ -187,8 +187,10 @@ def test_the_verdict_comes_first_and_says_what_to_run(plain):
     found = plain["sites"]["site"]
     assert list(found)[:2] == ["converged", "verdict"]
     assert found["converged"] is False and "--set replicas=4" in found["verdict"]
-    assert found["core_hours_to_converge"] == pytest.approx(3 * 2 * 3 * SAMPLES / 3600, rel=0.12)
-    assert reduced(PLAIN, replicas=4)["sites"]["site"]["converged"] is True
+    advised = reduced(PLAIN, replicas=4)
+    assert advised["sites"]["site"]["converged"] is True
+    spent = advised["cost"]["window_core_hours"] - plain["cost"]["window_core_hours"]
+    assert found["core_hours_to_converge"] == pytest.approx(spent, rel=0.1)  # it has two figures
     short = reduced(PLAIN, replicas=4, samples=100, fast=3.5)["sites"]["site"]
     assert short["converged"] is False and "Leave out sampling.window" in short["verdict"]
 

@@ -9,7 +9,7 @@ from scipy.optimize import brentq
 
 from figures import record
 from kappax.reduction.results import reduce_store
-from models import slow_modes, synthetic
+from models import slow_modes, synthetic, walkers
 
 pytestmark = pytest.mark.slow
 
@@ -27,24 +27,32 @@ def resumed(path, count, run):
     return np.array(rows).T
 
 
-def trials(kept, count, has_slow_mode):
+def trials(kept, count, has_slow_mode, model=slow_modes):
     def run(seed):
-        is_covered, results = slow_modes.trial(seed, has_slow_mode=has_slow_mode)
+        is_covered, results = model.trial(seed, has_slow_mode=has_slow_mode)
         site = results["sites"]["site"]
         point = site["curve"][0]
         off = math.log(point["kappa"]) - slow_modes.true_ln_kappa(20, 25)
         reach = math.log(point["kappa_high"] / point["kappa"])
         return is_covered, site["converged"], off, point["ln_kappa_error"], reach
 
-    return resumed(kept / f"coverage/slow-{has_slow_mode}.jsonl", count, run)[:2]
+    return resumed(kept / f"coverage/{model.__name__}-{has_slow_mode}.jsonl", count, run)[:2]
 
 
-def test_intervals_cover_in_spite_of_a_slow_mode_a_start_bias_and_stopping(kept):
-    covered, converged = trials(kept, WITH_SLOW_MODE, has_slow_mode=True)
+@pytest.mark.parametrize(
+    ("model", "name", "what"),
+    [
+        (slow_modes, "slow-mode", "by windows, with a slow mode"),
+        (walkers, "switches", "by switches, with a slow mode and unsettled ends"),
+    ],
+    ids=["windows", "switches"],
+)
+def test_intervals_cover_in_spite_of_a_slow_mode_a_start_bias_and_stopping(kept, model, name, what):
+    covered, converged = trials(kept, WITH_SLOW_MODE, has_slow_mode=True, model=model)
     shares = covered.mean(), covered[converged > 0].mean()
     record(
-        "coverage-slow-mode",
-        "[95 % intervals](#honest-errors) of ln κ, with a slow mode, run to a precision",
+        f"coverage-{name}",
+        f"[95 % intervals](#honest-errors) of ln κ {what}, run to a precision",
         "cover in 92 to 98 %",
         f"{100 * shares[0]:.1f} % of {WITH_SLOW_MODE} campaigns; {100 * shares[1]:.1f} % of the "
         f"{converged.sum():.0f} that were called converged",

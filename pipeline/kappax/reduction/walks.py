@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import PurePath
 
 import numpy as np
@@ -108,10 +108,12 @@ def outlook_of(walked: Sequence[Walked], switched: Switched) -> Outlook:
     samples = float(np.mean([sum(each.profile.samples) for each in walked]))
     cycles = sum(len(walker.works) for walker in walkers)
     is_pilot = cycles <= len(walkers) and trial.route.number == 1
-    route = trial.better_route(2) if switched.of_memory > variance / 3 else trial.better_route()
+    route, better = trial.route, trial.better_route()
     is_judged = len(trial.works) >= 2 * len(walkers)
-    if not (is_pilot or (is_judged and route.beat >= _WORTH_A_ROUTE * trial.route.beat)):
-        route = trial.route
+    if is_pilot or (is_judged and better.beat >= _WORTH_A_ROUTE * route.beat):
+        route = better
+    elif is_judged and switched.of_memory > variance / 2:
+        route = replace(route, number=better.number, rest=2 * route.rest)
     overlap, per_cycle = max(trial.overlap_on(route), 1e-3), route.cycle_samples / len(walkers)
     expected = _USUAL_EXCESS * (1 / overlap - 2) * per_cycle
     lacking = max(

@@ -39,10 +39,10 @@ class Trial:
             lost = (lost + self.works.var(axis=0, ddof=1).mean(axis=0)) / 2
         return np.asarray((1 - _EVEN) * lost + _EVEN * lost.mean() + 1e-30)
 
-    def better_route(self, least_factor: float = _LEAST_FACTOR) -> Route:
+    def better_route(self) -> Route:
         """A beat's loss goes as one over its time, so the least total has times as their roots."""
         route, factor = self.route, (_AIMED_HYSTERESIS / self.hysteresis) ** (1 / _POWER)
-        beat = round(route.beat * min(max(factor, least_factor), _MOST_FACTOR))
+        beat = round(route.beat * min(max(factor, _LEAST_FACTOR), _MOST_FACTOR))
         beat = max(beat, min(route.beat, FEWEST_BEAT_SAMPLES))
         knots = paced(route.knots, np.sqrt(self._losses()))
         return replace(route, number=route.number + 1, beat=beat, knots=knots)

@@ -52,15 +52,16 @@ class Switched:
 def _correlated_variance(influences: Sequence[Floats]) -> tuple[float, float]:
     """Of the sum of all `influences`, which is 0, and its degrees of freedom.
 
-    Lags count until their covariance vanishes. It is taken about the mean of all walkers, so a
+    Lags count until their covariance is lost in its noise. It is taken about the mean of all walkers, so a
     motion that outlasts a walk keeps it positive, and then this is the scatter of the walkers.
     """
     total = sum(map(len, influences))
-    variance, pairs = sum(float(each @ each) for each in influences), total
+    squares = sum(float(each @ each) for each in influences)
+    variance, pairs = squares, total
     for lag in range(1, max(map(len, influences))):
         covariance = sum(float(each[lag:] @ each[:-lag]) for each in influences if len(each) > lag)
         more = 2 * sum(max(0, len(each) - lag) for each in influences)
-        if covariance <= 0 or pairs + more >= total**2:
+        if covariance <= squares * math.sqrt(more / 2) / total / 2 or pairs + more >= total**2:
             break
         variance, pairs = variance + 2 * covariance, pairs + more
     freedom = total**2 / pairs - 1
@@ -80,7 +81,7 @@ def _memory(walkers: Sequence[Walker]) -> Estimate | None:
     """A motion that outlasts the rests makes each switch agree with the one before it.
 
     By linear response, that covariance is also the gap between the ΔG that the two ends would give
-    if each had settled, with the motion then frozen. The truth lies somewhere within that gap.
+    if each had settled, with the motion then frozen. The truth is in the middle of that gap.
     """
     walks = [walk for walker in walkers for walk in walker.walks]
     means = {
@@ -97,6 +98,16 @@ def _memory(walkers: Sequence[Walker]) -> Estimate | None:
     return Estimate(
         float(np.mean(products)), float(np.std(products, ddof=1)) / len(products) ** 0.5
     )
+
+
+def _of_memory(walkers: Sequence[Walker], gap: Estimate) -> float:
+    """Such a motion feels the mean of the two ends, weighted by the time spent nearer to each.
+
+    The rests are equal, and leave it in the middle. The switches may count for either end.
+    """
+    walks = [walk for walker in walkers for walk in walker.walks]
+    shares = [2 * walk.route.switch_samples / walk.route.cycle_samples for walk in walks]
+    return variance_within(gap.scaled(np.average(shares, weights=[len(x.works) for x in walks])))
 
 
 def estimate_switched(walkers: Sequence[Walker]) -> Switched:
@@ -122,8 +133,8 @@ def estimate_switched(walkers: Sequence[Walker]) -> Switched:
     late, early = map(joined, zip(*halves, strict=True))
     gap, drift = _contrast(ends[0], ends[1], noise), _contrast(late, early, noise)
     memory = _memory(walkers)
-    of_memory = variance_within(memory) if memory and memory.value > 0 else 0
-    of_bias = variance_within(gap) + variance_within(drift) + of_memory
+    of_memory = _of_memory(walkers, memory) if memory and memory.value > 0 else 0
+    of_bias = variance_within(drift) + of_memory
     estimate = Estimate(value, math.sqrt(noise + of_bias), freedom)
     of_walkers = [
         Estimate(value + len(works) * float(each.mean()), math.sqrt(noise * len(works) / len(each)))
