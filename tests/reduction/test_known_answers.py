@@ -183,13 +183,13 @@ def test_a_tighter_wall_holds_its_share_of_the_coupled_window(plain):
     assert 10 ** factors[1]["value"] == pytest.approx(0.75 + 0.25 * on_wall, abs=0.002)
 
 
-def test_the_verdict_comes_first_and_says_what_to_run(plain):
-    found = plain["sites"]["site"]
+def test_the_verdict_comes_first_and_says_what_to_run():
+    found = (first := reduced(PLAIN))["sites"]["site"]
     assert list(found)[:2] == ["converged", "verdict"]
     assert found["converged"] is False and "--set replicas=4" in found["verdict"]
     advised = reduced(PLAIN, replicas=4)
     assert advised["sites"]["site"]["converged"] is True
-    spent = advised["cost"]["window_core_hours"] - plain["cost"]["window_core_hours"]
+    spent = advised["cost"]["window_core_hours"] - first["cost"]["window_core_hours"]
     assert found["core_hours_to_converge"] == pytest.approx(spent, rel=0.1)  # it has two figures
     short = reduced(PLAIN, replicas=4, samples=100, fast=3.5)["sites"]["site"]
     assert short["converged"] is False and "Leave out sampling.window" in short["verdict"]
