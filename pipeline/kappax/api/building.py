@@ -41,6 +41,8 @@ def build_campaign(
     assembly: bool = False,
     other_leaflet: str | None = None,
     seed: int = 1,
+    mutate: Sequence[str] = (),
+    pose_from: str | None = None,
     progress: Progress = ignore_progress,
 ) -> dict[str, Any]:
     """Build Martini 3 systems from a PDB or mmCIF file, or a PDB ID, into the folder `out`.
@@ -48,20 +50,28 @@ def build_campaign(
     If `out` holds an earlier build, the site joins that campaign and shares its bilayers. The
     arguments are as the flags of `kappax build`, with `as_lipid` for `--as`. Returns the
     `campaign` file, the `site`'s name, the receptor's `structure` and `topology`, and `notes` on
-    all that was left out, rebuilt or decided. With no `ligand`, `site` is None.
+    all that was left out, rebuilt or decided.
+    With neither `ligand` nor `pose_from`, `site` is None.
     """
     if absent := [package for package in _EXTRA if find_spec(package) is None]:
         raise KappaxError(
             f"The builder needs {', '.join(absent)}. In kappax's clone: pip install '.[build]'"
         )
     from kappax.building.martini import SiteOrder, build
+    from kappax.building.mutations import read_mutations
 
     if as_lipid and mapping:
         raise InputError(f"--as {as_lipid} and --mapping both name the molecule. Give only one.")
-    if ligand is None and not as_lipid:
+    if pose_from is not None and (ligand is not None or keep or mapping):
+        raise InputError(
+            f"--pose-from {pose_from!r} places the ligand, so --ligand, --keep and --mapping have "
+            "no use. Leave them out, or else --pose-from."
+        )
+    has_site = ligand is not None or pose_from is not None
+    if not (has_site or as_lipid):
         raise InputError(
             "Name the bound residue, as in --ligand 'CLR 404'. If the structure has none, name the "
-            "Martini lipid to look for sites of, as in --as CHOL."
+            "Martini lipid to look for sites of, as in --as CHOL, or another site in --pose-from."
         )
     if not 1 <= seed < 10**8:
         raise InputError(f"--seed {seed}: give a whole number from 1 to 99999999.")
@@ -74,12 +84,25 @@ def build_campaign(
         parse_molarity(salt, "--salt"),
         None if other_leaflet is None else host_shares(other_leaflet, "--other-leaflet"),
     )
-    destination = Destination(Path(out), name or Path(source).name.split(".")[0], temperature)
+    mutations = read_mutations([mutate] if isinstance(mutate, str) else mutate)
+    usual_name = "-".join([Path(source).name.split(".")[0], *map(str, mutations)])
+    destination = Destination(Path(out), name or usual_name, temperature)
     copies = [keep] if isinstance(keep, str) else keep
     beads = None if mapping is None else Path(mapping)
     stem, notes = build(
         SiteOrder(
-            source, ligand, chain, residues, copies, oriented, beads, as_lipid, assembly, seed
+            source,
+            ligand,
+            chain,
+            residues,
+            copies,
+            oriented,
+            beads,
+            as_lipid,
+            assembly,
+            seed,
+            mutations,
+            pose_from,
         ),
         membrane,
         None if force_field is None else Path(force_field),
@@ -89,7 +112,7 @@ def build_campaign(
     files = destination.folder / destination.site_folder / stem
     return {
         "campaign": str(destination.campaign),
-        "site": None if ligand is None else destination.name,
+        "site": destination.name if has_site else None,
         "structure": f"{files}.gro",
         "topology": f"{files}.top",
         "notes": notes,

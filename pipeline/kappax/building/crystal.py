@@ -10,6 +10,7 @@ import gemmi
 import numpy as np
 
 from kappax.building.assembly import Assembly, read_assemblies
+from kappax.building.confidence import confidence_scale
 from kappax.building.download import download_entry, is_entry_id
 from kappax.building.residue import Residue
 from kappax.building.residue_names import parent_and_state, with_short_names
@@ -36,7 +37,9 @@ class Crystal:
         return bool(heights) and bool(np.ptp(np.abs(heights)) < 0.01)
 
 
-def _residue(chain: str, residue: gemmi.Residue, declared: dict[str, str], source: str) -> Residue:
+def _residue(
+    chain: str, residue: gemmi.Residue, declared: dict[str, str], scale: float | None, source: str
+) -> Residue:
     parent, state = parent_and_state(declared.get(residue.name, residue.name))
     heavy = [atom for atom in residue if not atom.is_hydrogen()]
     occupancies = defaultdict(list)
@@ -55,6 +58,7 @@ def _residue(chain: str, residue: gemmi.Residue, declared: dict[str, str], sourc
         len(occupancies) > 1,
         # To the PDB, HIP is a phosphorylated histidine.
         None if any(atom.name == "P" for atom in kept) else state,
+        scale and next((scale * atom.b_iso for atom in kept if atom.name == "CA"), None),
     )
     if not np.isfinite(found.positions).all():
         raise InputError(f"{source}: {found} has an atom with no finite position. Remove it.")
@@ -122,9 +126,9 @@ def read_crystal(source: str) -> Crystal:
     if not len(structure) or not structure[0].count_atom_sites():
         raise InputError(f"{source}: it holds no atoms. Give a PDB or mmCIF file.")
     declared = {entry.res_id.name: entry.parent_comp_id for entry in structure.mod_residues}
-    by_segment = _is_told_by_segment(structure[0])
+    by_segment, scale = _is_told_by_segment(structure[0]), confidence_scale(structure, text)
     residues = [
-        _residue(chain.name or residue.segment * by_segment, residue, declared, source)
+        _residue(chain.name or residue.segment * by_segment, residue, declared, scale, source)
         for chain in structure[0]
         for residue in chain.first_conformer()
     ]

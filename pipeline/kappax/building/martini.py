@@ -10,21 +10,26 @@ import numpy as np
 
 from kappax.building import campaign_text
 from kappax.building.assembly import equivalent_sites
-from kappax.building.bound_ligands import bound_ligands
+from kappax.building.bound_ligands import BoundLigands, bound_ligands
 from kappax.building.campaign_text import SITE, TRACE, UNBOUND
+from kappax.building.carried_pose import carried_ligand
 from kappax.building.completion import with_bead_types
 from kappax.building.crystal import read_crystal
 from kappax.building.destination import BILAYERS, Destination
-from kappax.building.force_field import ForceField, read_force_field
+from kappax.building.earlier_sites import defining_site, earlier_site
+from kappax.building.force_field import ForceField, bead_names, read_force_field
 from kappax.building.layout import Layout, bilayer_layout, site_layout, strains_little
 from kappax.building.lipid_names import usual_molecule
 from kappax.building.martini_releases import released_martini, with_earlier_lipids
+from kappax.building.mutant import mutant_of
+from kappax.building.mutations import Mutation, breaks_symmetry, replacements
 from kappax.building.orientation import inner_side, oriented
 from kappax.building.packing import Piece, pack
-from kappax.building.receptor import RECEPTOR, coarse_grained
+from kappax.building.receptor import RECEPTOR, Receptor, coarse_grained
 from kappax.building.request import Membrane, MembraneOrder
+from kappax.building.residue import Residue
 from kappax.building.route import exchange_keys
-from kappax.building.selection import select_complex
+from kappax.building.selection import Complex, select_complex
 from kappax.building.side_chains import with_whole_side_chains
 from kappax.building.subunits import other_subunits
 from kappax.building.system_files import MOLECULES, system_files
@@ -47,6 +52,8 @@ class SiteOrder:
     molecule: str | None  # the Martini lipid to put in the ligand's pose
     assembly: bool
     seed: int
+    mutations: Sequence[Mutation]
+    pose_from: str | None  # the earlier site that lends its pose, in place of `ligand`
 
 
 def _lipids(ligand: str, membrane: MembraneOrder) -> list[str]:
@@ -98,6 +105,39 @@ def _receptor_systems(
     return {SITE: own, TRACE: system(held[:2], replace(membrane, site_fraction=0))}
 
 
+def _copies(selected: Complex, bound: Piece, changes: dict[int, str]) -> tuple[int, list[str]]:
+    """Of the site. With notes."""
+    beads = Residue(
+        "",
+        bound.name,
+        0,
+        "",
+        dict(zip(bead_names(bound.molecule), bound.positions, strict=True)),
+        None,
+    )
+    copies = equivalent_sites(selected.receptor, next(iter(selected.ligands), beads))
+    if copies == 1 or not breaks_symmetry(selected.receptor, changes):
+        return copies, []
+    return 1, [
+        f"The subunits now differ, so the wild type's {copies} copies of this site are no longer "
+        "equivalent. The curve is that of this copy alone."
+    ]
+
+
+def _defining_keys(
+    campaign: Path, wild: Receptor, own: Receptor, bound: BoundLigands
+) -> tuple[dict[str, str], list[str]]:
+    """With notes."""
+    if other := defining_site(campaign, wild, own, bound.pieces[0].positions):
+        note = f"It differs from the site {other!r} in side chains alone, and takes its definition."
+        return {"definition_from": other}, [note]
+    note = (
+        "No site in this folder has the same backbone and pose, so the mutant defines its own. To "
+        "compare it, build the wild type here too, with the same structure and flags."
+    )
+    return bound.site_keys, [note] * (own is not wild)
+
+
 def build(
     order: SiteOrder,
     wishes: MembraneOrder,
@@ -108,12 +148,17 @@ def build(
     """Returns the stem of the receptor's files, and what was decided about the structure."""
     membrane = wishes.settled(destination.recipe)
     progress("Reading the structure", 0.0)
-    crystal = read_crystal(order.structure)
-    selected = select_complex(
-        crystal, order.ligand, order.chain, order.residues, order.keep, assembly=order.assembly
+    lender = (
+        None if order.pose_from is None else earlier_site(destination.campaign, order.pose_from)
     )
+    crystal = read_crystal(order.structure)
+    parts = order.ligand, order.chain, order.residues, order.keep
+    selected = select_complex(crystal, *parts, assembly=order.assembly, trim=lender is not None)
+    changes = replacements(selected, order.mutations, crystal.source)
     mapping = load_mapping(order.mapping) if order.mapping else None
-    ligand = mapping.molecule if mapping else order.molecule or usual_molecule(selected.ligands[0])
+    ligand = (mapping.molecule if mapping else order.molecule) or (
+        destination.recipe["ligand"] if lender else usual_molecule(selected.ligands[0])
+    )
     selected = oriented(with_whole_side_chains(selected, crystal), crystal, as_given=order.oriented)
 
     progress("Reading the force field", 0.1)
@@ -130,12 +175,6 @@ def build(
     bound = bound_ligands(
         selected, force_field.molecule(ligand), mapping, is_exchanged=is_exchanged
     )
-    first, notes = next(iter(bound.pieces), None), [*selected.notes, *bound.notes]
-    side, reason = inner_side(selected)
-    if first:
-        side = 1 if first.positions[:, 2].mean() > 0 else -1
-    elif membrane.other_leaflet:
-        notes.append(reason)
     bilayers = {
         f"bulk_{copies:02d}": bilayer_layout(force_field, membrane, ligand, copies)
         for copies in (membrane.ligand_counts if destination.is_new else [])
@@ -143,7 +182,20 @@ def build(
 
     with tempfile.TemporaryDirectory() as scratch:
         progress("Coarse-graining the receptor", 0.25)
-        receptor = coarse_grained(selected, Path(scratch))
+        receptor = wild = coarse_grained(selected, Path(scratch))
+        if lender:
+            bound = carried_ligand(lender, wild, force_field.molecule(ligand), crystal.source)
+        first, notes = next(iter(bound.pieces), None), [*selected.notes, *bound.notes]
+        side, reason = inner_side(selected)
+        if first:
+            side = 1 if first.positions[:, 2].mean() > 0 else -1
+        elif membrane.other_leaflet:
+            notes.append(reason)
+        if changes:
+            beads = first.positions if first else np.empty((0, 3))
+            receptor, mutated = mutant_of(wild, selected, changes, beads, Path(scratch, "mutant"))
+            notes += mutated
+        keys, shared = bound.site_keys, list[str]()
         force_field, added = with_bead_types(force_field, receptor.molecule)
         residues = [(residue.number % 10000, residue.name) for residue in receptor.residues]
         held = [Piece(RECEPTOR, receptor.molecule, receptor.positions, residues), *bound.pieces]
@@ -153,11 +205,12 @@ def build(
         packed = pack(systems, force_field, lipids, first, membrane.salt, Path(scratch), order.seed)
 
     stem, folder = next(iter(own)), destination.site_folder
-    copies = equivalent_sites(selected.receptor, selected.ligands[0]) if first else 1
+    copies, unlike = _copies(selected, first, changes) if first else (1, [])
     others, of_oligomer = other_subunits(receptor, copies)
     forms = [receptor.molecule, *others]
     upper, lower = map(campaign_text.counted, own[stem][0].leaflets)
-    notes += [*of_oligomer, f"Around it, above: {upper}; below: {lower}.", *sources, *added]
+    notes += [*shared, *unlike, *of_oligomer]
+    notes += [f"Around it, above: {upper}; below: {lower}.", *sources, *added]
     origin = f"From {Path(crystal.source).name} (SHA-256 {crystal.sha256[:12]})."
     if first:
         text = writing.table(
@@ -166,7 +219,7 @@ def build(
             name=destination.name,
             **campaign_text.files_of(folder, stem, len(forms)),
             ligand=f"resname {ligand[:5]} and resid {first.residues[0][0]}",
-            **bound.site_keys,
+            **keys,
             **({"copies": copies} if copies > 1 else {}),
         )
         text += campaign_text.trace_text(folder, ligand, len(forms)) * (TRACE in own)

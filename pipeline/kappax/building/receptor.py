@@ -9,19 +9,19 @@ from pathlib import Path
 
 import numpy as np
 
-from kappax.building.force_field import molecule_types
+from kappax.building.force_field import bead_names, molecule_types
 from kappax.building.residue import Residue
 from kappax.building.selection import Complex
 from kappax.engine.tools import run_tool
 from kappax.errors import InputError
 from kappax.systems.preprocessor import Preprocessor
 from kappax.systems.topology import MoleculeType, sections_of
-from kappax.units import ANGSTROM_PER_NM, Floats
+from kappax.units import ANGSTROM_PER_NM, Floats, Indices
 
 RECEPTOR = "RECEPTOR"
 _SEGMENT_LABELS = string.ascii_uppercase + string.ascii_lowercase + string.digits
 # Ends are neutral (-nt), because most are cuts in the real chain.
-_ARGUMENTS = "-f atoms.pdb -x beads.pdb -o beads.top -ff martini3001 -dssp -elastic -merge all -nt"
+_ARGUMENTS = "-f atoms.pdb -x beads.pdb -o beads.top -ff martini3001 -elastic -merge all -nt"
 
 
 @dataclass(frozen=True)
@@ -29,6 +29,11 @@ class Receptor:
     molecule: MoleculeType
     positions: Floats
     residues: list[Residue]  # of each bead
+    secondary_structure: str = ""  # a letter of DSSP for each residue
+
+    @property
+    def backbone(self) -> Indices:
+        return np.flatnonzero(np.array(bead_names(self.molecule)) == "BB")
 
 
 def _pdb_text(segments: list[list[Residue]]) -> str:
@@ -53,7 +58,8 @@ def _martinize() -> str:
     return str(next(file.locate() for file in files if file.name == "martinize2"))
 
 
-def coarse_grained(selected: Complex, scratch: Path) -> Receptor:
+def coarse_grained(selected: Complex, scratch: Path, secondary_structure: str = "") -> Receptor:
+    """With that secondary structure, or else the one that DSSP finds."""
     residues = selected.receptor
     if len(selected.segments) > len(_SEGMENT_LABELS) or len(residues) > 9999:
         raise InputError(
@@ -63,7 +69,10 @@ def coarse_grained(selected: Complex, scratch: Path) -> Receptor:
     centre = np.concatenate([residue.positions for residue in residues]).mean(axis=0)
     centred = [[r.moved(centre, np.eye(3)) for r in segment] for segment in selected.segments]
     (scratch / "atoms.pdb").write_text(_pdb_text(centred))
-    succeeded, output = run_tool([sys.executable, _martinize(), *_ARGUMENTS.split()], scratch)
+    arguments = _ARGUMENTS.split() + (
+        ["-ss", secondary_structure] if secondary_structure else ["-dssp"]
+    )
+    succeeded, output = run_tool([sys.executable, _martinize(), *arguments], scratch)
     if not succeeded:
         reasons = re.findall(r"^\s*(?:WARNING|ERROR) - (.*)", output, re.M) or [output[-500:]]
         raise InputError(
@@ -82,4 +91,7 @@ def coarse_grained(selected: Complex, scratch: Path) -> Receptor:
             f"martinize2 could not place every bead of {lost[0] if lost else 'the receptor'}. "
             "Repair it, or leave it out with --residues."
         )
-    return Receptor(molecule, positions / ANGSTROM_PER_NM + centre, [residues[i] for i in owners])
+    (letters, *_) = re.findall(r"used for the full system:\s*; *(\w+)", path.read_text()) or [""]
+    return Receptor(
+        molecule, positions / ANGSTROM_PER_NM + centre, [residues[i] for i in owners], letters
+    )

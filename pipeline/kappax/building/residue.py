@@ -17,6 +17,7 @@ class Residue:
     parent: str | None  # the standard amino acid that it is, or derives from
     had_alternatives: bool = False
     state: str | None = None  # Martini's name for a protonation other than the usual one
+    confidence: float | None = None  # of a predicted model, from 0 to 100
 
     def __str__(self) -> str:
         return f"{self.name} {self.number}{self.insertion}"

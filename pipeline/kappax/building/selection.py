@@ -10,6 +10,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from kappax.building.assembly import Assembly
+from kappax.building.confidence import CONFIDENT, doubtful_residues, loose_ends
 from kappax.building.crystal import Crystal
 from kappax.building.request import residue_ranges
 from kappax.building.residue import Residue
@@ -33,16 +34,22 @@ class Complex:
     def receptor(self) -> list[Residue]:
         return [residue for segment in self.segments for residue in segment]
 
+    def with_receptor(self, residues: list[Residue], notes: Sequence[str] = ()) -> "Complex":
+        remaining = iter(residues)
+        segments = [[next(remaining) for _ in segment] for segment in self.segments]
+        return Complex(segments, self.ligands, [*self.notes, *notes])
+
 
 def touches(first: Residue, second: Residue) -> bool:
     return bool(cdist(first.positions, second.positions).min() < CONTACT_NM)
 
 
-def listed(residues: Iterable[Residue]) -> str:
-    return ", ".join(dict.fromkeys(map(str, residues)))
+def listed(residues: Iterable[Residue], *, with_chains: bool = False) -> str:
+    names = (f"{r.chain}/{r}" if with_chains and r.chain else str(r) for r in residues)
+    return ", ".join(dict.fromkeys(names))
 
 
-def _stretches(residues: Sequence[Residue]) -> str:
+def stretches(residues: Sequence[Residue]) -> str:
     runs = groupby(enumerate(residues), lambda pair: pair[1].number - pair[0])
     numbers = ([residue.number for _, residue in run] for _, run in runs)
     return ",".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in numbers)
@@ -88,7 +95,7 @@ def _refuse_fusion(crystal: Crystal, chain: str, residues: list[Residue]) -> Non
         )
         raise InputError(
             f"{crystal.source}: chain {chain} seems to hold a fusion domain: its residues run "
-            f"{_stretches(residues)}{f' ({parts})' if parts else ''}. Give the receptor's own "
+            f"{stretches(residues)}{f' ({parts})' if parts else ''}. Give the receptor's own "
             "with --residues."
         )
 
@@ -116,7 +123,7 @@ def _left_out(rest: list[Residue], polymer: set[int], ligand: Residue | None) ->
     notes = []
     protein = [residue for residue in rest if id(residue) in polymer]
     for chain, members in groupby(protein, lambda residue: residue.chain):
-        notes.append(f"Left out: residues {_stretches(list(members))} of chain {chain}.")
+        notes.append(f"Left out: residues {stretches(list(members))} of chain {chain}.")
     rest = [residue for residue in rest if residue.name not in _NOT_WORTH_NAMING]
     if groups := Counter(residue.name for residue in rest if id(residue) not in polymer):
         counts = ", ".join(f"{count} {name}" for name, count in groups.items())
@@ -150,7 +157,7 @@ def _within(
     if not all(any(residue.number in span for residue in members) for span in spans):
         raise InputError(
             f"--residues {text!r} has a range with no residue in {crystal.source}, whose "
-            f"chain {chain + ' ' if chain else ''}runs {_stretches(members)}."
+            f"chain {chain + ' ' if chain else ''}runs {stretches(members)}."
         )
     return [r for r in members if any(r.number in span for span in spans)]
 
@@ -182,6 +189,23 @@ def _receptor(
             "parent. Rename it to an amino acid, or leave it out with --residues."
         )
     return chosen
+
+
+def _confident_part(
+    chosen: list[Residue], source: str, *, is_trimmed: bool
+) -> tuple[list[Residue], list[str]]:
+    """With notes. An elastic network would fix a loose end in the place that was guessed for it."""
+    ends = loose_ends(chosen, source) if is_trimmed else []
+    cut = set(map(id, ends))
+    kept, notes = [residue for residue in chosen if id(residue) not in cut], []
+    for finding, residues in (("Trimmed", ends), ("Kept", doubtful_residues(kept))):
+        notes += [
+            f"{finding}, {'as' if residues is ends else 'although'} the model predicts them with "
+            f"low confidence (pLDDT under {CONFIDENT}): residues {stretches(list(members))} of "
+            f"chain {chain}."
+            for chain, members in groupby(residues, lambda residue: residue.chain)
+        ]
+    return kept, notes
 
 
 def _assembly_with(crystal: Crystal, chains: set[str]) -> Assembly | None:
@@ -252,7 +276,9 @@ def select_complex(
     keep: Sequence[str],
     *,
     assembly: bool = False,
+    trim: bool = False,
 ) -> Complex:
+    """`trim` cuts off a predicted model's loose ends, unless `residues` says what to keep."""
     polymer = _polymer(crystal)
     in_polymer = {id(residue) for residue in polymer}
     groups = [residue for residue in crystal.residues if id(residue) not in in_polymer]
@@ -260,7 +286,8 @@ def select_complex(
         within = {residue.chain for residue in _ligands(crystal, groups, ligand, ()) or polymer[:1]}
         members = _required_assembly(crystal, within).copies
         chain = ",".join(name for name in members if any(r.chain == name for r in polymer))
-    chosen = _receptor(crystal, polymer, chain, residues)
+    asked = _receptor(crystal, polymer, chain, residues)
+    chosen, doubts = _confident_part(asked, crystal.source, is_trimmed=trim and not residues)
     ligands = _ligands(crystal, groups, ligand, keep)
     bound = ligands[0] if ligands else None
     if not (receptor := [residue for residue in chosen if set(residue.atoms) >= _BACKBONE]):
@@ -273,8 +300,9 @@ def select_complex(
             f"{crystal.source}: {bound} touches none of the chosen residues. "
             "Check --ligand, --chain and --residues."
         )
-    used = {id(residue) for residue in (*chosen, *ligands)}
+    used = {id(residue) for residue in (*asked, *ligands)}
     notes = _left_out([r for r in crystal.residues if id(r) not in used], in_polymer, bound)
+    notes += doubts
     segments = _segments(receptor)
     ends = (f"{a[-1]} and {b[0]}" for a, b in pairwise(segments) if a[-1].chain == b[0].chain)
     breaks = "; ".join(dict.fromkeys(ends))

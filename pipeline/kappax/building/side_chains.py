@@ -1,4 +1,4 @@
-"""Side chains that the crystal lacks, copied from whole ones elsewhere in it."""
+"""New side chains: for those that the crystal lacks, and for mutations."""
 
 from dataclasses import replace
 
@@ -7,35 +7,13 @@ from scipy.spatial import cKDTree
 
 from kappax.building.crystal import Crystal
 from kappax.building.residue import Residue
+from kappax.building.rotamers import SIDE_CHAINS, rotamers
 from kappax.building.selection import Complex, listed, touches
-from kappax.errors import InputError
 from kappax.systems.geometry import superposed
 from kappax.units import Floats
 
 _FRAME = ("N", "CA", "C")
 _CLASH_NM = 0.35
-_SIDE_CHAINS = {
-    "GLY": "",
-    "ALA": "CB",
-    "SER": "CB OG",
-    "CYS": "CB SG",
-    "THR": "CB OG1 CG2",
-    "VAL": "CB CG1 CG2",
-    "PRO": "CB CG CD",
-    "LEU": "CB CG CD1 CD2",
-    "ILE": "CB CG1 CG2 CD1",
-    "MET": "CB CG SD CE",
-    "ASP": "CB CG OD1 OD2",
-    "ASN": "CB CG OD1 ND2",
-    "GLU": "CB CG CD OE1 OE2",
-    "GLN": "CB CG CD OE1 NE2",
-    "LYS": "CB CG CD CE NZ",
-    "ARG": "CB CG CD NE CZ NH1 NH2",
-    "HIS": "CB CG ND1 CD2 CE1 NE2",
-    "PHE": "CB CG CD1 CD2 CE1 CE2 CZ",
-    "TYR": "CB CG CD1 CD2 CE1 CE2 CZ OH",
-    "TRP": "CB CG CD1 CD2 NE1 CE2 CE3 CZ2 CZ3 CH2",
-}
 _OTHER_NAMES = {("ILE", "CD"): "CD1", ("MET", "SE"): "SD"}
 _END_OXYGENS = ("OT1", "OC1", "O1")  # as CHARMM and GROMACS name the last residue's
 
@@ -45,17 +23,17 @@ def _standard(residue: Residue) -> Residue:
     atoms = {_OTHER_NAMES.get((name, atom), atom): x for atom, x in residue.atoms.items()}
     if ends := [atoms[end] for end in _END_OXYGENS if end in atoms]:
         atoms.setdefault("O", ends[0])
-    wanted = (*_FRAME, "O", *_SIDE_CHAINS[name].split())
+    wanted = (*_FRAME, "O", *SIDE_CHAINS[name])
     return replace(residue, name=name, atoms={a: atoms[a] for a in wanted if a in atoms})
 
 
 def _is_whole(residue: Residue) -> bool:
-    return set(residue.atoms) >= {*_FRAME, *_SIDE_CHAINS[residue.name].split()}
+    return set(residue.atoms) >= {*_FRAME, *SIDE_CHAINS[residue.name]}
 
 
 def _grafted(residue: Residue, donors: list[Residue], others: Floats) -> Residue:
     """With the donor's side chain that clashes least and keeps closest to the atoms seen."""
-    names = _SIDE_CHAINS[residue.name].split()
+    names = SIDE_CHAINS[residue.name]
     side_chains = superposed(
         np.array([[donor.atoms[name] for name in names] for donor in donors]),
         np.array([[donor.atoms[name] for name in _FRAME] for donor in donors]),
@@ -77,18 +55,25 @@ def with_whole_side_chains(selected: Complex, crystal: Crystal) -> Complex:
     for index, residue in enumerate(residues):
         if _is_whole(residue):
             continue
-        alike = [donor for donor in donors if donor.name == residue.name]
-        if not alike:
-            raise InputError(
-                f"{crystal.source}: {residue} lacks side-chain atoms, and no whole {residue.name} "
-                "is there to copy. Complete it with a modelling program such as PDBFixer."
-            )
+        alike = [donor for donor in donors if donor.name == residue.name] or rotamers(residue.name)
         others = [r.positions for r in residues + selected.ligands if r is not residue]
         residues[index] = _grafted(residue, alike, np.concatenate(others))
         rebuilt.append(residues[index])
     notes = [f"Side chains rebuilt: {listed(rebuilt)}."] if rebuilt else []
     if near := [r for ligand in selected.ligands[:1] for r in rebuilt if touches(r, ligand)]:
         notes.append(f"Rebuilt and touching the ligand, so check them: {listed(near)}.")
-    remaining = iter(residues)
-    segments = [[next(remaining) for _ in segment] for segment in selected.segments]
-    return Complex(segments, selected.ligands, selected.notes + notes)
+    return selected.with_receptor(residues, notes)
+
+
+def with_replaced(selected: Complex, changes: dict[int, str], obstacles: Floats) -> Complex:
+    """`changes` give the new amino acid by the residue's place. The backbone stays as it is."""
+    residues, old = selected.receptor, selected.receptor
+    for index in changes:
+        residues[index] = _standard(replace(old[index], name="GLY", parent="GLY", state=None))
+    for index, name in changes.items():
+        # The atoms that both amino acids have draw the new side chain along the old one.
+        new = _standard(replace(old[index], name=name, parent=name, state=None))
+        others = [r.positions for r in residues + selected.ligands if r is not residues[index]]
+        around = np.concatenate([obstacles, *others])
+        residues[index] = _grafted(new, rotamers(name), around) if SIDE_CHAINS[name] else new
+    return selected.with_receptor(residues)

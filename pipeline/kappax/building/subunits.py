@@ -19,7 +19,7 @@ _IDENTICAL_NM, _ALIKE_NM = 0.005, 0.2
 _WIDTHS = TERM_WIDTHS | {"virtual_sites2": 3, "virtual_sites3": 4, "moleculetype": 0, "atoms": 0}
 
 
-def _renumbered(section: str, line: Line, numbers: Indices) -> Line:
+def renumbered(section: str, line: Line, numbers: Indices) -> Line:
     fields = line.fields
     columns = [*range(_WIDTHS.get(section, len(fields)))]
     if section == "virtual_sitesn":
@@ -31,7 +31,7 @@ def _renumbered(section: str, line: Line, numbers: Indices) -> Line:
 
 def _with_numbers(molecule: MoleculeType, numbers: Indices) -> MoleculeType:
     sections = [
-        Section(section.name, [_renumbered(section.name, x, numbers) for x in section.lines])
+        Section(section.name, [renumbered(section.name, x, numbers) for x in section.lines])
         for section in molecule.sections
     ]
     return MoleculeType(molecule.name, sections)
@@ -43,7 +43,6 @@ def _symmetric_orders(receptor: Receptor) -> list[tuple[Indices, float]]:
     beads = [np.flatnonzero(chains == name) for name in dict.fromkeys(chains)]
     atoms, points = receptor.molecule.lines("atoms"), receptor.positions
     kinds = [[(receptor.residues[i].number, atoms[i].fields[1]) for i in own] for own in beads]
-    is_backbone = np.array([line.fields[4] == "BB" for line in atoms])
     centres, orders = np.array([points[own].mean(axis=0) for own in beads]), []
     for other in (own for own, kind in zip(beads[1:], kinds[1:], strict=True) if kind == kinds[0]):
         turned = superposed(centres[None], points[None, beads[0]], points[other])[0]
@@ -52,7 +51,7 @@ def _symmetric_orders(receptor: Receptor) -> list[tuple[Indices, float]]:
             continue
         order = np.empty(len(points), int)
         order[np.concatenate(beads)] = np.concatenate([beads[place] for place in places])
-        here, there = points[None, is_backbone], points[order][is_backbone]
+        here, there = points[None, receptor.backbone], points[order][receptor.backbone]
         orders.append((order, float(rmsd(superposed(here, here, there)[0], there))))
     return [(order, misfit) for order, misfit in orders if misfit < _ALIKE_NM]
 

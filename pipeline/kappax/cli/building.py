@@ -62,7 +62,7 @@ def build(
         list[str] | None, typer.Option(help="Another bound copy that stays: 'CLR 403'.")
     ] = None,
     name: Annotated[
-        str | None, typer.Option(help="The site's name; the file's by default.")
+        str | None, typer.Option(help="The site's name; by default the file's, with any mutations.")
     ] = None,
     oriented: Annotated[
         bool, typer.Option("--oriented", help="The file has the midplane at z = 0 already.")
@@ -96,6 +96,12 @@ def build(
         str | None, typer.Option(help="The lipids opposite the site, with no ligand: POPC.")
     ] = None,
     seed: Annotated[int, typer.Option(help="For the packing, and for a new campaign.")] = 1,
+    mutate: Annotated[
+        list[str] | None, typer.Option(help="A mutation: R64A in every subunit, or A:R64A in one.")
+    ] = None,
+    pose_from: Annotated[
+        str | None, typer.Option(metavar="NAME", help="A site in --out whose pose to carry over.")
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
     """Build Martini 3 systems and their campaign file from a crystal structure."""
@@ -121,6 +127,8 @@ def build(
             assembly=assembly,
             other_leaflet=other_leaflet,
             seed=seed,
+            mutate=mutate or (),
+            pose_from=pose_from,
             progress=progress,
         )
     _finish(found, as_json)
