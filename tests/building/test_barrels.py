@@ -58,6 +58,7 @@ def test_a_barrel_that_is_polar_outside_is_soluble():
         oriented(tumbled(barrel(12, outside="ASP")), NO_FILE, as_given=False)
 
 
+@pytest.mark.slow
 def test_a_porins_threefold_axis_is_the_normal():
     crystal = read_crystal(str(shared_data("barrels/2por.pdb.xz")))
     trimer = select_complex(crystal, None, None, None, (), assembly=True)

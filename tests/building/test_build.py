@@ -2,6 +2,7 @@
 
 import shutil
 from collections import Counter
+from functools import cache
 from pathlib import Path
 
 import MDAnalysis as mda
@@ -12,13 +13,15 @@ from MDAnalysis.lib.distances import minimize_vectors
 
 import kappax
 from helpers import edit, run_command, shared_data
-from kappax.building.martini_files import fetched
-from kappax.building.martini_releases import BEAD_TABLES
+from kappax.building.force_field import read_files
 from kappax.campaign.toml import read_toml
 from kappax.demo.lipids import cholesterol
+from kappax.engine.tools import run_tool
+from kappax.systems.topology import read_topology
 
 NAME = '../<b>&"x'
-SMALL = {"chain": "A", "residues": "290-320", "ligand": "CLR 404", "lipids_per_leaflet": 30}
+HELICES = "252-264,282-294"
+SMALL = {"chain": "A", "residues": HELICES, "ligand": "CLR 404", "lipids_per_leaflet": 30}
 MIXTURE = SMALL | {"host": "POPC:2,POPS:1", "fractions": [0, 0.3]}
 RECEPTORS = {
     "beta2_with_3d4s_cholesterol": ["--ligand", "CLR 402", "--keep", "CLR 403"],
@@ -31,9 +34,36 @@ def universe(*paths):
     return mda.Universe(*paths, to_guess=())
 
 
-@pytest.fixture(scope="module")
-def structure():
-    return shared_data("structures/5c1m.pdb")
+@pytest.fixture(scope="module", autouse=True)
+def done_once(martini):
+    """These builds read the same force field, and most coarse-grain the same receptor."""
+    runs = {}
+
+    def run_once(command, folder):
+        key = (*command, (folder / "atoms.pdb").read_text())
+        if key not in runs:
+            runs[key] = (
+                run_tool(command, folder),
+                {x.name: x.read_bytes() for x in folder.iterdir()},
+            )
+        for name, content in runs[key][1].items():
+            (folder / name).write_bytes(content)
+        return runs[key][0]
+
+    @cache
+    def read_once(paths, place):
+        return read_files(list(paths), place)
+
+    def read_cut_down(paths, place):
+        table = martini / "table.itp"
+        return read_once(
+            tuple(table if x.name == "martini_v3.0.0.itp" else x for x in paths), place
+        )
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("kappax.building.receptor.run_tool", run_once)
+        patch.setattr("kappax.building.martini_releases.read_files", read_cut_down)
+        yield
 
 
 @pytest.fixture(scope="module")
@@ -43,21 +73,29 @@ def built(structure, tmp_path_factory):
     return folder
 
 
-def test_gromacs_accepts_a_build_and_its_name_stays_text(engine, built):
-    found = kappax.check_campaign(built / "campaign.toml")
-    assert [system["name"] for system in found["systems"]][1:] == ["bilayers/bulk_09.gro", NAME]
+@pytest.fixture(scope="module")
+def with_mutant(structure, built, tmp_path_factory):
+    """Its pose is carried over too, so that one build tries both."""
+    folder = shutil.copytree(built, tmp_path_factory.mktemp("mutant") / "copy")
+    keys = MIXTURE | {"ligand": None, "pose_from": NAME, "mutate": ["A:L260W", "R285G,t290p"]}
+    return folder, kappax.build_campaign(structure, folder, **keys)
+
+
+def test_gromacs_accepts_a_build_and_its_name_stays_text(engine, built, with_mutant):
+    found = kappax.check_campaign(with_mutant[0] / "campaign.toml")
+    names = ["bilayers/bulk_09.gro", NAME, "entry-A:L260W-R285G-T290P"]
+    assert [system["name"] for system in found["systems"]][1:] == names
     assert not found["warnings"]
     assert [path.name for path in (built / "sites").iterdir()] == ["b-x"]
 
 
 def test_the_source_of_the_lipids_is_recorded_and_older_ones_do_not_join(
-    structure, built, tmp_path
+    structure, built, martini, tmp_path
 ):
     for name in ("campaign.toml", "bilayers/recipe.json"):
         assert "models of 2025" in (built / name).read_text()
-    older = shutil.copytree(fetched(BEAD_TABLES[1]), tmp_path / "older")
-    for path in shared_data("martini3-lipids").glob("*_v1.itp"):
-        shutil.copyfile(path, older / path.name)
+    older = shutil.copytree(martini, tmp_path / "older")
+    edit(older / "small.itp", " SN4a ", " SC1 ")  # another model of a glycerol
     with pytest.raises(kappax.InputError, match="must not mix them"):
         kappax.build_campaign(structure, built, **MIXTURE, force_field=older)
 
@@ -86,7 +124,7 @@ def test_the_ligand_keeps_its_place_beside_the_receptor_and_in_the_membrane(stru
     methyls = [
         crystal.select_atoms(f"resname CLR and name {n}").positions[0] for n in ("C19", "C18")
     ]
-    residues = crystal.select_atoms("chainID A and protein and resid 290:320").residues
+    residues = crystal.select_atoms("chainID A and protein and resid 252:264 282:294").residues
     backbone = [r.atoms.select_atoms("name N CA C O").center_of_geometry() for r in residues]
     shift = (system.select_atoms("name BB").positions - backbone).mean(axis=0)
     assert np.linalg.norm(ligand - shift - methyls, axis=1).max() < 1
@@ -106,7 +144,11 @@ def test_the_ligand_keeps_its_place_beside_the_receptor_and_in_the_membrane(stru
         ({"fractions": [0, 0.01]}, "the same count"),
         ({"ligand": None}, "Name the bound residue"),
         ({"salt": "150"}, "with its unit"),
-        ({"ligand": "4VO", "residues": "65-347"}, "not those of 4VO 401"),
+        ({"ligand": "OLC 403", "residues": None}, "not those of OLC 403"),
+        ({"mutate": "A260W"}, "has LEU 260 there, not ALA"),
+        ({"pose_from": NAME}, "places the ligand, so --ligand"),
+        ({"pose_from": "other", "ligand": None}, "'other': .* has no such site. Name one of"),
+        ({"pose_from": NAME, "ligand": None, "as_lipid": "POPG"}, "built with ligand = CHOL"),
     ],
 )
 def test_a_refused_build_changes_nothing(structure, built, change, message):
@@ -116,21 +158,20 @@ def test_a_refused_build_changes_nothing(structure, built, change, message):
     assert {path: path.stat().st_mtime_ns for path in built.rglob("*")} == before
 
 
-def test_another_force_field_or_an_unknown_lipid_is_refused(structure, built, tmp_path):
-    own = shared_data("martini3-mor/toppar")
+def test_another_force_field_or_an_unknown_lipid_is_refused(structure, built, martini, tmp_path):
     with pytest.raises(kappax.InputError, match="built with hosts"):
-        kappax.build_campaign(structure, built, **SMALL, force_field=own)
+        kappax.build_campaign(structure, built, **SMALL, force_field=martini)
     with pytest.raises(kappax.InputError, match=r"defines the molecule POCP\. Did you mean POPC"):
-        kappax.build_campaign(structure, tmp_path, **SMALL, force_field=own, host="POCP")
+        kappax.build_campaign(structure, tmp_path, **SMALL, force_field=martini, host="POCP")
     assert not list(tmp_path.iterdir())
 
 
 @pytest.mark.slow
-def test_a_ligand_of_the_users_own_is_packed_in_its_mapped_shape(engine, structure, tmp_path):
-    own = shutil.copytree(fetched(BEAD_TABLES[1]), tmp_path / "own")
-    for path in shared_data("martini3-lipids").glob("*_v1.itp"):
-        shutil.copyfile(path, own / path.name)
-    edit(next(own.glob("*sterols*")), "CHOL     1", "MINE 1")
+def test_a_ligand_of_the_users_own_is_packed_in_its_mapped_shape(
+    engine, structure, martini, tmp_path
+):
+    own = shutil.copytree(martini, tmp_path / "own")
+    (own / "small.itp").write_text((own / "small.itp").read_text().replace("\nCHOL ", "\nMINE "))
     beads = "ROH=C2 C3 C4 O1,R1=C5 C6 C7,R2=C1 C10,R3=C14 C15 C16,R4=C9 C11 C12,R5=C19,R6=C18"
     rows = [entry.replace("=", '="') + '"' for entry in f"{beads},C1=C17 C20 C22,C2=C24".split(",")]
     (tmp_path / "mine.toml").write_text("\n".join(['molecule = "MINE"', "[beads]", *rows]))
@@ -186,6 +227,45 @@ def test_three_receptors_build_into_one_campaign_and_stay_stable(engine, tmp_pat
         assert strain < 1
 
 
+def backbone_terms(topology):
+    """By section and residue: without the angles at the 22nd, the new proline, and with them."""
+    molecule = read_topology(topology, {}).types["RECEPTOR"]
+    backbone = [line.fields[0] for line in molecule.lines("atoms") if line.fields[4] == "BB"]
+    terms = {
+        (name, *map(backbone.index, line.fields[:width])): line.fields[width:]
+        for name, width in (("bonds", 2), ("constraints", 2), ("angles", 3), ("dihedrals", 4))
+        for line in molecule.lines(name)
+        if set(line.fields[:width]) <= set(backbone)
+    }
+    return {
+        key: values for key, values in terms.items() if key[0] != "angles" or 21 not in key
+    }, terms
+
+
+def test_a_mutant_has_the_wild_types_backbone_network_pose_and_bilayers(built, with_mutant):
+    folder, found = with_mutant
+    paths = folder / "sites/b-x/site.gro", Path(found["structure"])
+    wild, mutant = (universe(path).select_atoms("name BB or resid 404 295") for path in paths)
+    wild, mutant = wild[:35], mutant[:35]  # 26 residues, and the bound copy
+    changed = {
+        a.resid: b.resname for a, b in zip(wild, mutant, strict=True) if a.resname != b.resname
+    }
+    assert changed == {260: "TRP", 285: "GLY", 290: "PRO"}
+    assert [len(atom.residue.atoms) for atom in mutant if atom.resid in changed] == [6, 1, 2]
+    assert np.ptp(mutant.positions - wild.positions, axis=0).max() < 0.05
+    (shared, _), (same, own) = (backbone_terms(path.with_suffix(".top")) for path in paths)
+    assert same == shared and sum(key[0] == "bonds" for key in same) > 30
+    assert own["angles", 20, 21, 22] == ["10", "98", "100"]  # Martini's, for a proline in a helix
+    charges = [
+        sum(a.charge for a in read_topology(x.with_suffix(".top"), {}).atoms("RECEPTOR"))
+        for x in paths
+    ]
+    assert charges[0] - charges[1] == 1
+    before, after = (read_toml(each / "campaign.toml") for each in (built, folder))
+    assert after["bulk"] == before["bulk"]
+    assert "Mutated: A/ARG 285 to GLY" in " ".join(found["notes"])
+
+
 def whole(system, selection):
     steps = minimize_vectors(
         np.diff(system.select_atoms(selection).positions, axis=0), system.dimensions
@@ -198,7 +278,7 @@ def test_a_receptor_with_nothing_bound_joins_as_a_system_to_find_sites_in(
 ):
     folder, keys = shutil.copytree(built, tmp_path / "copy"), {"host": MIXTURE["host"], "seed": 2}
     found = kappax.build_campaign(
-        structure, folder, chain="A", residues="290-320", as_lipid="CHOL", **keys
+        structure, folder, chain="A", residues=HELICES, as_lipid="CHOL", **keys
     )
     assert found["site"] is None and len(read_toml(folder / "campaign.toml")["sites"]) == 1
     system = universe(found["structure"])

@@ -11,7 +11,7 @@ from kappax.building.orientation import inner_side, oriented
 from kappax.building.receptor import Receptor
 from kappax.building.request import MembraneOrder
 from kappax.building.residue import Residue
-from kappax.building.selection import select_complex
+from kappax.building.selection import Complex, select_complex
 from kappax.building.subunits import other_subunits
 from kappax.systems.preprocessor import Preprocessor
 from kappax.systems.topology import sections_of
@@ -33,6 +33,7 @@ def test_bilayers_are_as_small_and_few_as_will_do(hosts, fractions, earlier, sma
     assert (membrane.lipids_per_leaflet, membrane.fractions) == expected
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("entry", "chain", "residues", "inside"),
     [
@@ -47,6 +48,18 @@ def test_the_inner_leaflet_is_on_the_side_of_the_c_terminus(entry, chain, residu
     placed = oriented(chosen, crystal, as_given=False)
     end = next(residue for residue in placed.receptor if residue.number == inside)
     assert inner_side(placed)[0] == np.sign(end.atoms["CA"][2])
+
+
+@pytest.mark.parametrize("side", [1, -1])
+def test_the_inner_leaflet_is_where_the_surface_has_more_lysines_and_arginines(side):
+    """Those in the middle of the membrane, and those far from it, do not count."""
+    charged = {13: "LYS", 15: "ARG", -14: "LYS", -2: "ARG", -24: "LYS", -25: "ARG"}
+    helix = [
+        Residue("A", name, n, "", {"CA": np.array([0, 0, 0.15 * n * side])}, name)
+        for n in range(-26, 27)
+        for name in [charged.get(n, "LEU")]
+    ]
+    assert inner_side(Complex([helix], [], []))[0] == side
 
 
 def trimer(folder, noise):

@@ -2,6 +2,7 @@
 
 import shutil
 
+import MDAnalysis as mda
 import numpy as np
 import pytest
 
@@ -113,18 +114,20 @@ def test_a_real_charmm36_folder_is_understood(engine, tmp_path):
     assert kappax.check_campaign(path)["systems"][0]["copies"] == 80
 
 
-def test_an_unclear_bound_copy_is_asked_for(tmp_path):
-    for name in ("bulk_07", "site"):
-        shutil.copytree(shared_data("martini3-mor/toppar"), tmp_path / name / "toppar")
-        for suffix in (".gro", ".top"):
-            shutil.copy(shared_data(f"martini3-mor/{name}{suffix}"), tmp_path / name)
-    given, path = [tmp_path / "bulk_07", tmp_path / "site"], tmp_path / "campaign.toml"
-    for bound, message in (
-        ((), r"resid 293' \(67\), 'resname CHOL and resid 284.*--bound"),
-        (["resid 283"], "not one whole molecule of CHOL"),
-        (["resid 284"] * 2, "once for each"),
+def test_an_unclear_bound_copy_is_asked_for(folders, tmp_path):
+    """A second cholesterol is put into the like groove on the receptor's other side."""
+    system = mda.Universe(gro := folders[2] / "gromacs/step6.10_equilibration.gro", to_guess=())
+    bound, other = system.select_atoms("resname CHOL").residues[:2]
+    axis = system.select_atoms("name BB").centroid()
+    other.atoms.positions = axis + (bound.atoms.positions - axis) * [-1, -1, 1]
+    system.atoms.write(gro)
+    path, both = tmp_path / "campaign.toml", f"(?=.*resid 53')(?=.*resid {other.resid}').*--bound"
+    for named, message in (
+        ((), both),
+        (["resid 52"], "not one whole molecule of CHOL"),
+        (["resid 53"] * 2, "once for each"),
     ):
         with pytest.raises(kappax.InputError, match=message):
-            kappax.init_campaign(given, path, bound=bound)
-    kappax.init_campaign(given, path, bound=["resid 284"])
-    assert read_toml(path)["sites"][0]["ligand"] == "resid 284"
+            kappax.init_campaign(folders, path, bound=named)
+    kappax.init_campaign(folders, path, bound=["resid 53"])
+    assert read_toml(path)["sites"][0]["ligand"] == "resid 53"

@@ -29,23 +29,20 @@ def packaged():
     return fetched(releases.BEAD_TABLES[1]), fetched(releases.LIBRARIES[2].sources[0])
 
 
+def lay_out(root, source, *origins):
+    folder = root / source.name / source.commit / source.folder
+    folder.mkdir(parents=True, exist_ok=True)
+    for name in source.checksums:
+        content = next(x / name for x in origins if (x / name).exists()).read_bytes()
+        # The package adds two small kinds of water to the repository's solvents.
+        added = rb"\n\[ moleculetype \] +;;ADDED.*?(?:SW|TW) +1 +0\n\n"
+        (folder / name).write_bytes(re.sub(added, b"", content, flags=re.S))
+
+
 @pytest.fixture
-def served(packaged, tmp_path, monkeypatch):
-    """The makers' files at their pinned paths, an empty cache, and no package index."""
-    root, lipids = tmp_path / "served", shared_data("martini3-lipids")
-    for source in (
-        releases.BEAD_TABLES[0],
-        *(s for x in releases.LIBRARIES[:2] for s in x.sources),
-    ):
-        folder = root / source.name / source.commit / source.folder
-        folder.mkdir(parents=True, exist_ok=True)
-        for name in source.checksums:
-            origin = lipids if (lipids / name).exists() else packaged[0]
-            # The package adds two small kinds of water to the repository's solvents.
-            added = rb"\n\[ moleculetype \] +;;ADDED.*?(?:SW|TW) +1 +0\n\n"
-            (folder / name).write_bytes(
-                re.sub(added, b"", (origin / name).read_bytes(), flags=re.S)
-            )
+def served_beads(packaged, tmp_path, monkeypatch):
+    """The makers' bead types at their pinned paths, an empty cache, and no package index."""
+    lay_out(root := tmp_path / "served", releases.BEAD_TABLES[0], packaged[0])
     monkeypatch.setenv("KAPPAX_CACHE", str(tmp_path / "cache"))
     monkeypatch.setenv("PIP_NO_INDEX", "1")
     monkeypatch.setenv("PIP_FIND_LINKS", str(tmp_path))
@@ -54,6 +51,13 @@ def served(packaged, tmp_path, monkeypatch):
         monkeypatch.setenv("KAPPAX_MARTINI_URL", f"http://127.0.0.1:{server.server_port}/")
         yield root
         server.shutdown()
+
+
+@pytest.fixture
+def served(served_beads):
+    """Their lipids too."""
+    for source in (source for library in releases.LIBRARIES[:2] for source in library.sources):
+        lay_out(served_beads, source, shared_data("martini3-lipids"))
 
 
 @pytest.fixture
@@ -71,6 +75,7 @@ def types(force_field, name):
     return [line.fields[1] for line in force_field.molecule(name).lines("atoms")]
 
 
+@pytest.mark.slow
 def test_the_makers_come_first_and_the_package_has_their_models(packaged, served, without_pairs):
     makers, notes = releases.released_martini(LIPIDS)
     assert "marrink-lab/martini-forcefields at 784591e" in notes[0]
@@ -82,6 +87,7 @@ def test_the_makers_come_first_and_the_package_has_their_models(packaged, served
     assert [x for x in names if copy.molecules_text([x]) != makers.molecules_text([x])] == []
 
 
+@pytest.mark.slow
 def test_a_name_of_2021_takes_all_the_lipids_from_then(served, without_pairs):
     for name, beads in (("DIPC", 12), ("DLPC", 10)):
         found, notes = releases.released_martini([*LIPIDS, name])
@@ -100,8 +106,8 @@ def test_without_the_repositories_the_package_index_serves_and_is_named(without_
         releases.released_martini(["CHOL", "POCP"])
 
 
-def test_a_changed_file_is_refused_and_not_kept(served, tmp_path):
-    with next(served.rglob("*ions*")).open("a") as file:
+def test_a_changed_file_is_refused_and_not_kept(served_beads, tmp_path):
+    with next(served_beads.rglob("*ions*")).open("a") as file:
         file.write("\n")
     with pytest.raises(EngineError, match=r"(?s)SHA-256 of martini_v3.0.0_ions.*shaker.*--force-f"):
         releases.released_martini(LIPIDS)
@@ -121,6 +127,7 @@ def test_a_changed_package_is_refused(tmp_path, monkeypatch):
         fetched(Package("carrier", "1", True, "carrier-1.dist-info", {"a.itp": "0" * 64}))
 
 
+@pytest.mark.slow
 def test_a_released_folder_keeps_its_lipids_of_2021(packaged, tmp_path):
     lipids = shared_data("martini3-lipids")
     paths = [*itp_files(packaged[0]), *lipids.glob("*_v1.itp")]
@@ -132,8 +139,10 @@ def test_a_released_folder_keeps_its_lipids_of_2021(packaged, tmp_path):
     assert content_key(system_files({}, found, LIPIDS)) == RELEASED_FORCE_FIELD
 
 
-def test_a_cut_down_table_gains_the_receptors_bead_types(packaged):
-    own = read_force_field(shared_data("martini3-mor/toppar"))
+def test_a_cut_down_table_gains_the_receptors_bead_types(packaged, force_field, tmp_path):
+    for name, text in system_files({}, force_field, LIPIDS).items():
+        (tmp_path / name).write_text(text)
+    own = read_force_field(tmp_path)
     water = own.molecule("W")
     (line,) = water.lines("atoms")
     charged = replace(line, text="1 TP1dq 1 HSP SC2 1 0.5")

@@ -5,7 +5,6 @@ import shutil
 import numpy as np
 import pytest
 
-from helpers import shared_data
 from kappax.building.force_field import read_force_field
 from kappax.building.inspection import packing_fault
 from kappax.building.layout import Layout, bilayer_layout
@@ -39,9 +38,8 @@ def test_each_way_to_spoil_a_bilayer_is_seen():
 
 
 @pytest.mark.parametrize("radius", [0.45, pytest.param(0.75, marks=pytest.mark.slow)])
-def test_a_wide_ligand_leaves_the_hosts_spread_over_the_box(tmp_path, radius):
-    for name in ("forcefield.itp", "POPC.itp", "solvent.itp"):
-        shutil.copyfile(shared_data(f"martini3-mor/toppar/{name}"), tmp_path / name)
+def test_a_wide_ligand_leaves_the_hosts_spread_over_the_box(martini, tmp_path, radius):
+    shutil.copytree(martini, tmp_path, dirs_exist_ok=True)
     atoms = "".join(f"{i} SC3 1 LIG B{i} {i} 0\n" for i in range(1, 9))
     (tmp_path / "LIG.itp").write_text(f"[ moleculetype ]\nLIG 1\n[ atoms ]\n{atoms}")
     force_field = read_force_field(tmp_path)

@@ -56,6 +56,25 @@ def test_an_entry_is_built_with_one_command_and_runs(engine, entry, tmp_path):
         assert sorted(map(sorted, leaflets)) == [["POPC"], ["POPC", "SAP6"]]
 
 
+def test_a_channels_mutant_joins_its_wild_type(engine, tmp_path):
+    path, keys = shared_data("phospholipid/1k4c.pdb.xz"), {"chain": "C", "assembly": True}
+    keys |= {"ligand": "DGA", "as_lipid": "POPG", "host": "POPE", "site_fraction": 0}
+    built = [
+        kappax.build_campaign(path, tmp_path, mutate=mutate, **keys)
+        for mutate in ([], ["R64A", "R89A"], ["C:R89A"])
+    ]
+    print(*built[1]["notes"], *built[2]["notes"], sep="\n")
+    residues = [mda.Universe(x["structure"], to_guess=()).select_atoms("name BB") for x in built]
+    assert [
+        Counter(x.resnames)["ARG"] - Counter(residues[0].resnames)["ARG"] for x in residues
+    ] == [0, -8, -1]
+    sites = read_toml(tmp_path / "campaign.toml")["sites"]
+    assert [site.get("copies", 1) for site in sites] == [4, 4, 1]
+    assert (
+        kappax.check_campaign(tmp_path / "campaign.toml")["systems"][-2]["name"] == "1k4c-R64A-R89A"
+    )
+
+
 def test_a_cardiolipin_grows_from_one_of_its_halves(engine, tmp_path):
     path, keys = shared_data("phospholipid/1k4c.pdb.xz"), {"chain": "C", "host": "POPE"}
     keys |= {"fractions": [0.1], "site_fraction": 0.05, "lipids_per_leaflet": 30}

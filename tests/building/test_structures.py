@@ -1,4 +1,4 @@
-"""From a file to an oriented receptor with a mapped ligand, on real crystal structures."""
+"""From a file to an oriented receptor with a mapped ligand."""
 
 import gzip
 import lzma
@@ -15,7 +15,7 @@ from scipy.spatial.transform import Rotation
 from helpers import shared_data
 from kappax import InputError
 from kappax.building.crystal import read_crystal
-from kappax.building.force_field import charge_of, read_force_field
+from kappax.building.force_field import charge_of
 from kappax.building.ligand import mapped_ligand
 from kappax.building.lipid_mapping import known_mapping
 from kappax.building.orientation import membrane_plane, oriented
@@ -23,11 +23,12 @@ from kappax.building.receptor import coarse_grained
 from kappax.building.selection import Complex, select_complex
 from kappax.building.side_chains import with_whole_side_chains
 from kappax.demo.lipids import cholesterol
+from models.crystal import chains, pdb_text, protein
 
 
 @pytest.fixture(scope="module")
-def path():
-    return shared_data("structures/5c1m.pdb")
+def path(structure):
+    return structure
 
 
 @pytest.fixture(scope="module")
@@ -35,7 +36,7 @@ def crystal(path):
     return read_crystal(str(path))
 
 
-def receptor(crystal, residues="65-347", ligand="CLR 404", keep=()):
+def receptor(crystal, residues="36-320", ligand="CLR 404", keep=()):
     return select_complex(crystal, ligand, "A", residues, keep)
 
 
@@ -86,43 +87,45 @@ def test_an_id_is_downloaded_and_an_unknown_one_refused(path, crystal, tmp_path,
     assert positions(receptor(downloaded)) == pytest.approx(positions(receptor(crystal)))
 
 
-def test_all_that_is_left_out_is_named(crystal):
-    notes = " ".join(receptor(crystal, "52-200,210-347").notes)
+def test_all_that_is_left_out_is_named(path, tmp_path):
+    modified = edited(path, tmp_path, lambda line: line.replace("CYS A 130", "YCM A 130"))
+    notes = " ".join(receptor(read_crystal(modified), "36-200,210-320").notes)
     assert "residues 201-209 of chain A" in notes
-    assert "residues 3-102,110-127 of chain B" in notes
-    assert "1 4VO, 2 OLC, 1 PO4, 2 P6G" in notes
-    assert "touching the ligand: OLC 402" in notes
-    assert "standard amino acid: YCM 57" in notes
-    assert "between LEU 200 and TYR 210" in notes
+    assert "residues 1-76 of chain B" in notes
+    assert "hetero groups 2 OLC." in notes
+    assert "touching the ligand: OLC 402." in notes
+    assert "standard amino acid: YCM 130" in notes
+    assert "MET 200 and GLY 210" in notes
 
 
 def test_the_most_occupied_location_is_kept(path, tmp_path):
-    def favour_b(line):
-        is_split = line.startswith("ATOM") and line[16] != " "
-        return (
-            line[:54] + ("  0.70" if line[16] == "B" else "  0.30") + line[60:]
-            if is_split
-            else line
+    def split(line):
+        if line[17:26] != "ARG A 203":
+            return line
+        shifted = f"{line[:30]}{float(line[30:38]) + 0.2:8.3f}{line[38:]}"
+        forms = (line, "A", 0.3), (shifted, "B", 0.7)
+        return "".join(
+            f"{x[:16]}{label}{x[17:54]}{share:6.2f}{x[60:]}" for x, label, share in forms
         )
 
-    selected = receptor(read_crystal(edited(path, tmp_path, favour_b)))
-    line = next(x for x in path.read_text().split("\n") if x[12:26] == " CZ BARG A 258")
-    residue = next(residue for residue in selected.receptor if residue.number == 258)
-    assert 10 * residue.atoms["CZ"] == pytest.approx([float(line[i : i + 8]) for i in (30, 38, 46)])
-    assert "location: ILE 238, ARG 258, THR 327." in " ".join(selected.notes)
+    selected = receptor(read_crystal(edited(path, tmp_path, split)))
+    given = next(atoms["CZ"] for _, number, atoms in chains()["A"] if number == 203)
+    residue = next(residue for residue in selected.receptor if residue.number == 203)
+    assert 10 * residue.atoms["CZ"] - given == pytest.approx([0.2, 0, 0], abs=2e-3)
+    assert "location: ARG 203." in " ".join(selected.notes)
 
 
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        (("CLR", None, None, ()), r"several protein chains.*'A' \(296 residues\), 'B'"),
+        (("CLR", None, None, ()), r"several protein chains.*'A' \(242 residues\), 'B'"),
         (("CLR", "Z", None, ()), "no protein chain 'Z'"),
         (("OLC", "A", None, ()), "matches 2 hetero groups.*'A/OLC 402', 'A/OLC 403'"),
         (("CLR 1", "A", None, ()), "matches 0 hetero groups.*'A/CLR 404'"),
-        (("CLR", "A", "65-347,900-950", ()), "no residue.*runs 52-347"),
+        (("CLR", "A", "65-347,900-950", ()), "no residue.*runs 36-67,72-101"),
         (("CLR", "A", "347-65", ()), "no rising range"),
         (("CLR", "A", "B:3-20", ()), "chain 'B', which is not in --chain"),
-        (("CLR", "A,B", "A:65-347,B:200-300", ()), "chain B runs 3-102"),
+        (("CLR", "A,B", "A:65-347,B:200-300", ()), "chain B runs 1-76"),
         (("CLR", "B", None, ()), "CLR 404 touches none"),
         (("CLR", "A", None, ("OLC 402",)), "a further copy of CLR"),
     ],
@@ -133,17 +136,21 @@ def test_an_unclear_choice_is_refused_with_the_options(crystal, arguments, messa
 
 
 def test_a_fusion_domain_is_refused_until_the_residues_are_named(path, tmp_path):
-    fused = read_crystal(str(shared_data("structures/4nc3.pdb")))
-    with pytest.raises(InputError, match=r"fusion domain.*199-248,1001-1035,1059-1106,314-400"):
+    def insert(line):
+        is_fused = line[21:22] == "A" and 194 <= int(line[22:26]) <= 232
+        return f"{line[:22]}{int(line[22:26]) + 807:4d}{line[26:]}" if is_fused else line
+
+    fused = read_crystal(edited(path, tmp_path, insert))
+    with pytest.raises(InputError, match=r"fusion domain.*152-175,1001-1039,236-271"):
         receptor(fused, None, "CLR")
-    assert len(receptor(fused, "48-400", "CLR").segments) == 3
-
-    def two_proteins(line):
-        other = line.replace("  52   347  UNP    P42866", " 200   347  UNP    P00720")
-        return line.replace("52   347  UNP", "52   199  UNP") + other * (other != line)
-
-    with pytest.raises(InputError, match="P42866 is 52-199; P00720 is 200-347"):
-        receptor(read_crystal(edited(path, tmp_path, two_proteins)), None)
+    assert len(receptor(fused, "36-320", "CLR").segments) == 6
+    references = "".join(
+        f"DBREF  XXXX A {a:4d}  {b:4d}  UNP    {name}   MADE_UP      {a:5d}  {b:5d}\n"
+        for a, b, name in ((36, 199, "P25024"), (200, 320, "P00720"))
+    )
+    (tmp_path / "two.pdb").write_text(references + path.read_text())
+    with pytest.raises(InputError, match="P25024 is 36-199; P00720 is 200-320"):
+        receptor(read_crystal(str(tmp_path / "two.pdb")), None)
 
 
 @pytest.mark.parametrize(
@@ -164,7 +171,7 @@ def test_an_unknown_residue_in_the_chain_is_refused(path, tmp_path):
 
 
 def test_side_chains_that_are_cut_off_come_back_close_to_the_crystal_ones(path, crystal, tmp_path):
-    cut = range(70, 340, 9)
+    cut = range(40, 320, 9)
 
     def shorten(line):
         is_cut = line.startswith("ATOM") and line[21] == "A" and int(line[22:26]) in cut
@@ -179,36 +186,39 @@ def test_side_chains_that_are_cut_off_come_back_close_to_the_crystal_ones(path, 
     ]
     assert all(set(true) == set(rebuilt) for true, rebuilt in pairs)
     assert max(np.linalg.norm(true["CB"] - rebuilt["CB"]) for true, rebuilt in pairs) < 0.04
-    centres = [[np.mean(list(atoms.values())[4:], axis=0) for atoms in pair] for pair in pairs]
+    sides = [[[x[k] for k in x.keys() - {"N", "CA", "C", "O"}] for x in pair] for pair in pairs]
+    centres = [[np.mean(side, axis=0) for side in pair] for pair in sides]
     assert np.median([np.linalg.norm(true - rebuilt) for true, rebuilt in centres]) < 0.1
-    assert f"rebuilt: {whole.receptor[5]}, " in " ".join(whole.notes)
+    assert f"rebuilt: {whole.receptor[4]}, " in " ".join(whole.notes)
 
 
-def test_a_tumbled_receptor_is_oriented_as_opm_has_it(crystal):
+@pytest.mark.parametrize("is_real", [False, pytest.param(True, marks=pytest.mark.slow)])
+def test_a_tumbled_receptor_is_oriented_along_its_helices_and_as_opm_has_it(crystal, is_real):
+    crystal = read_crystal(str(shared_data("structures/5c1m.pdb"))) if is_real else crystal
     turn, shift = Rotation.random(rng=4).as_matrix(), np.array([3.0, -1, 2])
-    selected = with_whole_side_chains(receptor(crystal), crystal)
+    selected = with_whole_side_chains(receptor(crystal, "65-347" if is_real else None), crystal)
     plane = membrane_plane([r.moved(shift, turn) for r in selected.receptor])
     normal, origin = plane.normal, plane.origin
     tilt, height = np.degrees(np.arccos(abs(normal @ turn[2]))), (origin @ turn.T + shift)[2]
-    print(f"{tilt:.1f}° and {10 * height:.1f} Å from OPM")
-    assert tilt < 10
-    assert abs(height) < 0.3
+    print(f"{tilt:.1f}° and {10 * height:.1f} Å from the file's own")
+    assert tilt < (10 if is_real else 15)
+    assert abs(height) < (0.3 if is_real else 0.4)
 
 
 def test_a_soluble_protein_gets_no_membrane(crystal):
-    nanobody = [residue for residue in crystal.residues if residue.chain == "B" and residue.parent]
-    bare = replace(crystal, residues=nanobody)
+    ubiquitin = [residue for residue in crystal.residues if residue.chain == "B" and residue.parent]
+    bare = replace(crystal, residues=ubiquitin)
     with pytest.raises(InputError, match="no hydrophobic belt"):
         oriented(
-            with_whole_side_chains(Complex([nanobody], [nanobody[0]], []), bare),
+            with_whole_side_chains(Complex([ubiquitin], [ubiquitin[0]], []), bare),
             bare,
             as_given=False,
         )
 
 
 @pytest.fixture(scope="module")
-def model():
-    return read_force_field(shared_data("martini3-mor/toppar")).molecule("CHOL")
+def model(force_field):
+    return force_field.molecule("CHOL")
 
 
 def test_the_mapped_cholesterol_has_the_models_shape_and_the_crystals_pose(crystal, model):
@@ -238,9 +248,9 @@ def test_a_mirrored_mismapped_or_cut_ligand_is_refused(crystal, model):
 @pytest.mark.parametrize(
     ("chain", "residues", "sizes"),
     [
-        ("A,B", "A:65-347", (283, 118)),
-        (None, "A:65-100, 290-347, B/3-12", (94, 10)),
-        ("A,B", "65:347", (283, 56)),
+        ("A,B", "A:36-320", (242, 76)),
+        (None, "A:72-100, 250-320, B/3-12", (96, 10)),
+        ("A,B", "72:320", (210, 5)),
     ],
 )
 def test_each_chain_may_have_its_own_ranges(crystal, chain, residues, sizes):
@@ -263,43 +273,43 @@ def renamed(path, folder, names, *, by_segment=False):
 @pytest.mark.parametrize(
     "names",
     [
-        {65: "NMET", 114: "ASH", 140: "CYX", 217: "CYX", 229: "GLH", 233: "LYN", 297: "HIP"},
-        {114: "ASPP", 140: "CYS2", 217: "CYS2", 229: "GLUP", 233: "LSN", 297: "HSP", 404: "CHL1"},
-        {114: "ASPH", 140: "CYS2", 217: "CYS2", 229: "GLUH", 233: "LYSN", 297: "HISH"},
+        {36: "NTHR", 85: "ASH", 110: "CYX", 118: "GLH", 117: "LYN", 297: "HIP"},
+        {85: "ASPP", 110: "CYS2", 118: "GLUP", 117: "LSN", 297: "HSP", 404: "CHL1"},
+        {85: "ASPH", 110: "CYS2", 118: "GLUH", 117: "LYSN", 297: "HISH"},
     ],
 )
 def test_simulation_names_leave_the_chain_whole(path, crystal, model, tmp_path, names):
     selected, plain = receptor(renamed(path, tmp_path, names), ligand="404"), receptor(crystal)
-    assert [len(segment) for segment in selected.segments] == [283]
+    assert [len(segment) for segment in selected.segments] == [32, 30, 36, 24, 39, 36, 45]
     assert [r.parent for r in selected.receptor] == [r.name for r in plain.receptor]
     states = {r.number: r.state for r in selected.receptor if r.state}
-    assert states == {114: "ASPP", 229: "GLUP", 233: "LSN", 297: "HSP"}
-    beads = [
-        mapped_ligand(x, known_mapping(x, model), model)[0]
-        for x in selected.ligands + plain.ligands
-    ]
-    assert beads[0] == pytest.approx(beads[1])
+    assert states == {85: "ASPP", 118: "GLUP", 117: "LSN", 297: "HSP"}
+    mappings = [known_mapping(x, model).beads for x in selected.ligands + plain.ligands]
+    assert {bead: atoms.replace("O3", "O1") for bead, atoms in mappings[0].items()} == mappings[1]
 
 
-def test_the_beads_have_the_stated_charges_and_the_disulfide(path, tmp_path):
-    names = {114: "ASH", 140: "CYS2", 217: "CYS2", 297: "HSP"}
-    found = renamed(path, tmp_path, names)
-    selected = with_whole_side_chains(receptor(found, "113-115,139-141,217-219,296-301"), found)
+def test_the_beads_have_the_stated_charges_and_the_disulfide(tmp_path):
+    text = pdb_text({"A": protein("integration_tests/tier-1/bpti/aa.pdb")})
+    for old, new in (("ASP A  50", "ASH A  50"), ("CYS A", "CYS2A")):
+        text = text.replace(old, new)
+    (tmp_path / "bpti.pdb").write_text(text)
+    found = read_crystal(str(tmp_path / "bpti.pdb"))
+    selected = with_whole_side_chains(receptor(found, "29-31,50-53", None), found)
     beads = coarse_grained(selected, tmp_path)
-    assert [r.number for r in selected.receptor if r.name in ("ASP", "GLU", "LYS", "ARG")] == [
-        114,
-        141,
+    assert [str(r) for r in selected.receptor if r.name in ("ASP", "GLU", "LYS", "ARG")] == [
+        "ASP 50",
+        "ARG 53",
     ]
-    assert charge_of(beads.molecule) == 2  # LYS 141 and HSP 297
+    assert charge_of(beads.molecule) == 1
     pairs = [line.fields[:2] for line in beads.molecule.lines("constraints")]
-    assert {140, 217} in [{beads.residues[int(i) - 1].number for i in pair} for pair in pairs]
+    assert {30, 51} in [{beads.residues[int(i) - 1].number for i in pair} for pair in pairs]
 
 
 def test_segments_stand_in_for_blank_chains_and_an_unmodelled_state_is_refused(path, tmp_path):
     found = renamed(path, tmp_path, {}, by_segment=True)
-    assert len(select_complex(found, "CLR", "PROA", "65-347", ()).receptor) == 283
-    with pytest.raises(InputError, match="protonation that CYM 159 states"):
-        receptor(renamed(path, tmp_path, {159: "CYM"}))
+    assert len(select_complex(found, "CLR", "PROA", "36-320", ()).receptor) == 242
+    with pytest.raises(InputError, match="protonation that CYM 157 states"):
+        receptor(renamed(path, tmp_path, {157: "CYM"}))
 
 
 def test_a_chain_with_a_name_of_two_letters_is_not_taken_for_long_residue_names(path, tmp_path):
@@ -307,7 +317,7 @@ def test_a_chain_with_a_name_of_two_letters_is_not_taken_for_long_residue_names(
         return f"{line[:20]}X{line[21:]}" if line.startswith(("ATOM", "HETATM")) else line
 
     found = read_crystal(edited(path, tmp_path, lengthen))
-    assert len(select_complex(found, "CLR", "XA", "65-347", ()).receptor) == 283
+    assert len(select_complex(found, "CLR", "XA", "36-320", ()).receptor) == 242
 
 
 def test_a_mapping_may_be_in_lower_case(crystal, model):

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from helpers import shared_data
+from helpers import edit, shared_data
 from kappax.campaign.loading import load_campaign
 from kappax.planning.inputs import load_inputs
 from kappax.systems.hydrogens import heavy_flags
@@ -21,6 +21,7 @@ def before_and_after(topology, molecule, usual, step):
     return (np.array([atom.mass for atom in each.atoms(molecule)]) for each in both)
 
 
+@pytest.mark.slow
 def test_hydrogens_take_their_mass_from_their_own_molecule_and_water_keeps_its_own():
     topology = read_topology(shared_data("charmm36-bilayer/topol.top"), {})
     for molecule in ("POPC", "CHL1"):
@@ -61,6 +62,16 @@ def test_hydrogens_are_known_and_end_alike_whatever_they_weighed(tmp_path, hydro
     assert sorted(move[0] for move in topology_relabellings(topology, "PRP")) == [0, 2]
     _, after = before_and_after(topology, "PRP", 0.002, 0.004)
     assert after == pytest.approx([5.963, 7.979, 5.963] + [3.024] * 8)
+
+
+def test_a_water_keeps_its_masses_beside_a_molecule_that_changes_its_own(tmp_path):
+    water = "[ moleculetype ]\nSOL 2\n[ atoms ]\n1 C 1 SOL OW 1 0 15.999\n2 H 1 SOL HW1 1 0\n"
+    water += "3 H 1 SOL HW2 1 0\n[ settles ]\n1 1 0.09572 0.15139\n[ molecules ]\nSOL 1\n"
+    edit(path := propane(tmp_path, 1.008).path, "[ molecules ]\n", water)
+    _, after = before_and_after(read_topology(path, {}), "SOL", 0.002, 0.004)
+    assert after == pytest.approx([15.999, 1.008, 1.008])
+    before, after = before_and_after(read_topology(path, {}), "PRP", 0.002, 0.004)
+    assert after.sum() == pytest.approx(before.sum()) and after.min() == pytest.approx(3.024)
 
 
 def test_a_massless_hydrogen_is_one_and_a_bead_is_none_whatever_its_atomic_number(tmp_path):
