@@ -11,6 +11,7 @@ from kappax.engine.mdp_rules import Options
 from kappax.files import content_key
 from kappax.planning.workspace import Workspace
 from kappax.restraints.exclusion import Tiers
+from kappax.restraints.neighbour import Neighbour, widest_well
 from kappax.restraints.plumed import Files
 from kappax.restraints.site_request import SiteRequest
 from kappax.store.run_folders import RUNS, core_seconds_in, is_finished
@@ -34,6 +35,7 @@ class Survey:
     held: SiteRequest | None  # a bound ligand keeps its pose until the survey begins
     surroundings: Surroundings | None = None
     stays_held: bool = False  # and through a shorter one, where that only gives starting frames
+    neighbour: Neighbour | None = None  # it is held, or kept empty, whenever the ligand is held
 
     @property
     def system(self) -> str:
@@ -78,7 +80,7 @@ class Survey:
         """Round the bound ligand's input pose, while its frames are recorded."""
         if not (self.held and self.stays_held):
             return None
-        return self.held.dbc_wall or self.held.widest_wall or self.held.bound_cutoff
+        return widest_well(self.held)
 
     @property
     def is_shuffled(self) -> bool:
@@ -98,7 +100,7 @@ class Survey:
         wall = self.wall if stage == "survey" else _HOLDING_WALL_NM
         if held is None or wall is None:
             return {}
-        return space.plumed.site(
+        files = space.plumed.site(
             held.input_pose,
             held.copies,
             held.tagged,
@@ -107,6 +109,17 @@ class Survey:
             stride=space.stride,
             tiers=Tiers(),
         )
+        if not (beside := self.neighbour):
+            return files
+        pose, k = beside.input_pose, beside.force_constant
+        if beside.copy is None:
+            others = [copy for copy in range(len(held.copies)) if copy != held.tagged]
+            return space.plumed.with_other_pose(
+                files, 1, pose, held.copies, others, wall=beside.wall, force_constant=k
+            )
+        wall = beside.wall if stage == "survey" else wall
+        ligand = held.copies[beside.copy]
+        return space.plumed.with_neighbour(files, pose, ligand, wall=wall, force_constant=k)
 
     @property
     def _timing(self) -> float:
@@ -130,6 +143,7 @@ class Survey:
             *([self.wall] if self.wall else []),
             *([pose.model_dump()] if pose and (self.wall or is_defined) else []),
             *(["shuffled"] if self.is_shuffled else []),
+            *([self.neighbour.identity(is_held=self.stays_held)] if self.neighbour else []),
         )
         return f"survey-r{self.replica}-{key}"
 

@@ -67,7 +67,8 @@ class PlumedWriter:
 
     @classmethod
     def load(cls, templates: Templates) -> "PlumedWriter":
-        writer = cls({name: read_text(templates.plumed(name)) for name in PLUMED_TEMPLATES})
+        names = (*PLUMED_TEMPLATES, "neighbour")
+        writer = cls({name: read_text(templates.plumed(name)) for name in names})
         writer._rehearse()
         return writer
 
@@ -83,6 +84,7 @@ class PlumedWriter:
         self.bulk(walls, copies[0], side=1, stride=1)
         self.solution(stride=1)
         self.with_other_pose({_INPUT: ""}, 1, pose, copies, [1], wall=1, force_constant=1)
+        self.with_neighbour({_INPUT: ""}, pose, copies[1], wall=1, force_constant=1)
         self.with_ions({_INPUT: ""}, IonWall(np.arange(2), 1, copies[0], 1, 1))
         self.site(pose, copies, 0, wall=1, force_constant=1, stride=1, tiers=tiers)
         self.lone(pose, np.zeros(3), wall=1, coarse_wall=2, force_constant=1, strength=1, stride=1)
@@ -185,6 +187,21 @@ class PlumedWriter:
             k=force_constant,
         )
         return files | _reference_files(pose, names) | {_INPUT: files[_INPUT] + more[_INPUT]}
+
+    def with_neighbour(
+        self, files: Files, pose: Pose, ligand: Indices, *, wall: float, force_constant: float
+    ) -> Files:
+        more = self._render(
+            "neighbour",
+            fit_paths=pose.fit_paths,
+            anchor=pose.anchor,
+            wrapped=ligand[pose.dbc_atoms],
+            orders=len(pose.orders),
+            wall=wall,
+            k=force_constant,
+        )
+        files = files | _reference_files(pose, {"neighbour": ligand})
+        return files | {_INPUT: files[_INPUT] + more[_INPUT]}
 
     def lone(
         self,

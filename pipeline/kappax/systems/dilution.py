@@ -1,4 +1,4 @@
-"""From a receptor's system, the same with no copy of the ligand but the bound one.
+"""From a receptor's system, the same without the free copies of the ligand, or a neighbour's.
 
 The copies are taken out, and the barostat closes their places.
 """
@@ -18,12 +18,8 @@ from kappax.units import Indices
 _SPARE_WIDTH = 1.03  # for the box's fluctuations
 
 
-def _cannot(system: System, reason: str) -> InputError:
-    return InputError(
-        f"The other copies of {system.ligand.name} cannot be taken out of {system.structure.path}, "
-        f"to measure the site at trace: {reason}. Build that system yourself, with the bound copy "
-        "alone, and list it under [[sites.further_systems]]."
-    )
+class _NotRemovableError(Exception):
+    """With the reason. What to do instead depends on why the copies were to go."""
 
 
 def _farthest(system: System, molecules: Indices, held: Indices, count: int) -> Indices:
@@ -49,7 +45,7 @@ def _balancing_lipids(system: System, around: Surroundings) -> Indices:
 def _spare_ions(system: System, around: Surroundings, ions: CounterIons) -> Indices:
     members, count = system.molecules[ions.molecule], ions.count * len(around.others)
     if len(members) < count + ions.count:
-        raise _cannot(system, f"it has too few {ions.molecule} to take out along with them")
+        raise _NotRemovableError(f"it has too few {ions.molecule} to take out as well")
     return _farthest(system, members, around.held, count)
 
 
@@ -65,7 +61,9 @@ def _require_room(system: System, around: Surroundings, removed: Indices, cutoff
     else:
         width = box.min() * (1 - heavy[removed].sum() / heavy.sum()) ** (1 / 3)
     if width < 2 * cutoff * _SPARE_WIDTH:
-        raise _cannot(system, f"its box would shrink to {width:.1f} nm, too small for the cut-off")
+        raise _NotRemovableError(
+            f"its box would shrink to {width:.1f} nm, too small for the cut-off"
+        )
 
 
 def _with_fewer(topology: Topology, system: System, is_kept: np.ndarray) -> Topology:
@@ -81,8 +79,38 @@ def without_other_copies(
     system: System, around: Surroundings, ions: CounterIons | None, cutoff: float
 ) -> tuple[System, Indices]:
     """Also the new index of each atom that is kept. `cutoff` is the pair list's."""
-    parts = [around.others]
-    parts += [_balancing_lipids(system, around)] if around.bilayer else []
+    try:
+        balance = [_balancing_lipids(system, around)] if around.bilayer else []
+        return _without(system, around, balance, ions, cutoff)
+    except _NotRemovableError as reason:
+        raise InputError(
+            f"The other copies of {system.ligand.name} cannot be taken out of "
+            f"{system.structure.path}, to measure the site at trace: {reason}. Build that system "
+            "yourself, with no free copy, and list it under [[sites.further_systems]]."
+        ) from None
+
+
+def without_copy(
+    system: System, around: Surroundings, copy: int, ions: CounterIons | None, cutoff: float
+) -> tuple[System, Indices]:
+    """No lipid goes to balance it, so this is the very state that decoupling it would leave."""
+    try:
+        return _without(system, replace(around, others=system.copies[[copy]]), [], ions, cutoff)
+    except _NotRemovableError as reason:
+        raise InputError(
+            f"A bound {system.ligand.name} cannot be taken out of {system.structure.path}, to "
+            f"measure its neighbour alone: {reason}. Change that in the system."
+        ) from None
+
+
+def _without(
+    system: System,
+    around: Surroundings,
+    lipids: list[Indices],
+    ions: CounterIons | None,
+    cutoff: float,
+) -> tuple[System, Indices]:
+    parts = [around.others, *lipids]
     parts += [_spare_ions(system, around, ions)] if ions else []
     removed = np.concatenate([part.ravel() for part in parts])
     _require_room(system, around, removed, cutoff)
@@ -91,7 +119,9 @@ def without_other_copies(
             f for line in section.lines for f in line.fields[: TERM_WIDTHS.get(section.name, 2)]
         )
         if any(field.isdecimal() and int(field) > removed.min() for field in fields):
-            raise _cannot(system, "its intermolecular terms name atoms whose numbers would change")
+            raise _NotRemovableError(
+                "its intermolecular terms name atoms whose numbers would change"
+            )
     is_kept = ~np.isin(np.arange(len(system.heavy)), removed)
     renumbered = np.cumsum(is_kept) - 1
     left = {name: members[is_kept[members[:, 0]]] for name, members in system.molecules.items()}

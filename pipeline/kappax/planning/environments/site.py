@@ -76,7 +76,8 @@ class AtSite(OfSite):
         if self.renumbering is None:
             found["scene"] = scene_of(self.survey.structure(), walls.pose, request.ligand)
             found["definition"] = portable_definition(walls, request, self.ligand_atoms)
-            series |= site_census(walls, request.copies, frames, self.space.temperature)
+            assert self.survey.held  # in a free survey, a neighbour's copy may come here too
+            series |= site_census(walls, self.survey.held.copies, frames, self.space.temperature)
         else:  # copies move at another pace at another concentration
             drift, time = drift_of(walls.pose, frames, request.others, self.space.sampling.segment)
             found["walls"] = walls.model_copy(update={"drift_nm": drift, "drift_time_ps": time})
@@ -107,8 +108,9 @@ class AtSite(OfSite):
             centre_wall=walls.centre_wall_nm,
         )
         notes: Attributes = {"exclusion": tiers.model_dump()}
+        pace = walls.model_dump(include={"drift_nm", "drift_time_ps"})  # in this system
         for number, other in enumerate(map(self.walls, self._excluded_poses), 1):
-            tiers = assign_tiers(other, *placed).all_near()
+            tiers = assign_tiers(other.model_copy(update=pace), *placed).all_near()
             files = plumed.with_other_pose(
                 files,
                 number,
@@ -131,16 +133,17 @@ class AtSite(OfSite):
         ]
         return found[0] | {"intruders": np.sum([each["intruders"] for each in found], axis=0)}
 
+    def _of_other_wells(self, frames: Frames) -> Arrays:
+        outside = [
+            1 - walls.weights(frames, self.request.ligand, self.space.temperature)
+            for walls in map(self.walls, self.earlier_poses)
+        ]
+        return {"outside_earlier_poses": np.prod(outside, axis=0)} if outside else {}
+
     def read(self, output: Output) -> Arrays:
         arrays, request = super().read(output), self.request
         frames = read_trajectory(output.folder / runner.TRAJECTORY, self._recorded_atoms())
         require_same_dbc(output, self.walls().pose.dbc(frames, request.ligand), arrays["dbc"])
         if len(request.others):
             arrays |= self._intrusions(frames, output.provenance)
-        if self.earlier_poses:
-            outside = [
-                1 - walls.weights(frames, request.ligand, self.space.temperature)
-                for walls in map(self.walls, self.earlier_poses)
-            ]
-            arrays["outside_earlier_poses"] = np.prod(outside, axis=0)
-        return arrays
+        return arrays | self._of_other_wells(frames)
