@@ -43,15 +43,15 @@ FAULTS = {
     ),
     "the site's error halved": (
         "thermo/titration.py",
-        "[leg.error**2 for",
-        "[leg.error**2 / 4 for",
+        "point.ln_volume.error * slopes",
+        "point.ln_volume.error / 2 * slopes",
     ),
     "the precision that stops a run halved": (
         "reduction/precision.py",
         "return max(known) *",
         "return max(known) / 2 *",
     ),
-    "a band of 1σ for 95 %": ("thermo/titration.py", "side * student_95(freedom)", "side"),
+    "a band of 1σ for 95 %": ("thermo/titration.py", "side * student_95(found.freedom)", "side"),
     "the error of f zero": ("thermo/correlation.py", "correlated_mean(residual).error", "0"),
     "no scaling by χ²": ("thermo/solution.py", "max(1.0, misfit / freedom)", "1"),
     "no block errors": ("thermo/correlation.py", ".sum(), from_blocks)", ".sum(), 0)"),

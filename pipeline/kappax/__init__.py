@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from kappax.api.engines import check_engine, install_engine
     from kappax.api.merging import merge_outputs
     from kappax.api.outputs import (
+        compare_sites,
         read_history,
         read_samples,
         read_status,
@@ -31,6 +32,7 @@ __all__ = [
     "check_campaign",
     "check_engine",
     "clean_output",
+    "compare_sites",
     "estimate_free_energy",
     "find_sites",
     "init_campaign",
@@ -54,7 +56,7 @@ _MODULES = {
     **dict.fromkeys(("check_campaign", "clean_output", "run_campaign", "run_demo"), "campaigns"),
     **dict.fromkeys(("check_engine", "install_engine"), "engines"),
     **dict.fromkeys(("read_history", "read_samples", "read_status", "read_tables"), "outputs"),
-    "write_report": "outputs",
+    **dict.fromkeys(("compare_sites", "write_report"), "outputs"),
     "merge_outputs": "merging",
     "simulate": "plain_runs",
 }

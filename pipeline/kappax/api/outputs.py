@@ -4,6 +4,7 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from kappax.errors import InputError
 from kappax.report.history import history
 from kappax.store.samples import Store
 from kappax.store.status import leg_status, run_status
@@ -39,6 +40,22 @@ def report(folder: Path, *, redraw: bool) -> dict[str, Any]:
     if redraw or not is_reported(reduction.results, beside):
         write_outputs(reduction, leg_status(store), beside)
     return reduction.results
+
+
+def compare_sites(folder: str | os.PathLike[str], a: str, b: str) -> dict[str, Any]:
+    """Site `b` against site `a`, from whatever is stored. Nothing is written."""
+    from kappax.reduction.results import compare_in_store
+
+    store = Store.open(Path(folder))
+    names = [site.name for site in store.plan().sites]
+    if unknown := [name for name in (a, b) if name not in names]:
+        raise InputError(
+            f"{folder} has no site {unknown[0]!r}. Its sites are: "
+            f"{', '.join(map(repr, names)) or 'none'}. Run both sites in one campaign."
+        )
+    if a == b:
+        raise InputError(f"{folder}: site {a!r} is named twice. Name two different sites.")
+    return compare_in_store(store, a, b)
 
 
 def read_tables(folder: str | os.PathLike[str]) -> dict[str, "pd.DataFrame"]:

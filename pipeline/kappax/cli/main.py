@@ -11,6 +11,7 @@ import typer
 import kappax
 from kappax.cli import analyses, building, display
 from kappax.cli.display import AsJson
+from kappax.report import comparing
 from kappax.report.wording import Table, run_summary, status_table
 
 app = typer.Typer(
@@ -69,6 +70,8 @@ def _finish(results: dict[str, Any], folder: Path, as_json: bool) -> None:
         display.show_json(results)
     else:
         display.show_results(results)
+        for line in comparing.conclusions(results):
+            display.say(line, style="bold")
         display.say(f"Curves: {folder / 'report.html'}\nNumbers: {folder / 'results.json'}")
 
 
@@ -199,6 +202,25 @@ def report(folder: Folder, as_json: AsJson = False) -> None:
     """Write the results and the report from whatever is stored."""
     results = kappax.write_report(folder)
     _finish(results, folder.parent if (folder / "zarr.json").exists() else folder, as_json)
+
+
+@app.command()
+def compare(
+    folder: Folder,
+    a: Annotated[str, typer.Argument(metavar="A", help="A site, such as the wild type.")],
+    b: Annotated[str, typer.Argument(metavar="B", help="Another: a mutant, or another state.")],
+    as_json: AsJson = False,
+) -> None:
+    """Give ΔΔG of site B against site A, and how far the ligand shifts two states."""
+    found = kappax.compare_sites(folder, a, b)
+    if as_json:
+        return display.show_json(found)
+    display.show_warnings(found["warnings"])
+    if found["curve"]:
+        display.show_table(comparing.shift_table(found))
+    return display.say(
+        "\n".join(["", found["verdict"], *comparing.differences(found)]), style="bold"
+    )
 
 
 @app.command()

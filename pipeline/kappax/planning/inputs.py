@@ -68,6 +68,9 @@ class Inputs:
         equivalents = [tagged for each in bound for tagged in each.equivalents]
         return self.systems + equivalents + (self.exchange.tagged if self.exchange else [])
 
+    def site_named(self, name: str) -> SiteInput:
+        return next(entry for entry in self.sites if entry.site.name == name)
+
     def further_system(self, structure: Path, topology: Path) -> TaggedSystem:
         """One that is in no leg, under the same settings."""
         options = _topology_options(self.protocol, self.engine)

@@ -72,18 +72,39 @@ def _restraint_legs(own: BoundSystem, choice: SiteChoice, site: Site) -> list[Le
 def _planned_system(name: str, legs: list[Leg]) -> PlannedSystem:
     """The ligand's own leg comes first."""
     (_, own), *others = ((k, _planned(list(g))) for k, g in groupby(legs, lambda leg: leg.label))
-    return PlannedSystem(name=name, legs=own, companions=dict(others))
+    is_empty = bool((beside := legs[0].survey.neighbour) and beside.copy is None)
+    return PlannedSystem(name=name, legs=own, companions=dict(others), is_neighbour_empty=is_empty)
+
+
+def _site_surveys(inputs: Inputs, space: Workspace, bound: BoundSystem) -> list[Survey]:
+    return _surveys(inputs, space, site_label(bound.tagged.name), bound.tagged, bound)
+
+
+def _choices(inputs: Inputs, space: Workspace, name: str) -> tuple[SiteChoice, ...]:
+    """Of each pose of that site."""
+    entry = inputs.site_named(name)
+    lent = _choices(inputs, space, lender) if (lender := entry.site.definition_from) else None
+    return tuple(
+        SiteChoice(tuple(_site_surveys(inputs, space, own)), own.request, lent[i] if lent else None)
+        for i, (own, *_) in enumerate(entry.poses)
+    )
+
+
+def _restraint_lender(inputs: Inputs, site: Site) -> str | None:
+    """One definition is one well, so its restraint leg is run once, and cancels in a comparison."""
+    if not (name := site.definition_from) or site.further_poses or inputs.exchange:
+        return None
+    return name if inputs.site_named(name).site.coarse_wall == site.coarse_wall else None
 
 
 def _site_legs(inputs: Inputs, space: Workspace, entry: SiteInput) -> tuple[list[Leg], PlannedSite]:
-    def surveys(bound: BoundSystem) -> list[Survey]:
-        return _surveys(inputs, space, site_label(bound.tagged.name), bound.tagged, bound)
-
-    choices = tuple(SiteChoice(tuple(surveys(own)), own.request) for own, *_ in entry.poses)
+    site = entry.site
+    choices, lender = _choices(inputs, space, site.name), _restraint_lender(inputs, site)
 
     def in_system(pose: int, bound: BoundSystem) -> list[Leg]:
-        site = choices[pose], entry.site, bound.renumbering, inputs.ligand.atom_names
-        replicas = [AtSite(s, *site, choices[:pose], choices[pose + 1 :]) for s in surveys(bound)]
+        own = choices[pose], site, bound.renumbering, inputs.ligand.atom_names
+        others = choices[:pose], choices[pose + 1 :]
+        replicas = [AtSite(each, *own, *others) for each in _site_surveys(inputs, space, bound)]
         if inputs.exchange:
             return exchanged.site_legs(inputs.exchange, bound.tagged, replicas)
         return _decoupled(site_label(bound.tagged.name), bound.tagged, replicas)
@@ -91,7 +112,7 @@ def _site_legs(inputs: Inputs, space: Workspace, entry: SiteInput) -> tuple[list
     legs: list[Leg] = []
     planned = []
     for pose, systems in enumerate(entry.poses):
-        lone = [] if inputs.exchange else _restraint_legs(systems[0], choices[pose], entry.site)
+        lone = [] if inputs.exchange or lender else _restraint_legs(systems[0], choices[pose], site)
         groups = [in_system(pose, bound) for bound in systems]
         legs += chain(*groups, lone)
         own, *further = map(_planned_system, (bound.tagged.name for bound in systems), groups)
@@ -104,8 +125,9 @@ def _site_legs(inputs: Inputs, space: Workspace, entry: SiteInput) -> tuple[list
                 further_systems=further,
             )
         )
-    cores = inputs.exchange.cores[entry.site.name] if inputs.exchange else {}
-    whole = {"name": entry.site.name, "further_poses": planned[1:], "copies": entry.site.copies}
+    cores = inputs.exchange.cores[site.name] if inputs.exchange else {}
+    whole = {"name": site.name, "further_poses": planned[1:], "copies": site.copies}
+    whole |= {"restraint_of": lender}
     whole["cores"] = {lipid: len(rows) for lipid, rows in cores.items()}
     return legs, planned[0].model_copy(update=whole)
 

@@ -103,7 +103,7 @@ def fit_bulk(
     return FittedBulk(solution, ln_partition, packing, medium, summary)
 
 
-def _is_extrapolated(x: float, titration: Curve, bulk: FittedBulk) -> bool:
+def is_extrapolated(x: float, titration: Curve, bulk: FittedBulk) -> bool:
     """A site with one system is taken to be the same at every x, which has a warning of its own."""
     sampled = titration.sampled
     return bulk.is_extrapolated(x) or (len(sampled) > 1 and x > max(sampled) + _NEGLIGIBLE_FRACTION)
@@ -118,11 +118,11 @@ def _occupancies(titration: Curve, fractions: Floats, bulk: FittedBulk) -> list[
     return [
         {"x": x, "kappa": kappa[0], "p_occ": p_occ, "low": low, "high": high}
         | concentrations(x, p_occ, bulk.medium, bulk.packing)
-        | {"extrapolated": _is_extrapolated(x, titration, bulk)}
+        | {"extrapolated": is_extrapolated(x, titration, bulk)}
         | {"kappa_low": kappa[1], "kappa_high": kappa[2], "ln_kappa_error": error}
         for x, error, kappa, (p_occ, low, high) in zip(
             fractions.tolist(),
-            titration.with_errors(fractions)[1].tolist(),
+            titration.propagated(fractions).error.tolist(),
             kappas.T.tolist(),
             occupancies.T.tolist(),
             strict=True,
@@ -133,7 +133,7 @@ def _occupancies(titration: Curve, fractions: Floats, bulk: FittedBulk) -> list[
 def _extrapolation(
     name: str, claim: str, x: float, titration: Curve, bulk: FittedBulk
 ) -> list[str]:
-    if not _is_extrapolated(x, titration, bulk):
+    if not is_extrapolated(x, titration, bulk):
         return []
     source, key, sampled = "bulk", "bulk.systems", bulk.packing.fractions
     if not bulk.is_extrapolated(x):

@@ -10,7 +10,7 @@ from kappax.reduction.counting import counted_occupancy
 from kappax.reduction.legs import Findings, Measured, ReducedLeg
 from kappax.reduction.values import Json, kcal
 from kappax.restraints.walls import wall_softness
-from kappax.store.plan import PlannedSite, restraint_label, site_label
+from kappax.store.plan import PlannedSite, site_label
 from kappax.thermo import cycle
 from kappax.thermo.correlation import correlated_mean
 from kappax.thermo.estimate import Estimate, combine_replicas
@@ -143,17 +143,18 @@ def reduce_pose(
     planned: PlannedSite, measured: dict[str, Measured], temperature: float, findings: Findings
 ) -> Pose:
     """`measured` holds its legs by their labels, and `findings` their means."""
-    name, lone = planned.name, measured[restraint_label(planned.name)]
+    name, lone = planned.name, measured[planned.restraint]
     systems = [
         site_system(each.name, found, temperature, findings)
         if (found := measured[site_label(each.name)])
         else None
         for each in planned.systems
     ]
-    own, at_trace, dg_dbc, integrated, volume = systems[0], _at_trace(systems), None, None, None
+    own, at_trace = systems[0], _at_trace([systems[i] for i in planned.without_neighbour])
+    dg_dbc, integrated, volume = None, None, None
     if lone:
         dg_dbc, walls = (
-            findings.means[restraint_label(name)].estimate,
+            findings.means[planned.restraint].estimate,
             lone[0][0].record.site_walls,
         )
         softness = wall_softness(walls.k_kj_mol_nm2, temperature)

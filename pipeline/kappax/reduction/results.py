@@ -7,13 +7,15 @@ from threadpoolctl import threadpool_limits
 
 from kappax.engine.faults import StoredRun, fault_warnings
 from kappax.reduction.bulk import reduce_bulk
+from kappax.reduction.comparison import Comparison, unlike_sites, usual_comparisons
 from kappax.reduction.curves import FittedBulk
 from kappax.reduction.exchange.bulk import reduce_exchanged_bulk
 from kappax.reduction.exchange.sites import reduce_exchanged_site
 from kappax.reduction.legs import Findings, ReducedLeg, drift_remarks
+from kappax.reduction.neighbours import Pair, paired
 from kappax.reduction.precision import SiteResult, precision
 from kappax.reduction.remarks import merged
-from kappax.reduction.sites import reduce_site
+from kappax.reduction.sites import reduce_sites
 from kappax.reduction.values import RESULTS_FORMAT, Json, kcal
 from kappax.reduction.verdict import verdict
 from kappax.store.plan import GAS_LABEL, Plan
@@ -78,6 +80,7 @@ def _engine_warnings(legs: list[ReducedLeg]) -> list[str]:
     )
 
 
+_JUDGED = ("converged", "verdict", "core_hours_to_converge")  # alike for two neighbours
 _EARLIER_PROTOCOL = (
     "This folder began under the earlier protocol, and goes on under it. A new folder would mend "
     "four things: it defines each site from all surveys, measures it with no other copies of the "
@@ -93,6 +96,7 @@ class Measurements:
     bulk: FittedBulk
     sites: Sequence[SiteResult]
     findings: Findings
+    pairs: Sequence[Pair] = ()
 
     @property
     def cost(self) -> Json:
@@ -107,6 +111,7 @@ class Reduction:
     legs: list[ReducedLeg]
     means: dict[str, Estimate]  # of each leg's replicas, by its label
     definitions: dict[str, list[Json]]  # each site's poses, as its definition file holds them
+    are_alike: bool  # the definitions of all sites
 
 
 def measure(store: Store, plan: Plan, findings: Findings) -> Measurements:
@@ -117,8 +122,9 @@ def measure(store: Store, plan: Plan, findings: Findings) -> Measurements:
             filled = [reduce_exchanged_site(store, s, plan, points, findings) for s in plan.sites]
             return Measurements(bulk, filled, findings)
         bulk = reduce_bulk(store, plan, findings)
-        sites = [reduce_site(store, site, plan, findings) for site in plan.sites]
-        return Measurements(bulk, sites, findings)
+        sites, pairs = paired(reduce_sites(store, plan, findings))
+        findings.remarks += [remark for pair in pairs for remark in pair.remarks(bulk)]
+        return Measurements(bulk, sites, findings, pairs)
 
 
 def _definitions(store: Store, plan: Plan) -> dict[str, list[Json]]:
@@ -130,6 +136,24 @@ def _definitions(store: Store, plan: Plan) -> dict[str, list[Json]]:
         if len(known := list(filter(None, poses))) == len(firsts):
             found[site.name] = known
     return found
+
+
+def compare_in_store(store: Store, a: str, b: str) -> Json:
+    measured = measure(store, plan := store.plan(), findings := Findings())
+    findings.remarks += drift_remarks(findings.legs)
+    sites = {site.planned.name: site for site in measured.sites}
+    comparison = Comparison(sites[a], sites[b], findings)
+    return comparison.results(plan, measured.bulk, _engine_warnings(findings.legs))
+
+
+def _judged(site: SiteResult, plan: Plan, measured: Measurements) -> Json:
+    """On its own κ, even where the run aims at a difference."""
+    is_compared = site.planned.name in plan.compared
+    aimed = plan.model_copy(update={"compared": []}) if is_compared else plan
+    judged = verdict(site, aimed, measured.bulk, measured.sites, measured.findings)
+    if is_compared and plan.goal and not judged["converged"]:
+        judged["verdict"] += " The run aims at ΔΔG, so to converge κ itself, leave out compare."
+    return judged
 
 
 def reduce_store(store: Store) -> Json:
@@ -147,9 +171,11 @@ def reduce_in_detail(store: Store) -> Reduction:
     measured, warnings, sites = measure(store, plan, findings), findings.warnings, {}
     findings.remarks += drift_remarks(findings.legs)
     for site in measured.sites:
-        judged = verdict(site, plan, measured.bulk, measured.sites, findings)
+        judged = _judged(site, plan, measured)
         sites[site.planned.name] = judged | site.results(plan, measured.bulk, warnings) | judged
-    warnings += merged(findings.remarks) + _engine_warnings(findings.legs)
+    unlike, of_engine = unlike_sites(plan, findings), _engine_warnings(findings.legs)
+    warnings += unlike + merged(findings.remarks) + of_engine
+    comparisons = usual_comparisons(plan, measured.sites, findings)
     legs = sorted(findings.legs, key=lambda leg: leg.label == GAS_LABEL)  # the cycle's come first
     results = {
         "format": RESULTS_FORMAT,
@@ -161,9 +187,16 @@ def reduce_in_detail(store: Store) -> Reduction:
         "warnings": warnings,
         "bulk": measured.bulk.summary,
         "sites": sites,
+        "comparisons": [each.results(plan, measured.bulk, of_engine) for each in comparisons],
+        "neighbours": [
+            pair.results(plan, measured.bulk) | {key: sites[pair.names[0]][key] for key in _JUDGED}
+            for pair in measured.pairs
+        ],
         "legs": [_leg_summary(leg, plan.temperature_K) for leg in legs],
         "cost": measured.cost,
         "precision": precision(plan, measured.bulk, measured.sites, warnings),
     }
     means = {label: mean.estimate for label, mean in findings.means.items()}
-    return Reduction(results, plan, measured.bulk, legs, means, _definitions(store, plan))
+    return Reduction(
+        results, plan, measured.bulk, legs, means, _definitions(store, plan), not unlike
+    )

@@ -15,8 +15,8 @@ from kappax.files import file_sha256, plain_name, read_json, write_atomically, w
 from kappax.reduction.legs import ReducedLeg
 from kappax.reduction.results import Reduction
 from kappax.reduction.values import Json
-from kappax.report import wording
-from kappax.report.figures import curves, legs, restraints
+from kappax.report import comparing, wording
+from kappax.report.figures import comparisons, curves, legs, restraints
 from kappax.report.figures.canvas import Panel, svg_of
 from kappax.report.figures.lipids import lipid_panels
 from kappax.report.methods import methods, provenance
@@ -108,6 +108,28 @@ def _site_section(
     }
 
 
+def _comparison_section(comparison: Json, files: _Files) -> Json:
+    title = comparing.title(comparison)
+    return {
+        "title": title,
+        "judged": comparison,
+        "lines": comparing.differences(comparison),
+        "images": files.draw(title, comparisons.difference_panels(comparison)),
+        "table": comparing.shift_table(comparison),
+    }
+
+
+def _pair_section(pair: Json, files: _Files) -> Json:
+    title = " and ".join(pair["sites"])
+    return {
+        "title": title,
+        "judged": pair,
+        "lines": [comparing.coupling(pair)],
+        "images": files.draw(title, comparisons.state_panels(pair)),
+        "table": comparing.coupling_table(pair),
+    }
+
+
 def _leg_section(
     label: str, replicas: list[ReducedLeg], reduction: Reduction, files: _Files
 ) -> Json:
@@ -136,7 +158,7 @@ def _page(reduction: Reduction, status: Json, files: _Files) -> str:
     sections = [
         _site_section(name, site, reduction, by_label, files) for name, site in sites.items()
     ]
-    leading = files.draw("all sites", curves.comparison_panels(sites))
+    leading = files.draw("all sites", curves.all_site_panels(sites, are_alike=reduction.are_alike))
     if len(sections) == 1 and next(iter(sites.values()))["curve"]:
         leading, sections[0]["images"] = sections[0]["images"][:3], sections[0]["images"][3:]
     return template.render(
@@ -149,6 +171,8 @@ def _page(reduction: Reduction, status: Json, files: _Files) -> str:
         ending=wording.ending(results),
         progress=None if status["complete"] else wording.status_table(status),
         leading=leading,
+        pairs=[_pair_section(each, files) for each in results["neighbours"]],
+        comparisons=[_comparison_section(each, files) for each in results["comparisons"]],
         site_table=wording.site_table(results),
         sites=sections,
         bulk_table=wording.bulk_table(results),

@@ -30,6 +30,7 @@ class PlannedSystem(_Part):
     name: str
     legs: list[PlannedLeg]  # the replicas of the ligand's own leg
     companions: dict[str, list[PlannedLeg]] = {}  # the further legs of an exchange, by label
+    is_neighbour_empty: bool = False
 
 
 class PlannedSite(_Part):
@@ -41,6 +42,24 @@ class PlannedSite(_Part):
     further_poses: list["PlannedSite"] = []
     copies: int = 1  # on one receptor
     cores: dict[str, int] = {}  # that could fill it, in one molecule of each lipid of an exchange
+    neighbour: str | None = None  # a site that is filled in its systems, unless they say otherwise
+    restraint_of: str | None = None  # a site with the very same well, whose restraint leg it shares
+
+    @property
+    def restraint(self) -> str:
+        """The label of a pose's restraint leg."""
+        return restraint_label(self.restraint_of or self.name)
+
+    @property
+    def with_neighbour(self) -> list[int]:
+        """The places among `systems` of those in which a neighbour is filled."""
+        return [
+            i for i, x in enumerate(self.systems) if self.neighbour and not x.is_neighbour_empty
+        ]
+
+    @property
+    def without_neighbour(self) -> list[int]:
+        return [i for i in range(len(self.systems)) if i not in self.with_neighbour]
 
     @property
     def systems(self) -> list[PlannedSystem]:
@@ -79,6 +98,7 @@ class Plan(_Part):
     receptor_molarity: float | None = None
     bulk: list[PlannedSystem]
     sites: list[PlannedSite]
+    compared: list[str] = []  # sites whose difference from the first is held to the target
     gas_legs: list[PlannedLeg] | None = None  # empty where none is needed; None in format 1
     goal: Goal | None = None
     warnings: list[str]

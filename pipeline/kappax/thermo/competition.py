@@ -4,7 +4,6 @@ The well is empty, or holds lipid i with odds κ_i·x_i against that. κ_i is th
 times the lipid's selectivity. Free energies are in RT.
 """
 
-import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,7 +11,8 @@ from functools import cached_property
 import numpy as np
 from scipy.special import logsumexp
 
-from kappax.thermo.estimate import Estimate, joint_freedom
+from kappax.thermo.estimate import Estimate
+from kappax.thermo.propagation import BULK, FORM, Propagated, Source
 from kappax.thermo.solution import distinct_fractions
 from kappax.thermo.titration import Curve
 from kappax.units import Floats
@@ -54,21 +54,8 @@ class Sum:
 
 
 @dataclass(frozen=True)
-class Propagated:
-    """One quantity along x."""
-
-    value: Floats
-    variances: dict[str, Floats]  # from each measurement
-    of_form: Floats  # the variance from interpolating
-    freedom: Floats
-
-    @property
-    def error(self) -> Floats:
-        return np.sqrt(sum(self.variances.values(), start=self.of_form))
-
-
-@dataclass(frozen=True)
 class Competition(Curve):
+    site: str  # its name, which keeps its errors apart from those of other sites
     lipids: list[str]  # the ligand, its competitors, and last the reference host
     shares: Mapping[str, float]  # of each among all that is not ligand
     measurements: Mapping[str, Measurement]
@@ -112,20 +99,25 @@ class Competition(Curve):
             variances += (self._points @ moved.T - straight) ** 2
         return variances
 
+    def source(self, label: str) -> Source:
+        """Of that leg's measurement."""
+        each = self.measurements[label]
+        pool = BULK if each.pool == BULK else f"{each.pool} {self.site}"
+        return Source(label, pool, each.estimate.freedom, ((label, 1),))
+
     def propagate(self, quantity: Quantity, x: Floats) -> Propagated:
         weights = straight_weights(self.places, x)
         logs = self._points @ weights.T
         value, nudges = quantity(x, logs), _NUDGE * np.eye(len(logs))[..., None]
         slopes = np.array([quantity(x, logs + nudge) - value for nudge in nudges]) / _NUDGE
-        moves = np.einsum("lx,xs,lsm->mx", slopes, weights, self._factors)
-        variances, pools, freedoms = {}, dict[str, Floats](), dict[str, float]()
-        for (key, each), move in zip(self.measurements.items(), moves, strict=True):
-            variances[key] = (move * each.estimate.error) ** 2
-            pools[each.pool] = pools.get(each.pool, 0) + variances[key]
-            freedoms[each.pool] = min(freedoms.get(each.pool, math.inf), each.estimate.freedom)
-        of_form = (slopes**2 * self._form_variances(x)).sum(axis=0)
-        freedom = joint_freedom([*pools.values(), of_form], [*freedoms.values(), math.inf])
-        return Propagated(value, variances, of_form, freedom)
+        of_legs = np.einsum("lx,xs,lsm->mx", slopes, weights, self._factors)
+        moves = {
+            self.source(label): slope * each.estimate.error
+            for (label, each), slope in zip(self.measurements.items(), of_legs, strict=True)
+        }
+        forms = (Source(f"{lipid} {self.site}", FORM) for lipid in self.lipids)
+        of_form = slopes * np.sqrt(self._form_variances(x))
+        return Propagated(value, moves | dict(zip(forms, of_form, strict=True)))
 
     def _ln_weights(self, x: Floats, logs: Floats) -> Floats:
         """Of each lipid, and last of the empty well."""
@@ -147,13 +139,25 @@ class Competition(Curve):
         """Over the reference host."""
         return lambda x, logs: logs[self.lipids.index(lipid)] * (lipid != self.lipids[-1])
 
-    def ln_kappa_of_ligand(self, x: Floats, logs: Floats) -> Floats:
-        """Its odds against everything else, over x, as for a ligand that is decoupled."""
+    def _ln_kappa(self, x: Floats, logs: Floats) -> Floats:
+        """The ligand's odds against everything else, over x, as for one that is decoupled."""
         return np.asarray(logs[0] + logs[-1] - logsumexp(self._ln_weights(x, logs)[1:], axis=0))
 
-    def with_errors(self, x: Floats) -> tuple[Floats, Floats, Floats]:
-        found = self.propagate(self.ln_kappa_of_ligand, x)
-        return found.value, found.error, found.freedom
+    def propagated(self, x: Floats) -> Propagated:
+        return self.propagate(self._ln_kappa, x)
 
-    def error_of_form(self, x: float) -> float:
-        return math.sqrt(self.propagate(self.ln_kappa_of_ligand, np.array([x])).of_form[0])
+    def ln_stabilisation(self, x: Floats) -> Propagated:
+        """Against the hosts alone, whose place the ligand takes.
+
+        They keep the κ that they have at x. Then that κ cancels where the well is never empty,
+        which is also where it is least known.
+        """
+
+        def quantity(x: Floats, logs: Floats) -> Floats:
+            mixed, pure = (logsumexp(self._ln_weights(at, logs), axis=0) for at in (x, 0 * x))
+            return np.asarray(mixed - pure)
+
+        return self.propagate(quantity, x)
+
+    def ln_selectivities(self, x: Floats) -> dict[str, Propagated]:
+        return {name: self.propagate(self.ln_selectivity(name), x) for name in self.lipids[:-1]}

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from kappax.thermo.estimate import Estimate
+from kappax.thermo.propagation import FORM, LegWeights, Propagated, Source
 from kappax.thermo.solution import distinct_fractions
 from kappax.units import Floats
 
@@ -27,12 +28,35 @@ class SitePoint:
     ln_volume: Estimate
     leaning: float = 0  # the share of the time that the empty site has a copy against its wall
     x_error: float = 0
+    legs: LegWeights = ()
 
 
 @dataclass(frozen=True)
 class SiteVolume:
     points: Sequence[SitePoint]
     common: Estimate  # a term of ln V that all the points share, and leave out
+    site: str = ""  # its name, which keeps its errors apart from those of other sites
+    common_legs: LegWeights = ()
+
+    def source(self, index: int) -> Source:
+        """The legs of one kind share one estimate of their scatter, so they form one pool."""
+        point = self.points[index]
+        return Source(f"{index}", f"site {self.site}", point.ln_volume.freedom, point.legs)
+
+    def measured(self, index: int) -> Propagated:
+        """ln V of that point, less the common term."""
+        found = self.points[index].ln_volume
+        return Propagated(np.array([found.value]), {self.source(index): np.array([found.error])})
+
+    @property
+    def common_source(self) -> Source:
+        """Two sites whose common term is from the same legs share it."""
+        pool = f"common {self.common_legs or self.site}"
+        return Source("", pool, self.common.freedom, self.common_legs)
+
+    @property
+    def form_source(self) -> Source:
+        return Source(f"{self.source(0)}", FORM)
 
     def at(self, x: Floats, values: Floats, ln_activity: _Activity) -> tuple[Floats, Floats]:
         """ln V less the common term if the points had these `values`, and the form's own error.

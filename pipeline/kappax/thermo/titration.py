@@ -8,7 +8,8 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import expit
 
-from kappax.thermo.estimate import Estimate, joint_freedom, student_95
+from kappax.thermo.estimate import Estimate, student_95
+from kappax.thermo.propagation import BULK, FORM, Propagated, Source, exact_log, ln_one_plus
 from kappax.thermo.site_volume import SiteVolume
 from kappax.thermo.solution import RegularSolution
 from kappax.units import Floats
@@ -28,19 +29,27 @@ class Curve(ABC):
         """The x of each of the site's systems."""
 
     @abstractmethod
-    def with_errors(self, x: Floats) -> tuple[Floats, Floats, Floats]:
-        """ln κ, its error, and that error's degrees of freedom."""
+    def propagated(self, x: Floats) -> Propagated:
+        """ln κ."""
 
-    @abstractmethod
+    def ln_stabilisation(self, x: Floats) -> Propagated:
+        """How far the ligand lowers the receptor's free energy through this site, in RT."""
+        return ln_one_plus(self.propagated(x) + exact_log(x))
+
+    def ln_selectivities(self, x: Floats) -> dict[str, Propagated]:
+        """Of each lipid that was exchanged, over the host."""
+        return {}
+
     def error_of_form(self, x: float) -> float:
         """The part of ln κ's error that comes from interpolating between the site's systems."""
+        return math.sqrt(self.propagated(np.array([x])).variance(FORM)[0])
 
     def ln_kappa(self, x: float) -> Estimate:
-        return Estimate(*(float(each[0]) for each in self.with_errors(np.array([x], float))))
+        return self.propagated(np.array([x], float)).estimates()[0]
 
     def ln_kappas(self, x: Floats, side: int = 0) -> Floats:
-        value, error, freedom = self.with_errors(x)
-        return value + side * student_95(freedom) * error if side else value
+        found = self.propagated(x)
+        return found.value + side * student_95(found.freedom) * found.error if side else found.value
 
     def _ln_odds(self, ln_x: Floats, side: int) -> Floats:
         return self.ln_kappas(np.exp(ln_x), side) + ln_x
@@ -110,21 +119,16 @@ class Titration(Curve):
         values = [point.ln_volume.value for point in self.site.points]
         return np.concatenate([self.solution.coefficients, values])
 
-    def with_errors(self, x: Floats) -> tuple[Floats, Floats, Floats]:
-        terms, legs = self._terms, [point.ln_volume for point in self.site.points]
+    def propagated(self, x: Floats) -> Propagated:
+        terms, site = self._terms, self.site
         value, of_form = self._evaluate(x, terms)
         nudged = [self._evaluate(x, terms + step)[0] for step in _NUDGE * np.eye(len(terms))]
         slopes = (np.array(nudged) - value) / _NUDGE
-        variances = [
-            (slopes[:2] * (self.solution.covariance @ slopes[:2])).sum(axis=0),
-            np.array([leg.error**2 for leg in legs]) @ slopes[2:] ** 2,
-            np.full_like(x, self.site.common.error**2),
-            of_form**2,
-        ]
-        # The legs of one kind share one estimate of their scatter, so they count as one.
-        freedoms = [self.solution.freedom, min(leg.freedom for leg in legs)]
-        freedom = joint_freedom(variances, [*freedoms, self.site.common.freedom, math.inf])
-        return value, np.sqrt(np.sum(variances, axis=0)), freedom
-
-    def error_of_form(self, x: float) -> float:
-        return float(self._evaluate(np.array([x]), self._terms)[1][0])
+        # The fit's two coefficients are correlated, but its principal axes are not.
+        variances, axes = np.linalg.eigh(self.solution.covariance)
+        of_bulk = (axes * np.sqrt(variances.clip(0))).T @ slopes[:2]
+        moves = {Source(f"{i}", BULK, self.solution.freedom): m for i, m in enumerate(of_bulk)}
+        for index, point in enumerate(site.points):
+            moves[site.source(index)] = point.ln_volume.error * slopes[2 + index]
+        moves[site.common_source] = np.full_like(x, site.common.error)
+        return Propagated(value, moves | {site.form_source: of_form})

@@ -1,6 +1,7 @@
 """A site whose lipids were exchanged: each one's selectivity, and its share along x."""
 
 import math
+from copy import deepcopy
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,8 +24,9 @@ from kappax.reduction.precision import Dependence
 from kappax.reduction.values import Json, kcal, log10, plain
 from kappax.store.plan import Plan, PlannedSite, site_label, well_label
 from kappax.store.samples import Store
-from kappax.thermo.competition import Competition, Measurement, Propagated, Sum, straight_weights
+from kappax.thermo.competition import Competition, Measurement, Sum, straight_weights
 from kappax.thermo.estimate import Estimate, student_95
+from kappax.thermo.propagation import BULK, FORM, Propagated
 from kappax.units import Floats
 
 _FAR_FROM_THE_BULK = 0.1  # in x
@@ -56,7 +58,7 @@ def _competition(
     in_bulk = straight_weights([point.x for point in bulk], np.array([s.x for s in systems]))
     for lipid in (plan.ligand, *plan.competitors):
         labels, own = [point.labels[lipid] for point in bulk], [s.labels[lipid] for s in systems]
-        measurements |= {x: Measurement(found.means[x].estimate, "bulk") for x in labels}
+        measurements |= {x: Measurement(found.means[x].estimate, BULK) for x in labels}
         measurements |= {x: Measurement(found.means[x].estimate, "site") for x in own}
         # A leg holds one core of its lipid in the well, where any of them would fill it.
         cores = math.log(site.cores[lipid] / site.cores[plan.host])
@@ -67,6 +69,7 @@ def _competition(
     sums.append([Sum({x: 1}, -math.log(s.host_share * (1 - s.x))) for x, s in wells.items()])
     hosts = bulk[0].hosts
     return Competition(
+        site.name,
         [plan.ligand, *plan.competitors, plan.host],
         {name: count / sum(hosts.values()) for name, count in hosts.items()},
         measurements,
@@ -77,8 +80,10 @@ def _competition(
     )
 
 
-def _estimates(found: Propagated) -> list[Estimate]:
-    return list(map(Estimate, found.value.tolist(), found.error.tolist(), found.freedom.tolist()))
+def _of_legs(competition: Competition, found: Propagated, index: int) -> dict[str, float]:
+    """The variance that each leg gives it, at the x of that index."""
+    labels = competition.measurements
+    return {label: float(found.moves[competition.source(label)][index] ** 2) for label in labels}
 
 
 def _occupancies(competition: Competition, lipid: str | None, x: Floats) -> list[Json]:
@@ -87,7 +92,7 @@ def _occupancies(competition: Competition, lipid: str | None, x: Floats) -> list
     rows = np.transpose([x, *(expit(odds.value + side * reach) for side in (0, -1, 1))])
     curve = [dict(zip(("x", "p_occ", "low", "high"), row, strict=True)) for row in rows.tolist()]
     if lipid:
-        selectivity = _estimates(competition.propagate(competition.ln_selectivity(lipid), x))
+        selectivity = competition.propagate(competition.ln_selectivity(lipid), x).estimates()
         curve = [p | {"ln_selectivity": plain(s)} for p, s in zip(curve, selectivity, strict=True)]
     return curve
 
@@ -113,9 +118,8 @@ class ExchangedSite:
         x, fractions = np.array(found.places), bulk.packing.fractions
         nearest = {int(np.abs(x - fraction).argmin()) for fraction in fractions}
         held = [i for i, place in enumerate(x) if i in nearest or not bulk.is_extrapolated(place)]
-        quantities = [found.ln_kappa_of_ligand, *map(found.ln_selectivity, found.lipids[:-1])]
-        parts = [found.propagate(quantity, x).variances for quantity in quantities]
-        return [{label: float(v[i]) for label, v in each.items()} for each in parts for i in held]
+        quantities = [found.propagated(x), *found.ln_selectivities(x).values()]
+        return [_of_legs(found, quantity, index) for quantity in quantities for index in held]
 
     def largest_error(self, bulk: FittedBulk) -> float | None:
         rows = self._held_to_the_target(bulk)
@@ -158,13 +162,14 @@ class ExchangedSite:
         """ln κ at trace is the site's exchange, less the bulk's, and then what the hosts add."""
         found = self.competition
         assert found
-        whole = found.propagate(found.ln_kappa_of_ligand, np.zeros(1))
+        whole = found.propagated(np.zeros(1))
+        variances = _of_legs(found, whole, 0)
         own = found.sums[0][int(np.argmin(found.places))].factors
         parts: dict[str, list[float]] = {name: [0, 0] for name in ("site", "bulk", "hosts")}
         for label, each in found.measurements.items():
             part = parts[each.pool if label in own else "hosts"]
             part[0] += own.get(label, 0) * each.estimate.value
-            part[1] += float(whole.variances[label][0])
+            part[1] += variances[label]
         parts["hosts"][0] = float(whole.value[0]) - parts["site"][0] - parts["bulk"][0]
         total = sum(variance for _, variance in parts.values())
         return [
@@ -177,10 +182,9 @@ class ExchangedSite:
         """Of each system as it is, so without the error of its x."""
         found = self.competition
         assert found
-        rows = [dict(row) for row in self.summary["systems"]]
-        for lipid in found.lipids[:-1]:
-            each = found.propagate(found.ln_selectivity(lipid), np.array(found.places))
-            errors = np.sqrt(np.sum(list(each.variances.values()), axis=0)).tolist()
+        rows: list[Json] = deepcopy(self.summary["systems"])
+        for lipid, each in found.ln_selectivities(np.array(found.places)).items():
+            errors = np.sqrt(each.variance() - each.variance(FORM)).tolist()
             for row, value, error in zip(rows, each.value.tolist(), errors, strict=True):
                 row["lipids"][lipid]["ln_selectivity"] = plain(Estimate(value, error))
         return rows

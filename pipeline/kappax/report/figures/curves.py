@@ -29,7 +29,7 @@ def _columns(site: Json, scale: str, *keys: str) -> list[Floats]:
     return [np.array([point[key] for point in points]) for key in (scale, *keys)]
 
 
-def _line(axes: Axes, x: Floats, y: Floats, beyond: Floats) -> None:
+def line_with_extrapolation(axes: Axes, x: Floats, y: Floats, beyond: Floats) -> None:
     axes.plot(x, np.where(beyond, np.nan, y), color=BLUE)
     if beyond.any():
         axes.plot(x, y, color=BLUE, linestyle=":", label="extrapolated")
@@ -51,7 +51,7 @@ def _occupancy_axes(axes: Axes, label: str, amounts: Floats, *, logarithmic: boo
 def _occupancy(axes: Axes, site: Json, scale: str, label: str, *, logarithmic: bool) -> None:
     amount, p_occ, low, high, beyond = _columns(site, scale, "p_occ", "low", "high", "extrapolated")
     axes.fill_between(amount, low, high, color=BLUE, alpha=0.2, linewidth=0, label="95 %")
-    _line(axes, amount, p_occ, beyond)
+    line_with_extrapolation(axes, amount, p_occ, beyond)
     if half := (site["x50"] or {}).get(scale if scale != "x" else "value"):
         name = "x50 =" if scale == "x" else "half at"
         axes.plot(half, 0.5, "o", color=VERMILION, label=f"{name} {half:.2g}", clip_on=False)
@@ -63,7 +63,7 @@ def _kappa(axes: Axes, site: Json) -> None:
     x, *kappas, beyond = _columns(site, "x", "kappa", "kappa_low", "kappa_high", "extrapolated")
     middle, low, high = np.log10(np.maximum(kappas, 1e-300))
     axes.fill_between(x, low, high, color=BLUE, alpha=0.2, lw=0, label="95 %")
-    _line(axes, x, middle, beyond)
+    line_with_extrapolation(axes, x, middle, beyond)
     axes.set(xlabel=X_LABEL, ylabel="log₁₀ κ", xlim=(0, x.max()))
     canvas.legend(axes)
 
@@ -114,9 +114,10 @@ def _all_sites(axes: Axes, sites: Json, *, logarithmic: bool) -> None:
     canvas.legend(axes, named[:6])
 
 
-def comparison_panels(sites: Json) -> Iterator[Panel]:
+def all_site_panels(sites: Json, *, are_alike: bool) -> Iterator[Panel]:
     if 1 < len(drawn := {name: site for name, site in sites.items() if site["curve"]}) <= 6:
         caption = "All sites, with 95 % bands. A dot marks x50."
+        caption += "" if are_alike else " They are not defined alike: see the warnings."
         yield Panel("occupancy-log", caption, partial(_all_sites, sites=drawn, logarithmic=True))
         linear = partial(_all_sites, sites=drawn, logarithmic=False)
         yield Panel("occupancy", "The same, on a linear axis.", linear)
