@@ -7,8 +7,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
 NAMES = ("startup", "reduction", "growth", "scale", "restraints", "engine", "long_step")
-NAMES += ("installation", "sites", "utilisation", "efficiency", "cost", "second_site", "paths")
-NAMES += ("switching",)
+NAMES += ("installation", "sites", "utilisation", "efficiency")
 sys.path.append(str(ROOT / "tests"))  # for its made-up systems
 
 

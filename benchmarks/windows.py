@@ -8,7 +8,6 @@ from pathlib import Path
 
 import kappax
 from helpers import ROOT
-from kappax.engine import runner
 from kappax.engine.installation import Engine, cached_engine
 from kappax.simulation.runs import RunInputs, compile_run
 from kappax.store.samples import Store
@@ -80,17 +79,6 @@ def recompiled(
     inputs = RunInputs(options, topology or topology_of(window), window / "confout.gro", files)
     compile_run(engine or cached_engine(), folder, inputs)
     return folder
-
-
-def run_on(
-    start: Path, folder: Path, window: Path, options: dict[str, str], topology: Path
-) -> None:
-    """From the end of the run in `start`, under the window's walls. A finished run is kept."""
-    if not (folder / runner.FINAL_STRUCTURE).exists():
-        shutil.rmtree(folder, ignore_errors=True)
-        structure, walls = start / runner.FINAL_STRUCTURE, plumed_files_of(window)
-        compile_run(cached_engine(), folder, RunInputs(options, topology, structure, walls))
-        runner.mdrun(cached_engine(), folder)
 
 
 def mdrun_seconds(

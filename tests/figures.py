@@ -2,10 +2,13 @@
 
 import json
 import os
+import shutil
 
 import numpy as np
 
-from helpers import ROOT
+import kappax
+from helpers import ROOT, shared_data
+from kappax.campaign.toml import read_toml
 from kappax.engine.discovery import find_engine
 
 
@@ -30,9 +33,28 @@ def budget(variable):
     return {"sampling.budget": os.environ[variable]} if variable in os.environ else {}
 
 
+def built(folder, entry, **flags):
+    """The campaign file, from a structure beside the checkout."""
+    if not (campaign := folder / "campaign.toml").exists():
+        kappax.build_campaign(shared_data(entry), folder, **flags)
+    return campaign
+
+
+def with_definition(campaign, definition):
+    """The keys that give a built campaign's site that definition."""
+    shutil.copy(definition, campaign.with_name("site.toml"))
+    (site,) = read_toml(campaign)["sites"]
+    site = {key: value for key, value in site.items() if not key.endswith("_atoms")}
+    return {"sites": [site | {"definition": "site.toml"}]}
+
+
+def core_hours(results):
+    return sum(results["cost"][f"{kind}_core_hours"] for kind in ("window", "survey"))
+
+
 def effort(results):
     spent = results["precision"]["stopped_by"] == "budget"
-    return f"{results['cost']['window_ns']:.0f} ns of windows" + ", ended by a budget" * spent
+    return f"{results['cost']['window_ns']:.0f} ns of samples" + ", ended by a budget" * spent
 
 
 def ln_kappa_at(site, x):

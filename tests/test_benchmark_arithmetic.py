@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from scipy.optimize import minimize
 
-from gains import arm_of, gain_at, gain_of, pooled_term
+from gains import arm_of, gain_of
 from losses import factors_lost
 
 
@@ -24,28 +24,6 @@ def test_the_interval_of_a_gain_holds_the_true_one():
         gain_of(arm_of(repeats(rng, 0.4, 0.1, 20)), arm_of(repeats(rng, 0.3, 0.4, 60)))
         for _ in range(trials)
     ]
-    covered = np.mean([low < true < high for _, low, high in found])
-    assert covered == pytest.approx(0.95, abs=3 * math.sqrt(0.95 * 0.05 / trials))
-
-
-def test_the_interval_of_a_gain_with_surveys_holds_the_true_one():
-    """The true cost is from a search for the cheapest numbers of replicas."""
-    rng, trials, precision = np.random.default_rng(2), 300, 4
-    new, old = (50, [(0.8, 10), (1.5, 20)], [0, 2], 8), (300, [(1, 40), (2, 50)], [0], 6)
-
-    def true_cost(fixed, legs, *_):
-        spreads, seconds = np.transpose(legs)
-        search = minimize(lambda n: spreads**2 @ np.exp(-n) * (seconds @ np.exp(n)), np.zeros(2))
-        return fixed + precision * search.fun
-
-    def drawn(fixed, legs, biases, count):
-        return fixed, [
-            pooled_term([rng.normal(bias, spread, count) for bias in biases], seconds)
-            for spread, seconds in legs
-        ]
-
-    true = true_cost(*old) / true_cost(*new)
-    found = [gain_at(precision, drawn(*new), drawn(*old)) for _ in range(trials)]
     covered = np.mean([low < true < high for _, low, high in found])
     assert covered == pytest.approx(0.95, abs=3 * math.sqrt(0.95 * 0.05 / trials))
 

@@ -1,16 +1,14 @@
 """Phospholipids on real proteins, by exchange, from the entry to the report."""
 
 import math
-import shutil
 
 import numpy as np
 import pytest
 from scipy.stats import chi2
 
 import kappax
-from figures import budget, plus_minus, record
-from helpers import RT, shared_data
-from kappax.campaign.toml import read_toml
+from figures import budget, built, core_hours, plus_minus, record, with_definition
+from helpers import RT
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("engine")]
 
@@ -21,21 +19,11 @@ TARGET_KCAL_MOL = 0.3
 TO_THE_TARGET = {"sampling.target_error": f"{TARGET_KCAL_MOL} kcal/mol"}
 LARGE_LIPIDS = {
     "PIP2 on KCNQ4": (
-        "pip2/7byl",
+        "pip2/7byl.pdb.xz",
         {"chain": "A,C,E,G", "residues": "74-335", "ligand": "A/PT5 701", "other_leaflet": "POPC"},
     ),
-    "cardiolipin on the ADP/ATP carrier": ("cardiolipin/1okc", {"ligand": "CDL 800"}),
+    "cardiolipin on the ADP/ATP carrier": ("cardiolipin/1okc.pdb.xz", {"ligand": "CDL 800"}),
 }
-
-
-def built(folder, entry, **flags):
-    if not (campaign := folder / "campaign.toml").exists():
-        kappax.build_campaign(shared_data(f"{entry}.pdb.xz"), folder, **flags)
-    return campaign
-
-
-def core_hours(results):
-    return sum(results["cost"][f"{kind}_core_hours"] for kind in ("window", "survey"))
 
 
 def at_trace(results, lipid):
@@ -57,7 +45,7 @@ def outcome(results):
 
 @pytest.fixture(scope="module")
 def whole(kept):
-    campaign = built(kept / "kcsa", "phospholipid/1k4c", **KCSA)
+    campaign = built(kept / "kcsa", "phospholipid/1k4c.pdb.xz", **KCSA)
     keys = TO_THE_TARGET | budget("KAPPAX_KCSA_BUDGET")
     return kappax.run_campaign(campaign, kept / "kcsa/out", overrides=keys)
 
@@ -74,11 +62,9 @@ def test_pg_on_kcsa_converges(kept, whole):
 
 
 def same_site_at_trace(kept, seed, name="out", **ligand):
-    campaign = built(kept / f"kcsa-{seed}", "phospholipid/1k4c", **KCSA, **TRACE, seed=seed)
-    shutil.copy(kept / "kcsa/out/definitions/kcsa.toml", campaign.with_name("site.toml"))
-    (site,) = read_toml(campaign)["sites"]
-    site = {key: value for key, value in site.items() if not key.endswith("_atoms")}
-    keys = {"sites": [site | {"definition": "site.toml"}], "ligand": {"molecule": "POPG"} | ligand}
+    campaign = built(kept / f"kcsa-{seed}", "phospholipid/1k4c.pdb.xz", **KCSA, **TRACE, seed=seed)
+    keys = with_definition(campaign, kept / "kcsa/out/definitions/kcsa.toml")
+    keys["ligand"] = {"molecule": "POPG"} | ligand
     return kappax.run_campaign(campaign, campaign.with_name(name), overrides=TO_THE_TARGET | keys)
 
 

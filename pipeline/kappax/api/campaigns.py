@@ -73,10 +73,11 @@ def check_campaign(
     found["target_kcal_mol"] = sampling.target_error and sampling.target_error / KJ_PER_KCAL
     if sampling.budget:
         found["core_hours"] = sampling.budget
-        warnings.append(
-            "With a target error the cost is not known beforehand. The core-hours are the budget, "
-            "and the other figures are those of the preset's fixed windows."
-        )
+        if sampling.budget < (likely := found["core_hours_to_converge"])["low"]:
+            warnings.append(
+                f"The budget of {sampling.budget:g} core-hours will probably end the run before "
+                f"its target, which is likely to need {likely['low']:.2g} to {likely['high']:.2g}."
+            )
     if inputs.campaign.cluster.kind in QUEUES:
         from kappax.scheduling.clusters.queued import job_script
 

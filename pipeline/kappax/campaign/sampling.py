@@ -55,7 +55,7 @@ class Sampling(Settings):
     """The first run of each window, with a target. By default a 25th of the preset's `window`,
     and at least 100 samples."""
     switched_legs: tuple[SwitchedLeg, ...] = ()
-    """The legs that are sampled by [switches](method.md#switches) in place of windows: any of
+    """The legs that are sampled by [switches](switches.md) in place of windows: any of
     `"site"` and `"bulk"` for a decoupling, and `"exchange"` for both legs of an exchange. A key of
     your own that is only for windows, such as `window` or `pilot`, empties the preset's list."""
     switch: Time | None = None

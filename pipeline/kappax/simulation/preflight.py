@@ -15,9 +15,11 @@ from kappax.errors import InputError, SimulationError
 from kappax.files import plain_name
 from kappax.planning.inputs import Inputs
 from kappax.planning.leg import Leg
+from kappax.planning.likely_cost import likely_atom_steps
 from kappax.planning.plan import plan_campaign
 from kappax.planning.survey import Survey
 from kappax.planning.tagged import TaggedSystem
+from kappax.reduction.verdict import USUAL_TARGET_KCAL
 from kappax.simulation.runs import RunInputs, compile_run
 from kappax.simulation.stages import stage_options
 from kappax.store.plan import DECOUPLED
@@ -27,10 +29,12 @@ from kappax.systems.system import (
     STRUCTURE,
     TOPOLOGY,
 )
+from kappax.units import KJ_PER_KCAL, thermal_energy
 
 _LONE_STRUCTURE, _LONE_BOX_NM = "lone.gro", 10.0
 # Atoms times steps per hour on one AVX2 core at 2.4 GHz: Martini, and all-atom with PME.
 _SPEED, _SPEED_WITH_MESH = 7e9, 2e9
+_OTHER_SPEEDS = np.array([1.7, 0.7])  # of a fast core and a slow one, over those
 _RUN_BYTES, _RUN_BYTES_PER_ATOM, _SURVEY_BYTES_PER_ATOM = 100_000, 125, 1700
 _SAMPLE_BYTES, _BYTES_PER_STATE = 400, 18  # as text and in the store
 
@@ -41,6 +45,7 @@ class Cost:
     nanoseconds: float
     core_hours: float
     disk_GB: float
+    core_hours_to_converge: dict[str, float]  # "low" and "high"
 
 
 def _lone_structure(tagged: TaggedSystem) -> str:
@@ -110,6 +115,7 @@ def estimate_cost(inputs: Inputs) -> Cost:
     legs = plan_campaign(inputs, inputs.workspace(Path(), Versions("", "")))[0]
     surveys = {survey.id: survey for leg in legs for survey in leg.survey.lineage}.values()
     times = [(survey.atoms, survey.equilibration + survey.duration) for survey in surveys]
+    surveyed = sum(atoms * inputs.protocol.steps(time) for atoms, time in times)
     disk = sum(_run_bytes(*each, sampling.segment) for each in times)
     disk += sum(
         _RUN_BYTES + s.atoms * (_RUN_BYTES_PER_ATOM + _SURVEY_BYTES_PER_ATOM) for s in surveys
@@ -121,9 +127,14 @@ def estimate_cost(inputs: Inputs) -> Cost:
         times.append((0 if leg.sampler.is_lone else leg.survey.atoms, time))
         disk += 0 if leg.sampler.is_lone else len(leg.transformation.windows) * _window_bytes(leg)
     speed = _SPEED_WITH_MESH if inputs.protocol.has_mesh else _SPEED
+    target = (sampling.target_error or USUAL_TARGET_KCAL * KJ_PER_KCAL) / thermal_energy(
+        inputs.campaign.temperature
+    )
+    likely = (surveyed + likely_atom_steps(legs, target)) / speed / _OTHER_SPEEDS
     return Cost(
         sum(len(leg.transformation.windows) for leg in legs),
         sum(time for _, time in times) / 1000,
         sum(atoms * inputs.protocol.steps(time) for atoms, time in times) / speed,
         disk / 1e9,
+        dict(zip(("low", "high"), likely.tolist(), strict=True)),
     )

@@ -52,8 +52,8 @@ class Switched:
 def _correlated_variance(influences: Sequence[Floats]) -> tuple[float, float]:
     """Of the sum of all `influences`, which is 0, and its degrees of freedom.
 
-    Lags count until their covariance is lost in its noise. It is taken about the mean of all walkers, so a
-    motion that outlasts a walk keeps it positive, and then this is the scatter of the walkers.
+    Lags count until their covariance is lost in its noise. It is taken about the mean of all
+    walkers, so a motion that outlasts a walk keeps it up, and then this is the walkers' scatter.
     """
     total = sum(map(len, influences))
     squares = sum(float(each @ each) for each in influences)
