@@ -263,6 +263,7 @@ def test_a_mutant_has_the_wild_types_backbone_network_pose_and_bilayers(built, w
     assert charges[0] - charges[1] == 1
     before, after = (read_toml(each / "campaign.toml") for each in (built, folder))
     assert after["bulk"] == before["bulk"]
+    assert after["sites"][1]["definition_from"] == NAME
     assert "Mutated: A/ARG 285 to GLY" in " ".join(found["notes"])
 
 

@@ -70,6 +70,7 @@ def test_a_channels_mutant_joins_its_wild_type(engine, tmp_path):
     ] == [0, -8, -1]
     sites = read_toml(tmp_path / "campaign.toml")["sites"]
     assert [site.get("copies", 1) for site in sites] == [4, 4, 1]
+    assert [site.get("definition_from") for site in sites] == [None, "1k4c", "1k4c"]
     assert (
         kappax.check_campaign(tmp_path / "campaign.toml")["systems"][-2]["name"] == "1k4c-R64A-R89A"
     )

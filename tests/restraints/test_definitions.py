@@ -1,17 +1,24 @@
 """A site's definition in the system that it was made in, and in a mutant's."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import MDAnalysis as mda
+import numpy as np
 import pytest
 
 from kappax import InputError
 from kappax.campaign.toml import read_toml
 from kappax.engine.installation import Versions
+from kappax.planning.choices import SiteChoice
 from kappax.planning.inputs import load_inputs
 from kappax.planning.plan import plan_campaign
+from kappax.planning.survey import Survey
 from kappax.report.poses import pose_pdb
 from kappax.restraints.scene import scene_of
+from kappax.simulation.tasks import missing_tasks
+from kappax.store.samples import Store
+from kappax.systems.geometry import Frames
 
 # Written by commit 3d1627e for the demo, with the pose 1 Å from the structure's.
 RELEASED = Path(__file__).with_name("released_definition.toml")
@@ -44,6 +51,13 @@ def as_dimer(number):
 
 def own_pose(campaign, site):
     return load_inputs(campaign, {"sites": [site]}).sites[0].poses[0][0]
+
+
+def shifted(request, shift):
+    frames = Frames.joined([request.input_frame] * 20)
+    frames.positions[:, request.ligand] += shift
+    frames.times[:] = np.arange(20)
+    return frames
 
 
 def input_dbc(request):
@@ -79,6 +93,33 @@ def test_a_site_that_cannot_take_anothers_definition_is_refused(campaign, keys, 
     mutant = variant(campaign, "mutant", glycines=[5]) | {"definition_from": "wild"}
     with pytest.raises(InputError, match=message):
         load_inputs(campaign, {"sites": [variant(campaign, "wild"), mutant | keys]})
+
+
+def test_a_mutant_waits_for_its_wild_types_surveys_and_takes_their_pose(campaign, monkeypatch):
+    mutant = variant(campaign, "mutant", glycines=[5, 20]) | {"definition_from": "wild"}
+    mutant["coarse_wall"] = "9 A"  # so that it has a restraint leg of its own
+    inputs = load_inputs(campaign, {"sites": [mutant, variant(campaign, "wild")], "replicas": 2})
+    legs, plan = plan_campaign(inputs, inputs.workspace(campaign.parent / "out", VERSIONS))
+    Store.adopt(campaign.parent / "out", plan)
+    own, source = (
+        [leg for leg in legs if leg.label == f"site {name}"] for name in ("mutant", "wild")
+    )
+    (choice,) = own[0].environment.choices
+    tasks = {task.id: task for task in missing_tasks(legs, plan)}
+    assert set(tasks[choice.id].after) == {leg.survey.id for leg in own + source}
+    assert len({leg.id for leg in legs}) == len(legs)
+
+    # The wild type's ligand settles 1 Å along x, and the mutant's 2 Å along y.
+    shifts = {"wild": [0.1, 0, 0], "mutant": [0, 0.2, 0]}
+    monkeypatch.setattr(Survey, "frames", lambda self: shifted(self.held, shifts[self.held.name]))
+    tasks[choice.id].action()
+    walls, of_source = choice.walls(), source[0].environment.walls()
+    assert walls.dbc_wall_nm == of_source.dbc_wall_nm < walls.enclosing_wall_nm
+    assert walls.pose.dbc_positions_nm == of_source.pose.dbc_positions_nm
+    dbc = walls.pose.dbc(own[0].survey.frames(), choice.request.ligand)
+    assert dbc == pytest.approx(np.hypot(0.1, 0.2), abs=1e-3)
+    other_wall = replace(choice.source, request=replace(choice.source.request, dbc_wall=0.25))
+    assert SiteChoice(choice.replicas, choice.request, other_wall).id != choice.id
 
 
 @pytest.mark.filterwarnings("ignore:Element information")

@@ -195,7 +195,9 @@ def build(
             beads = first.positions if first else np.empty((0, 3))
             receptor, mutated = mutant_of(wild, selected, changes, beads, Path(scratch, "mutant"))
             notes += mutated
-        keys, shared = bound.site_keys, list[str]()
+        keys, shared = (
+            _defining_keys(destination.campaign, wild, receptor, bound) if first else ({}, [])
+        )
         force_field, added = with_bead_types(force_field, receptor.molecule)
         residues = [(residue.number % 10000, residue.name) for residue in receptor.residues]
         held = [Piece(RECEPTOR, receptor.molecule, receptor.positions, residues), *bound.pieces]

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-from kappax.errors import InputError
 from kappax.files import content_key
 from kappax.planning.survey import Survey
 from kappax.restraints.bulk import BulkRequest, BulkWalls, choose_bulk_walls
@@ -45,12 +44,6 @@ class SiteChoice:
     replicas: tuple[Survey, ...]
     request: SiteRequest
     source: "SiteChoice | None" = None  # of the site whose definition it takes
-
-    def __post_init__(self) -> None:
-        if self.request.borrowed_atoms and not self.source:
-            raise InputError(
-                f"site {self.request.name!r}: definition_from cannot be planned. Remove it."
-            )
 
     @property
     def survey(self) -> Survey:

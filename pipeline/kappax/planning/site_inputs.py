@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from kappax.campaign.definition import DefinedPose, load_definition
@@ -32,7 +32,6 @@ class BoundSystem:
     surroundings: Surroundings | None  # unknown in a folder of the earlier protocol
     renumbering: dict[int, int] | None = None  # of the fit atoms, from the pose's own system
     equivalents: tuple[TaggedSystem, ...] = ()  # the same, with another subunit in the site's place
-    source: "BoundSystem | None" = None  # the other site's pose whose definition it takes
 
 
 @dataclass(frozen=True)
@@ -178,10 +177,7 @@ class SiteReader:
         other = next(site for site in campaign.sites if site.name == name)
         sources = (self._read.get(name) or self.read(LoadedSite.load(other, self.load))).poses
         return [
-            replace(
-                bound(pose, system, borrowed_request(system, pose, campaign, source.request)),
-                source=source,
-            )
+            bound(pose, system, borrowed_request(system, pose, campaign, source.request))
             for (pose, system), (source, *_) in zip(loaded.poses, sources, strict=True)
         ]
 
