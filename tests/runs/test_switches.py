@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 
 import kappax
+from kappax.campaign.loading import load_campaign
+from kappax.campaign.templates import REVISION
 from kappax.errors import InputError
 from kappax.store.samples import Store
 from kappax.thermo.route import Route
@@ -18,7 +20,6 @@ SWITCHED = BRIEF | {
     "replicas": 2,
     "sampling.switched_legs": ["site"],
     "sampling.segment": "25 ps",
-    "sampling.lambdas": [0, 0.65, 1],
 }
 CYCLE = 300
 
@@ -85,16 +86,7 @@ def test_the_report_and_the_tables_show_the_works(walked):
     ]
 
 
-def test_an_extension_goes_on_from_where_each_walker_is(walked, tmp_path):
-    campaign, earlier, _ = walked
-    out, keys = shutil.copytree(earlier, tmp_path / "out"), {"sampling.window": "24 ps"}
-    before = segments(out)
-    kappax.run_campaign(campaign, out, overrides=SWITCHED | keys)
-    assert [len(walk) for *_, walk in walks(out)] == [2 * CYCLE] * 2
-    assert before.items() < segments(out).items()
-
-
-def test_a_walker_that_is_lost_within_a_switch_costs_that_cycle_only(walked, tmp_path):
+def test_walkers_go_on_and_one_that_is_lost_within_a_switch_costs_that_cycle_only(walked, tmp_path):
     campaign, earlier, _ = walked
     out = shutil.copytree(earlier, tmp_path / "out")
     (leg, name, walk), store = walks(out)[0], Store.open(out)
@@ -102,23 +94,38 @@ def test_a_walker_that_is_lost_within_a_switch_costs_that_cycle_only(walked, tmp
     shutil.rmtree(out / "runs" / leg)
     arrays = {key: rows[:125] for key, rows in walk.arrays.items()}
     store.add_window(leg, name, type(walk)(arrays, {"segments": walk.attributes["segments"][:1]}))
-    results = kappax.run_campaign(campaign, out, overrides=SWITCHED | {"sampling.window": "24 ps"})
+    before, keys = (
+        segments(out),
+        SWITCHED | {"sampling.window": "24 ps", "sampling.segment": "1 ns"},
+    )
+    results = kappax.run_campaign(campaign, out, overrides=keys)
+    assert before.items() < segments(out).items()
+    assert [len(walk) for *_, walk in walks(out)] == [2 * CYCLE] * 2
     assert any("1 of the cycles lost their last frame" in text for text in results["warnings"])
     assert cycles(out)["replica"].tolist() == [1, 2, 2]
 
 
-def test_a_target_chooses_the_next_route_from_the_pilot(walked, tmp_path):
-    campaign = mixture.write_campaign(tmp_path, window=None)
-    out = shutil.copytree(walked[1], tmp_path / "out")
+def test_a_target_chooses_the_next_route_from_the_pilot(engine, tmp_path):
     keys = {key: value for key, value in SWITCHED.items() if key != "sampling.window"}
+    keys |= {"sites": [], "sampling.switched_legs": ["bulk"], "sampling.segment": "1 ns"}
     keys |= {"sampling.target_error": "1 kcal/mol", "sampling.switch": "24 ps"}
-    keys |= {"sampling.segment": "200 ps"}
-    results = kappax.run_campaign(campaign, out, overrides=keys)
-    pilot, chosen = (Route.named(name) for _, name, _ in walks(out)[:2])
+    campaign = mixture.write_campaign(tmp_path, window=None)
+    results = kappax.run_campaign(campaign, out := tmp_path / "out", overrides=keys)
+    pilot, chosen, *_ = map(Route.named, Store.open(out).plan().bulk[0].legs[0].windows)
     assert (pilot.number, chosen.number) == (1, 2)
     assert chosen.knots != pilot.knots
-    assert len(cycles(out)) >= 12
+    assert len(kappax.read_tables(out)["switches"]) >= 12
     assert results["precision"]["stopped_by"] == "target"
+
+
+def test_only_a_new_folder_with_no_keys_of_windows_gets_the_presets_switches(demo_campaign):
+    def switched(revision=REVISION, **sampling):
+        campaign, _ = load_campaign(demo_campaign, {"sampling": sampling}, revision)
+        return campaign.sampling.switched_legs
+
+    assert "site" in switched()
+    assert switched(revision=4) == switched(pilot="1 ns") == switched(window="1 ns") == ()
+    assert switched(window="1 ns", switched_legs=["bulk"]) == ("bulk",)
 
 
 @pytest.mark.parametrize(

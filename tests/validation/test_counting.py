@@ -75,6 +75,16 @@ def test_the_predicted_occupancy_is_the_counted_one(engine, folder, long, effort
     assert is_met
 
 
+def test_switches_predict_the_counted_occupancy_too(engine, folder, effort, results):
+    switched = {"sampling.switched_legs": ["site", "bulk"], "sampling.switch": "24 ps"}
+    predicted = ln_odds(run(folder, effort["overrides"] | switched), 30)
+    gap, error = compare(
+        "switches", predicted, counted_ln_odds(engine.gmx, folder, 30, effort["ns"])
+    )
+    assert abs(gap) < effort["errors"] * error
+    assert error <= effort["largest_error"]
+
+
 def test_the_mixture_is_far_from_ideal(results):
     h0 = results["bulk"]["h0_kcal_mol"]
     print(f"h⁰ = {h0['value'] * 4.184 / RT:.2f} ± {h0['error'] * 4.184 / RT:.2f} RT")
