@@ -6,7 +6,7 @@ import shutil
 import pytest
 
 import kappax
-from helpers import ROOT, RT, edit, run_command, shared_data, unpack
+from helpers import ROOT, RT, edit, run_command, unpack
 
 TERMS = """
 temperature = "300 K"
@@ -39,8 +39,18 @@ def log_kappa(terms):
     return kappax.titrate(terms)["sites"]["weak"]["log10_kappa_trace"]["value"]
 
 
-def test_the_papers_tables_give_its_results():
-    done = run_command("titrate", shared_data("paper-tables") / "terms.toml", "--json")
+def test_the_papers_tables_give_its_results(terms):
+    """From its fit of the bulk, and the powers of ten that it prints for each site."""
+    rt = RT / 4.184
+    rows = (f"{x},{rt * math.log(3e14) - 1.6 * (1 - x) ** 2},0.2\n" for x in (0, 0.1, 0.2, 0.4))
+    terms.with_name("bulk.csv").write_text("x,dG (kcal/mol),error (kcal/mol)\n" + "".join(rows))
+    sites = (
+        f'[[sites]]\nname = "{name}"\ndG_site = "{rt * math.log(10**power)} kcal/mol"\n'
+        f'dG_dbc = "{rt * math.log(1e3)} kcal/mol"\ncoarse_wall = "5 A"\n'
+        for name, power in (("beta2", 25), ("5-HT2B", 19), ("mu-opioid", 18))
+    )
+    terms.write_text(TERMS.partition("lipids_per_receptor")[0] + "".join(sites))
+    done = run_command("titrate", terms, "--json")
     results = json.loads(done.stdout)
     assert results["bulk"]["h0_kcal_mol"]["value"] == pytest.approx(1.6, abs=1e-3)
     assert 10 ** results["bulk"]["log10_P0"]["value"] == pytest.approx(3e14, rel=1e-3)

@@ -287,3 +287,18 @@ def test_a_receptor_with_nothing_bound_joins_as_a_system_to_find_sites_in(
     lipids = Counter(system.select_atoms("name PO4 ROH").resnames)
     assert lipids["CHOL"] / lipids.total() == pytest.approx(0.3, abs=0.03)
     assert f"CHOL {lipids['CHOL'] // 2}" in Path(found["topology"]).read_text()
+
+
+@pytest.mark.slow
+def test_a_wild_type_and_its_mutant_get_one_definition_in_their_first_run(
+    engine, with_mutant, tmp_path
+):
+    brief = {f"sampling.{key}": "20 ps" for key in ("equilibration", "survey", "bulk_survey")}
+    brief |= {f"sampling.{key}": "20 ps" for key in ("relaxation", "window", "restraint_window")}
+    brief |= {"replicas": 1, "sampling.lambdas": [0, 1], "sampling.restraint_strengths": [0, 1]}
+    campaign = with_mutant[0] / "campaign.toml"
+    assert kappax.run_campaign(campaign, tmp_path, overrides=brief, cores=1)["complete"]
+    mutant, wild = (read_toml(x)["poses"][0] for x in sorted(tmp_path.glob("definitions/*"))[::-1])
+    names = [{x["residue"]: x.pop("residue_name") for x in y["fit_atoms"]} for y in (wild, mutant)]
+    assert (names[0][260], names[1][260]) == ("LEU", "TRP")
+    assert mutant == wild

@@ -7,7 +7,9 @@ import MDAnalysis as mda
 import numpy as np
 import pytest
 
+from helpers import edit
 from kappax import InputError
+from kappax.campaign.definition import definition_text
 from kappax.campaign.toml import read_toml
 from kappax.engine.installation import Versions
 from kappax.planning.choices import SiteChoice
@@ -16,6 +18,7 @@ from kappax.planning.plan import plan_campaign
 from kappax.planning.survey import Survey
 from kappax.report.poses import pose_pdb
 from kappax.restraints.scene import scene_of
+from kappax.restraints.site import choose_site_walls, portable_definition
 from kappax.simulation.tasks import missing_tasks
 from kappax.store.samples import Store
 from kappax.systems.geometry import Frames
@@ -60,6 +63,15 @@ def shifted(request, shift):
     return frames
 
 
+def write_definition(campaign, site):
+    """With the pose 1 Å from the structure's. Returns the places of its fit atoms."""
+    own = own_pose(campaign, site)
+    walls = choose_site_walls(own.request, [shifted(own.request, [0.1, 0, 0])], 300, 500)
+    pose = portable_definition(walls, own.request, own.tagged.system.ligand.atom_names)
+    campaign.with_name("defined.toml").write_text(definition_text("groove", [pose]))
+    return own.request.input_frame.at(walls.pose.fit_atoms)
+
+
 def input_dbc(request):
     return request.input_pose.dbc(request.input_frame, request.ligand)[0]
 
@@ -77,6 +89,33 @@ def test_a_released_definition_is_refused_where_its_numbers_have_shifted(campaig
     campaign.with_name("old.toml").write_text(RELEASED.read_text().replace("RECEPTOR", "OTHER"))
     with pytest.raises(InputError, match=r"old\.toml names atom 33 \(BB\).*definition_from"):
         own_pose(campaign, mutant | {"definition": "old.toml"})
+
+
+@pytest.mark.parametrize("renumber", [int, as_dimer, lambda number: number - (number > 20)])
+def test_a_definition_finds_the_same_atoms_in_a_mutant(campaign, renumber):
+    places = write_definition(campaign, variant(campaign, "wild", renumber=renumber))
+    mutant = variant(campaign, "mutant", glycines=[5, 20, 47], renumber=renumber)
+    request = own_pose(campaign, mutant | {"definition": "defined.toml"}).request
+    assert request.input_frame.at(request.input_pose.fit_atoms) == pytest.approx(places)
+    assert input_dbc(request) == pytest.approx(0.1, abs=1e-3)
+
+
+def test_a_definition_is_refused_for_other_residues(campaign):
+    wild = variant(campaign, "wild") | {"fit_atoms": "resid 17 20 21 43 46 and name BB SC1"}
+    write_definition(campaign, wild)
+    named = {"definition": "defined.toml"}
+    for change, message in (
+        ({"glycines": [20]}, r"names SC1 of A/LEU 20, which .*other\.gro does not have"),
+        ({"renumber": lambda number: number + 100}, "names BB of A/LEU 17, which"),
+    ):
+        with pytest.raises(InputError, match=message):
+            own_pose(campaign, variant(campaign, "other", **change) | named)
+    write_definition(campaign, wild | {"fit_atoms": "resid 17 20 21 43 46 and name BB"})
+    with pytest.raises(InputError, match="3 of the 5 fit atoms are in other residues"):
+        own_pose(campaign, variant(campaign, "other", glycines=[17, 20, 46]) | named)
+    edit(campaign.with_name("defined.toml"), 'chain = "A", ', "")
+    with pytest.raises(InputError, match=r"fit_atoms\.0: give chain, residue and residue_name"):
+        own_pose(campaign, variant(campaign, "other") | named)
 
 
 @pytest.mark.parametrize(
@@ -108,6 +147,7 @@ def test_a_mutant_waits_for_its_wild_types_surveys_and_takes_their_pose(campaign
     tasks = {task.id: task for task in missing_tasks(legs, plan)}
     assert set(tasks[choice.id].after) == {leg.survey.id for leg in own + source}
     assert len({leg.id for leg in legs}) == len(legs)
+    assert len(plan.sites[0].restraint_legs) == 2
 
     # The wild type's ligand settles 1 Å along x, and the mutant's 2 Å along y.
     shifts = {"wild": [0.1, 0, 0], "mutant": [0, 0.2, 0]}

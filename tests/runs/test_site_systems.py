@@ -112,8 +112,8 @@ def test_a_definition_that_does_not_fit_is_refused(campaign):
     named = {"sites.0.definition": "site.toml"}
     with pytest.raises(kappax.InputError, match="the definition file fixes dbc_wall"):
         load_inputs(campaign, named | {"sites.0.dbc_wall": "2 A"})
-    edit(campaign.with_name("site.toml"), '"RECEPTOR"', '"ANOTHER"')
-    with pytest.raises(kappax.InputError, match=r"site\.toml names atom \d+ \(BB\) of ANOTHER"):
+    edit(campaign.with_name("site.toml"), 'chain = "A"', 'chain = "Z"')
+    with pytest.raises(kappax.InputError, match=r"site\.toml names BB of Z/\w+ \d+, which"):
         load_inputs(campaign, named)
 
 

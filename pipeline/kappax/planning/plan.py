@@ -65,7 +65,7 @@ def _restraint_legs(own: BoundSystem, choice: SiteChoice, site: Site) -> list[Le
     sampling, origin = space.sampling, Origin.of(own.tagged.system)
     change = WallStrength(space, None, choice.request.force_constant)
     windows = Windows.of_lone_ligand(space, sampling.restraint_window, sampling.restraint_discard)
-    spheres = (InSphere(survey, choice, site, None) for survey in choice.surveys)
+    spheres = (InSphere(survey, choice, site, None) for survey in choice.replicas)
     return [Leg(label, change, sphere, windows, origin) for sphere in spheres]
 
 

@@ -203,7 +203,7 @@ def portable_definition(walls: SiteWalls, request: SiteRequest, names: list[str]
             for atom, position in zip(pose.dbc_atoms, pose.dbc_positions_nm, strict=True)
         ],
         "fit_atoms": [
-            request.fit_labels[atom].model_dump(exclude_defaults=True) | {"position_nm": position}
+            request.fit_names[atom].model_dump(exclude_defaults=True) | {"position_nm": position}
             for atom, position in zip(pose.fit_atoms, pose.fit_positions_nm, strict=True)
         ],
     }
