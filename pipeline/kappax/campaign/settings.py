@@ -163,8 +163,36 @@ class SiteSystem(Settings):
     """Its `.top` file."""
     ligand: Text | None = None
     """Selects the bound copy. By default the site's own selection."""
+    neighbour: Text | None = None
+    """Selects the copy in the site's neighbour. By default the neighbour's own selection."""
     equivalent_topologies: tuple[InputFile, ...] = ()
     """As for the site."""
+
+
+class Neighbour(Settings):
+    name: Text
+    """The name of [a second site in the same structure](comparing.md#two-neighbouring-sites). It
+    has the first site's keys, apart from those in this table."""
+    ligand: Text
+    """Selects the copy that is bound there."""
+    definition_from: Text | None = None
+    """As for a site. The first site's is not taken over."""
+    definition: InputFile | None = None
+    """As for a site. The first site's is not taken over."""
+    fit_atoms: Text | None = None
+    """If they are to differ from the first site's."""
+    dbc_wall: Length | None = None
+    """If it is to differ from the first site's."""
+
+    @model_validator(mode="after")
+    def _defined_once(self) -> Self:
+        _require_one_definition(self)
+        return self
+
+
+def _require_one_definition(site: "Site | Neighbour") -> None:
+    if site.definition and (given := [key for key in _DEFINING if key in site.model_fields_set]):
+        raise ValueError(f"the definition file fixes {given[0]}. Remove one of the two")
 
 
 class Site(Settings):
@@ -214,14 +242,41 @@ class Site(Settings):
     """The reach of its near tier. By default from the survey."""
     shell_radius: Length | None = None
     """The reach of its shell. By default from the survey."""
+    neighbour: Neighbour | None = None
+    """A second site, with which this one is measured together. Its keys are below."""
 
     @model_validator(mode="after")
     def _defined_once(self) -> Self:
-        if self.definition and (given := [k for k in _DEFINING if k in self.model_fields_set]):
-            raise ValueError(f"the definition file fixes {given[0]}. Remove one of the two")
+        _require_one_definition(self)
         if self.modelled_atoms and (self.reference == "input" or not self.dbc_atoms):
             raise ValueError('modelled_atoms needs dbc_atoms, and reference = "survey"')
         return self
+
+    @model_validator(mode="after")
+    def _suits_its_neighbour(self) -> Self:
+        if self.neighbour and self.further_poses:
+            raise ValueError(
+                "a site with a neighbour takes no further_poses. Remove one of the two"
+            )
+        if not self.neighbour and any(each.neighbour for each in self.further_systems):
+            raise ValueError("further_systems names a neighbour, but the site has none. Remove it")
+        return self
+
+    @property
+    def next_door(self) -> "Site | None":
+        """Its neighbour as a site, which has this one as its own neighbour."""
+        if not (other := self.neighbour):
+            return None
+        keys = self.model_fields_set - {"definition", "definition_from"}
+        keys -= set(_DEFINING) if other.definition or other.definition_from else set()
+        values = {key: getattr(self, key) for key in keys}
+        values |= {key: getattr(other, key) for key in other.model_fields_set}
+        values["neighbour"] = Neighbour(name=self.name, ligand=self.ligand)
+        values["further_systems"] = tuple(
+            each.model_copy(update={"ligand": each.neighbour, "neighbour": each.ligand})
+            for each in self.further_systems
+        )
+        return Site.model_construct(**values)
 
 
 class Restraints(Settings):
@@ -273,6 +328,9 @@ class Campaign(Settings):
     ligand: Ligand
     bulk: Bulk
     sites: tuple[Site, ...] = ()
+    compare: tuple[Text, ...] = ()
+    """The names of two or more sites. Each is [compared](comparing.md) with the first, and a run to
+    a precision aims at those differences in place of their κ."""
     restraints: Restraints
     sampling: Annotated[Sampling, AfterValidator(Sampling.rounded)]
     engine: OwnEngine = OwnEngine()
@@ -280,15 +338,26 @@ class Campaign(Settings):
     reuse: tuple[Annotated[Path, AfterValidator(_beside_campaign)], ...] = ()
     """Output folders of other campaigns, whose [legs are taken over](commands.md#running-again)."""
 
+    @property
+    def every_site(self) -> list[Site]:
+        """Each followed by its neighbour."""
+        return [each for site in self.sites for each in (site, site.next_door) if each]
+
     @model_validator(mode="after")
-    def _distinct_site_names(self) -> Self:
-        require_distinct_names([site.name for site in self.sites])
+    def _site_names_agree(self) -> Self:
+        require_distinct_names(names := [site.name for site in self.every_site])
+        chosen = list(self.compare)
+        if len(set(chosen) & set(names)) != len(chosen) or len(chosen) == 1:
+            raise ValueError(
+                f"compare = {chosen} must name two or more different sites. The sites are: "
+                + (", ".join(map(repr, names)) or "none")
+            )
         return self
 
     @model_validator(mode="after")
     def _definitions_have_a_source(self) -> Self:
-        own = {site.name: site for site in self.sites if not site.definition_from}
-        for site in (site for site in self.sites if site.definition_from):
+        own = {site.name: site for site in self.every_site if not site.definition_from}
+        for site in (site for site in self.every_site if site.definition_from):
             start = f"site {site.name!r}: definition_from = {site.definition_from!r}"
             if (source := own.get(site.definition_from or "")) is None:
                 raise ValueError(
@@ -311,6 +380,11 @@ class Campaign(Settings):
         if posed := [site.name for site in self.sites if site.further_poses]:
             raise ValueError(
                 f"site {posed[0]!r}: an exchange takes no further_poses. Make each pose a site"
+            )
+        if beside := [site.name for site in self.sites if site.neighbour]:
+            raise ValueError(
+                f"site {beside[0]!r}: neighbours are measured by decoupling. Remove neighbour, or "
+                "ligand.replaces with ligand.competitors"
             )
         key = "lipids" if self.bulk.lipids else "solvent"
         for name in (host, *self.ligand.competitors):

@@ -23,6 +23,7 @@ from kappax.planning.input_warnings import (
     host_warnings,
 )
 from kappax.planning.long_step import choose_step
+from kappax.planning.neighbour_inputs import read_beside_neighbour
 from kappax.planning.site_inputs import LoadedSite, SiteInput, SiteReader
 from kappax.planning.tagged import TaggedSystem, Tagger
 from kappax.planning.workspace import Workspace
@@ -147,8 +148,10 @@ def _load_systems(
         return load_system(entry.structure, entry.topology, campaign.ligand.molecule, options)
 
     bulk = [(entry, load(entry)) for entry in campaign.bulk.systems]
-    sites = [LoadedSite.load(site, load) for site in campaign.sites]
-    systems = list(chain((system for _, system in bulk), *(site.systems for site in sites)))
+    sites = {site.name: LoadedSite.load(site, load) for site in campaign.every_site}
+    systems = list(
+        chain((system for _, system in bulk), *(site.systems for site in sites.values()))
+    )
     topologies = [system.topology for system in systems]
     require_one_hamiltonian(topologies, campaign.ligand.molecule)
     ligand, warnings = bulk[0][1].ligand, [campaign.note] if campaign.note else []
@@ -166,8 +169,11 @@ def _load_systems(
     bulk_inputs = _bulk_inputs(bulk, campaign, tag, folder)
     exchanger, exchange = Exchanger.of(systems, tag) if is_exchanged else None, None
     core = exchanger.core if exchanger else None
-    reader = SiteReader(tag, protocol.cutoff, folder, load, measures_each_x=revision > 1, core=core)
-    site_inputs = list(map(reader.read, sites))
+    reader = SiteReader(sites, tag, protocol.cutoff, folder, load, revision > 1, core)
+    site_inputs = [
+        read_beside_neighbour(reader, x, warnings) if x.site.neighbour else reader.read(x)
+        for x in sites.values()
+    ]
     if revision > 1 and campaign.sampling.decoupled_start != 1:
         warnings.append("sampling.decoupled_start has no effect, as legs come from both ends.")
     for tagged, request in bulk_inputs:
@@ -190,7 +196,7 @@ def _load_systems(
         engine,
         bulk_inputs,
         site_inputs,
-        warnings,
+        list(dict.fromkeys(warnings)),
         revision,
         tag,
         exchange,

@@ -10,6 +10,7 @@ from kappax.planning.choices import BulkChoice, SiteChoice
 from kappax.planning.environments.base import Environment
 from kappax.planning.environments.bilayer import InBilayer
 from kappax.planning.environments.gas import InGas
+from kappax.planning.environments.neighbour import BesideEmpty, BesideFilled
 from kappax.planning.environments.restraint import InSphere
 from kappax.planning.environments.site import AtSite
 from kappax.planning.environments.solution import InSolution
@@ -46,6 +47,7 @@ def _surveys(
     if bound:
         is_further = bound.renumbering is not None
         first = replace(first, surroundings=bound.surroundings, stays_held=is_further)
+        first = replace(first, neighbour=bound.neighbour)
     return [replace(first, replica=replica) for replica in range(1, campaign.replicas + 1)]
 
 
@@ -100,11 +102,19 @@ def _restraint_lender(inputs: Inputs, site: Site) -> str | None:
 def _site_legs(inputs: Inputs, space: Workspace, entry: SiteInput) -> tuple[list[Leg], PlannedSite]:
     site = entry.site
     choices, lender = _choices(inputs, space, site.name), _restraint_lender(inputs, site)
+    before, after = tuple[SiteChoice, ...](), tuple[SiteChoice, ...]()
+    if site.neighbour:
+        beside = _choices(inputs, space, site.neighbour.name)
+        is_first = any(each.name == site.name for each in inputs.campaign.sites)
+        before, after = (before, beside) if is_first else (beside, after)
 
     def in_system(pose: int, bound: BoundSystem) -> list[Leg]:
+        place = AtSite
+        if bound.neighbour:
+            place = BesideEmpty if bound.neighbour.copy is None else BesideFilled
         own = choices[pose], site, bound.renumbering, inputs.ligand.atom_names
-        others = choices[:pose], choices[pose + 1 :]
-        replicas = [AtSite(each, *own, *others) for each in _site_surveys(inputs, space, bound)]
+        others = before + choices[:pose], choices[pose + 1 :] + after
+        replicas = [place(each, *own, *others) for each in _site_surveys(inputs, space, bound)]
         if inputs.exchange:
             return exchanged.site_legs(inputs.exchange, bound.tagged, replicas)
         return _decoupled(site_label(bound.tagged.name), bound.tagged, replicas)
@@ -127,7 +137,7 @@ def _site_legs(inputs: Inputs, space: Workspace, entry: SiteInput) -> tuple[list
         )
     cores = inputs.exchange.cores[site.name] if inputs.exchange else {}
     whole = {"name": site.name, "further_poses": planned[1:], "copies": site.copies}
-    whole |= {"restraint_of": lender}
+    whole |= {"neighbour": site.neighbour and site.neighbour.name, "restraint_of": lender}
     whole["cores"] = {lipid: len(rows) for lipid, rows in cores.items()}
     return legs, planned[0].model_copy(update=whole)
 
@@ -191,6 +201,7 @@ def plan_campaign(inputs: Inputs, space: Workspace) -> tuple[list[Leg], Plan]:
         receptor_molarity=campaign.bulk.receptor_concentration,
         bulk=[_planned_system(name, group) for name, group in bulk],
         sites=[planned for _, planned in sites],
+        compared=list(campaign.compare),
         gas_legs=_planned(gas),
         goal=_goal(campaign.sampling, legs),
         warnings=inputs.warnings,

@@ -9,6 +9,7 @@ from kappax.campaign.definition import DefinedPose, load_definition
 from kappax.campaign.settings import Site, SiteSystem
 from kappax.errors import InputError
 from kappax.planning.tagged import TaggedSystem, Tagger
+from kappax.restraints.neighbour import Neighbour
 from kappax.restraints.site_request import (
     SiteRequest,
     borrowed_request,
@@ -32,12 +33,23 @@ class BoundSystem:
     surroundings: Surroundings | None  # unknown in a folder of the earlier protocol
     renumbering: dict[int, int] | None = None  # of the fit atoms, from the pose's own system
     equivalents: tuple[TaggedSystem, ...] = ()  # the same, with another subunit in the site's place
+    neighbour: Neighbour | None = None
 
 
 @dataclass(frozen=True)
 class SiteInput:
     site: Site
     poses: list[list[BoundSystem]]  # for each, its own system and then the further ones
+
+    def __post_init__(self) -> None:
+        seen = set()
+        for each in (*(own for own, *_ in self.poses), *self.poses[0][1:]):
+            if each.tagged.key in seen:
+                raise InputError(
+                    f"site {self.site.name!r}: {each.tagged.system.structure.path} repeats an "
+                    "earlier pose or system. Remove it from further_poses or further_systems."
+                )
+            seen.add(each.tagged.key)
 
 
 @dataclass(frozen=True)
@@ -79,15 +91,16 @@ def _defined_poses(site: Site) -> list[DefinedPose | None]:
 
 @dataclass(frozen=True)
 class SiteReader:
+    sites: dict[str, LoadedSite]  # by name
     tag: Tagger
     cutoff: float
     folder: Path  # the campaign's
     load: Callable[[Site | SiteSystem], System]
     measures_each_x: bool
     core: list[int] | None  # the ligand's atoms that all the lipids of an exchange share
-    _read: dict[str, SiteInput] = field(default_factory=dict)
+    _poses: dict[str, list[BoundSystem]] = field(default_factory=dict)
 
-    def _equivalents(self, entry: Site | SiteSystem, own: System) -> list[System]:
+    def equivalents(self, entry: Site | SiteSystem, own: System) -> list[System]:
         paths = entry.equivalent_topologies
         systems = [self.load(entry.model_copy(update={"topology": path})) for path in paths]
         for path, system in zip(paths, systems, strict=True):
@@ -99,7 +112,7 @@ class SiteReader:
             require_one_hamiltonian([own.topology, system.topology], own.ligand.name)
         return systems
 
-    def _bound(
+    def bound(
         self,
         name: str,
         systems: list[System],
@@ -125,8 +138,8 @@ class SiteReader:
         tagged = system.select_copy(entry.ligand or site.ligand, f"site {site.name!r}: ligand")
         atoms = {k: v for pose in poses for k, v in matching_atoms(pose.request, system).items()}
         name = system_name(request.name, os.path.relpath(entry.structure, self.folder))
-        systems = [system, *self._equivalents(entry, system)]
-        return self._bound(name, systems, request_in(system, request, tagged, atoms), atoms)
+        systems = [system, *self.equivalents(entry, system)]
+        return self.bound(name, systems, request_in(system, request, tagged, atoms), atoms)
 
     def _alone(self, own: BoundSystem, poses: list[BoundSystem]) -> BoundSystem:
         assert own.surroundings
@@ -137,7 +150,7 @@ class SiteReader:
         systems, indices = [system for system, _ in diluted], diluted[0][1]
         atoms = {atom: int(indices[atom]) for pose in poses for atom in pose.request.fit_labels}
         request = request_in(systems[0], own.request, 0, atoms)
-        return self._bound(system_name(request.name, ALONE), systems, request, atoms)
+        return self.bound(system_name(request.name, ALONE), systems, request, atoms)
 
     def _further(self, loaded: LoadedSite, poses: list[BoundSystem]) -> list[list[BoundSystem]]:
         site, is_crowded = loaded.site, len(poses[0].request.others) > 0
@@ -161,37 +174,29 @@ class SiteReader:
             for pose, derived in zip(poses, derives, strict=True)
         ]
 
-    def _poses(self, loaded: LoadedSite) -> list[BoundSystem]:
-        campaign, name = self.tag.campaign, loaded.site.definition_from
+    def _requests(self, loaded: LoadedSite) -> list[SiteRequest]:
+        campaign, site = self.tag.campaign, loaded.site
+        if site.definition_from:
+            sources = zip(loaded.poses, self.poses(site.definition_from), strict=True)
+            return [borrowed_request(s, pose, campaign, x.request) for (pose, s), x in sources]
+        defined = zip(loaded.poses, _defined_poses(site), strict=True)
+        return [site_request(s, pose, campaign, x, self.core) for (pose, s), x in defined]
 
-        def bound(pose: Site, system: System, request: SiteRequest) -> BoundSystem:
-            return self._bound(pose.name, [system, *self._equivalents(pose, system)], request)
-
-        if name is None:
-            return [
-                bound(pose, system, site_request(system, pose, campaign, defined, self.core))
-                for (pose, system), defined in zip(
-                    loaded.poses, _defined_poses(loaded.site), strict=True
+    def poses(self, name: str) -> list[BoundSystem]:
+        """Of that site, each in its own system."""
+        if name not in self._poses:
+            loaded = self.sites[name]
+            self._poses[name] = [
+                self.bound(pose.name, [system, *self.equivalents(pose, system)], request)
+                for (pose, system), request in zip(
+                    loaded.poses, self._requests(loaded), strict=True
                 )
             ]
-        other = next(site for site in campaign.sites if site.name == name)
-        sources = (self._read.get(name) or self.read(LoadedSite.load(other, self.load))).poses
-        return [
-            bound(pose, system, borrowed_request(system, pose, campaign, source.request))
-            for (pose, system), (source, *_) in zip(loaded.poses, sources, strict=True)
-        ]
+        return self._poses[name]
 
     def read(self, loaded: LoadedSite) -> SiteInput:
-        site, poses = loaded.site, self._poses(loaded)
+        site, poses = loaded.site, self.poses(loaded.site.name)
         systems = [
             [own, *more] for own, more in zip(poses, self._further(loaded, poses), strict=True)
         ]
-        seen = set()
-        for tagged in (each.tagged for each in (*poses, *systems[0][1:])):
-            if tagged.key in seen:
-                raise InputError(
-                    f"site {site.name!r}: {tagged.system.structure.path} repeats an earlier pose "
-                    "or system. Remove it from further_poses or further_systems."
-                )
-            seen.add(tagged.key)
-        return self._read.setdefault(site.name, SiteInput(site, systems))
+        return SiteInput(site, systems)

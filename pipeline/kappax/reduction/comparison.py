@@ -77,6 +77,11 @@ class Comparison(Difference):
                 f"The state shift counts {a.copies} of site {a.name} on each receptor, and "
                 f"{b.copies} of site {b.name}. For two states, give both the same copies."
             )
+        if bool(a.neighbour) != bool(b.neighbour):
+            warnings.append(
+                f"Only site {(a if a.neighbour else b).name} has a neighbour, so the state shift "
+                "counts two sites against one. For two states, give both their neighbour."
+            )
         return warnings + plan.warnings + merged(findings.remarks)
 
     def results(self, plan: Plan, bulk: FittedBulk, warnings: list[str]) -> Json:

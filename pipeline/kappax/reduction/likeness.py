@@ -65,8 +65,6 @@ def _of_pose(a: LegRecord, b: LegRecord, *, at_one_place: bool) -> Iterator[str]
 def _differences(a: PlannedSite, b: PlannedSite, legs: Sequence[ReducedLeg]) -> Iterator[str]:
     if len(a.poses) != len(b.poses):
         yield f"they have {len(a.poses)} and {len(b.poses)} poses"
-    if bool(a.neighbour) != bool(b.neighbour):
-        yield f"only {(a if a.neighbour else b).name} is measured together with its neighbour"
     records = {leg.label: leg.record for leg in reversed(legs)}
     for poses in zip(a.poses, b.poses, strict=False):
         first, second = (records.get(site_label(pose.name)) for pose in poses)

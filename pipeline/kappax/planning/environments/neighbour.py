@@ -41,6 +41,11 @@ class BesideEmpty(AtSite):
     def choices(self) -> list[BulkChoice | SiteChoice]:
         return [self.definition, self._neighbour]
 
+    @property
+    def settings(self) -> object:
+        """Only the second of the two sites records how much of its well the first shares."""
+        return super().settings, len(self.earlier_poses)
+
 
 @dataclass(frozen=True)
 class BesideFilled(BesideEmpty):
