@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from kappax.api.merging import merge_outputs
     from kappax.api.outputs import (
         compare_sites,
+        read_alchemlyb,
         read_history,
         read_samples,
         read_status,
@@ -39,6 +40,7 @@ __all__ = [
     "install_engine",
     "measure_dbc",
     "merge_outputs",
+    "read_alchemlyb",
     "read_history",
     "read_samples",
     "read_status",
@@ -56,7 +58,7 @@ _MODULES = {
     **dict.fromkeys(("check_campaign", "clean_output", "run_campaign", "run_demo"), "campaigns"),
     **dict.fromkeys(("check_engine", "install_engine"), "engines"),
     **dict.fromkeys(("read_history", "read_samples", "read_status", "read_tables"), "outputs"),
-    **dict.fromkeys(("compare_sites", "write_report"), "outputs"),
+    **dict.fromkeys(("compare_sites", "read_alchemlyb", "write_report"), "outputs"),
     "merge_outputs": "merging",
     "simulate": "plain_runs",
 }

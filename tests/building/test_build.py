@@ -17,6 +17,8 @@ from kappax.building.force_field import read_files
 from kappax.campaign.toml import read_toml
 from kappax.demo.lipids import cholesterol
 from kappax.engine.tools import run_tool
+from kappax.systems.contents import contents_of
+from kappax.systems.system import TopologyOptions, load_system
 from kappax.systems.topology import read_topology
 
 NAME = '../<b>&"x'
@@ -87,6 +89,19 @@ def test_gromacs_accepts_a_build_and_its_name_stays_text(engine, built, with_mut
     assert [system["name"] for system in found["systems"]][1:] == names
     assert not found["warnings"]
     assert [path.name for path in (built / "sites").iterdir()] == ["b-x"]
+
+
+def test_a_methods_paragraph_can_tell_what_was_built(with_mutant):
+    folder, mutant = with_mutant
+    paths = Path(mutant["structure"]), Path(mutant["topology"])
+    contents = contents_of(load_system(*paths, "CHOL", TopologyOptions({}, {}, [])))
+    assert contents.source.endswith(" with A:L260W, R285G, T290P")
+    assert set(contents.molecules) == {"RECEPTOR", "CHOL", "POPC", "POPS"}
+    assert contents.salt_molarity == pytest.approx(0.15, abs=0.02)
+    assert (contents.lipid_year, contents.has_sterol_model) == (2025, True)
+    count, longest, stiffness = contents.network
+    assert count > 20 and longest <= 0.9 and stiffness == 700
+    assert str(folder) not in contents.source
 
 
 def test_the_source_of_the_lipids_is_recorded_and_older_ones_do_not_join(

@@ -6,6 +6,8 @@ import shutil
 from xml.etree import ElementTree
 
 import pytest
+from alchemlyb.estimators import MBAR, TI
+from alchemlyb.postprocessors.units import to_kcalmol
 from playwright.sync_api import sync_playwright
 
 import kappax
@@ -45,7 +47,7 @@ def test_a_browser_shows_the_page_with_no_error_and_no_request(folder, tmp_path)
         )
         assert page.locator("h3").all_inner_texts() == [SITE_NAME, FORMULA]
         page.set_viewport_size({"width": 1280, "height": 720})
-        assert page.locator("h1 + p").inner_text().startswith("Not converged")
+        assert page.locator("h1 + p").inner_text().startswith(f"Not converged for {SITE_NAME}:")
         curve = page.locator("img").first.bounding_box()
         assert curve["y"] + curve["height"] < 720
         assert page.locator("b").count() == 0
@@ -92,6 +94,18 @@ def test_the_free_energy_along_lambda_is_the_true_parabola(folder):
     assert means == pytest.approx(slopes, abs=error)
     with pytest.raises(kappax.InputError, match=r"Its legs are 'bulk x0\.4'"):
         kappax.read_samples(folder, "bulk")
+
+
+@pytest.mark.parametrize("leg", ["bulk x0.2", f"restraint {SITE_NAME}"])
+def test_alchemlybs_estimators_give_our_values_from_its_frames(folder, leg):
+    frames = kappax.read_alchemlyb(folder, leg)
+    ours = kappax.read_tables(folder)["legs"].set_index("name").loc[[leg]].iloc[0]
+    mbar = to_kcalmol(MBAR().fit(frames["u_nk"]).delta_f_).iloc[0, -1]
+    assert mbar == pytest.approx(ours["dG_kcal_mol_mbar"], abs=1e-4)
+    if leg.startswith("bulk"):  # our integral of a wall is over ln λ
+        ti = to_kcalmol(TI().fit(frames["dHdl"]).delta_f_).iloc[0, -1]
+        assert ti == pytest.approx(ours["dG_kcal_mol_ti"], abs=1e-4)
+    assert len(kappax.read_alchemlyb(folder, leg, all_samples=True)["u_nk"]) == 5 * SAMPLES
 
 
 def test_a_run_with_nothing_stored_has_a_report_and_stale_figures_go(folder, tmp_path):

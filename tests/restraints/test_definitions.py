@@ -177,3 +177,5 @@ def test_the_residues_of_an_oligomer_are_named_with_their_chain(campaign, tmp_pa
     assert list(zip(fit.segids, fit.resnames, fit.resids, strict=True)) == [
         ("AB"[n > SECOND_HELIX], name, as_dimer(n)) for _, name, n in single.site.labels
     ]
+    lining = mda.Universe(tmp_path / "pose.pdb", to_guess=()).select_atoms("chainID R").residues
+    assert sorted(f"{x.segid}/{x.resname} {x.resid}" for x in lining) == sorted(expected)

@@ -79,6 +79,11 @@ def test_the_report_and_the_tables_show_the_works(walked):
     assert "The works of all switches" in page
     assert "Each replica of the site legs was switched to the other end" in page
     assert "Each replica of the bulk legs had 3 windows" in page
+    assert "Site cage was from site_30.gro, in a box of 1 CAG, 30 LIG, 170 SOL." in page
+    assert "@article{crooks1999," in (out / "tables/references.bib").read_text()
+    assert "load cage.pdb" in (out / "poses/cage.pml").read_text()
+    with pytest.raises(InputError, match="was sampled by switches"):
+        kappax.read_alchemlyb(out, "site cage")
     works = cycles(out)
     assert works[["replica", "cycle", "switch_ps", "rest_ps"]].to_numpy().tolist() == [
         [1, 1, 24, 6],

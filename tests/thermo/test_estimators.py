@@ -7,7 +7,7 @@ from scipy.stats import norm
 
 from kappax.thermo.correlation import correlated_mean, equilibration, error_of_means, thinned
 from kappax.thermo.estimate import Estimate, combine_replicas
-from kappax.thermo.estimators import estimate_leg, logarithmic_weights, trapezoid_weights
+from kappax.thermo.estimators import estimate_leg, logarithmic_weights, pooled, trapezoid_weights
 from kappax.thermo.mbar import solve_mbar
 
 
@@ -127,3 +127,22 @@ def test_an_error_is_never_below_that_of_independent_samples():
 def test_a_warm_up_is_cut_but_leaves_most_of_a_short_series():
     series = np.random.default_rng(1).normal(size=300)
     assert [thinned(series, 0, warm_up)[0][0] for warm_up in (0, 40, 400)] == [0, 40, 100]
+
+
+def test_pooled_replicas_count_a_rare_state_without_bias():
+    """Each replica has only 30 independent looks at a state that holds a tenth of the time."""
+    rng, share = np.random.default_rng(7), 0.1
+
+    def replica():
+        free = np.repeat(np.where(rng.random(30) < share, 0.0, 8.0), 4)
+        held = np.where(rng.random(120) < share / (share + (1 - share) * np.exp(-8)), 0.0, 8.0)
+        return [np.outer(energies, [0, 1]) for energies in (free, held)]
+
+    apart, together = [], []
+    for replicas in ([replica() for _ in range(8)] for _ in range(60)):
+        own = [estimate_leg(each, [u[:, 1:] for u in each], np.ones((2, 1))) for each in replicas]
+        apart += [each.mbar.value for each in own if each.mbar]
+        together.append(np.mean([each.mbar.value for each in pooled(replicas, own)]))
+    truth = -np.log(share + (1 - share) * np.exp(-8))
+    assert np.mean(together) == pytest.approx(truth, abs=0.1)  # its error is 0.025
+    assert np.mean(apart) > truth + 0.15

@@ -81,3 +81,15 @@ def read_samples(folder: str | os.PathLike[str], leg: str, replica: int = 1) -> 
     from kappax.store.datasets import leg_dataset
 
     return leg_dataset(Store.open(Path(folder)), leg, replica)
+
+
+def read_alchemlyb(
+    folder: str | os.PathLike[str], leg: str, replica: int = 1, *, all_samples: bool = False
+) -> dict[str, "pd.DataFrame"]:
+    """One replica of a leg of windows as alchemlyb's frames "u_nk" and "dHdl", in kT.
+
+    They hold the samples that kappax's own estimates use, or with `all_samples` every stored one.
+    """
+    from kappax.reduction.frames import alchemlyb_frames
+
+    return alchemlyb_frames(Store.open(Path(folder)), leg, replica, all_samples=all_samples)

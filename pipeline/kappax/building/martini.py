@@ -38,6 +38,7 @@ from kappax.campaign.mapping import load_mapping
 from kappax.errors import InputError
 from kappax.files import content_key
 from kappax.progress import Progress
+from kappax.systems.contents import BUILT_FROM
 
 
 @dataclass(frozen=True)
@@ -228,7 +229,11 @@ def build(
     else:
         purpose = f"{folder}/{stem}.gro has no bound {ligand}. 'kappax sites' can add its sites."
         text = "\n" + writing.comment(purpose, origin, *notes)
-    files = system_files({name: packed.pop(name) for name in own}, force_field, lipids, forms)
+    title = BUILT_FROM + " ".join(Path(crystal.source).name.split())
+    title += f" with {', '.join(map(str, order.mutations))}" * bool(changes)
+    files = system_files(
+        {name: packed.pop(name) for name in own}, force_field, lipids, forms, title
+    )
     if destination.is_new:
         destination.start(
             system_files(packed, force_field, lipids),

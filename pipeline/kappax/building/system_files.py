@@ -24,6 +24,7 @@ def system_files(
     force_field: ForceField,
     lipids: list[str],
     receptors: Sequence[MoleculeType] = (),
+    title: str | None = None,
 ) -> dict[str, str]:
     """Each system gets a topology for each form of the receptor.
 
@@ -39,7 +40,7 @@ def system_files(
         {f"{numbered('receptor', number)}.itp": receptor.text(RECEPTOR)}
         for number, receptor in enumerate(receptors, 1)
     ]
-    files = common | {f"{name}.gro": gro_text(name, system) for name, system in systems.items()}
+    files = common | {f"{name}.gro": gro_text(title or name, x) for name, x in systems.items()}
     for number, form in enumerate(forms or [{}], 1):
         files |= form
         includes = "".join(f'#include "{name}"\n' for name in common | form)

@@ -5,14 +5,14 @@ import logging
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import groupby
 from typing import Annotated, Any
 
 import typer
-from rich import box
+from rich.cells import cell_len, set_cell_size
 from rich.console import Console
 from rich.progress import BarColumn, TextColumn, TimeElapsedColumn
 from rich.progress import Progress as Bar
-from rich.table import Table as RichTable
 
 from kappax.errors import KappaxError
 from kappax.progress import Progress, log
@@ -92,14 +92,26 @@ def showing_progress() -> Iterator[Progress]:
         log.removeHandler(handler)
 
 
+def table_lines(table: wording.Table, width: int) -> list[str]:
+    """No cell is ever broken. Where they do not fit, each row's name stands on a line above it."""
+    rows = [table.header, *table.rows]
+    first, *others = (max(map(cell_len, column)) for column in zip(*rows, strict=True))
+    rests = [
+        "".join(" " * (2 + size - cell_len(x)) + x for x, size in zip(row[1:], others, strict=True))
+        for row in rows
+    ]
+    if first + cell_len(rests[0]) <= width:
+        lines = [set_cell_size(row[0], first) + rest for row, rest in zip(rows, rests, strict=True)]
+        return [lines[0], "─" * cell_len(lines[0]), *lines[1:]]
+    lines = [table.header[0], rests[0], "─" * min(width, cell_len(rests[0]))]
+    for name, group in groupby(zip(table.rows, rests[1:], strict=True), lambda pair: pair[0][0]):
+        lines += [name, *(rest for _, rest in group)]
+    return lines
+
+
 def show_table(table: wording.Table) -> None:
-    drawn = RichTable(box=box.SIMPLE_HEAD, show_edge=False)
-    for position, name in enumerate(table.header):
-        drawn.add_column(name, justify="right" if position else "left", overflow="fold")
-    for row in table.rows:
-        drawn.add_row(*row)
     say(f"\n{table.title}", style="bold")
-    out.print(drawn)
+    say("\n".join(table_lines(table, out.width)))
 
 
 def show_warnings(warnings: list[str]) -> None:

@@ -108,12 +108,13 @@ def check(
         for each in found["systems"] + found["further_systems"]
     ]
     display.show_table(Table(f"{campaign} is valid", ("system", "atoms", "ligands"), rows))
+    low, high = (float(f"{found['core_hours_to_converge'][end]:.2g}") for end in ("low", "high"))
     cost = f"roughly {found['core_hours']:.1f} core-hours and {found['disk_GB']:.2g} GB"
     if target := found["target_kcal_mol"]:
-        return display.say(f"\nIt runs to an error of {target:.2g} kcal/mol, or up to {cost}.")
-    return display.say(
-        f"\nIn all {found['windows']} windows and {found['nanoseconds']:g} ns: {cost}."
-    )
+        display.say(f"\nIt runs to an error of {target:.2g} kcal/mol, or up to {cost}.")
+    else:
+        display.say(f"\nIn all {found['windows']} windows and {found['nanoseconds']:g} ns: {cost}.")
+    return display.say(f"To converge, it is likely to need {low:g} to {high:g} core-hours.")
 
 
 @app.command()

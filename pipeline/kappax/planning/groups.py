@@ -132,8 +132,11 @@ class WindowGroup(Group):
         """Whether most of its variance is scatter that the samples do not show.
 
         That comes from motions slower than a window, which a longer one hardly averages. But no
-        number of replicas closes a gap, so the two ends must first have stopped approaching.
+        number of replicas closes a gap, so the two ends must first have stopped approaching. And
+        while its windows cost less than its survey, longer ones are the smaller risk.
         """
+        if self.wanted_seconds < len(self.legs) * self.seconds_to_prepare:
+            return False
         if (moved := approach(self.reduced)) and moved.value > _STILL_APPROACHING * moved.error:
             return False
         mean, is_whole = self.mean, len(self.reduced) == len(self.legs)

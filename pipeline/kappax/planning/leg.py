@@ -1,5 +1,6 @@
 """One replica of one leg: a transformation, in an environment, under a sampler."""
 
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -17,6 +18,7 @@ from kappax.planning.workspace import Workspace
 from kappax.store.plan import PlannedLeg
 from kappax.store.records import LegRecord
 from kappax.store.samples import Series
+from kappax.systems.contents import Contents, contents_of
 from kappax.systems.geometry import Frames
 from kappax.systems.system import LONE_TOPOLOGY, System
 
@@ -27,10 +29,11 @@ class Origin:
 
     sha256: dict[str, str]
     ligand_atoms: list[str]
+    contents: Contents
 
     @classmethod
     def of(cls, system: System) -> "Origin":
-        return cls(system.source_hashes(), system.ligand.atom_names)
+        return cls(system.source_hashes(), system.ligand.atom_names, contents_of(system))
 
 
 @dataclass(frozen=True)
@@ -72,6 +75,11 @@ class Leg:
             return []
         template = self.space.plumed.substance("ions")
         return [template, wall.guards.tolist(), wall.distance, wall.force_constant]
+
+    def _counter_ions(self) -> dict[str, int]:
+        """By the name of their atom."""
+        wall = self.transformation.ion_wall
+        return dict(Counter(self.survey.structure().names[i] for i in wall.ions)) if wall else {}
 
     @property
     def mdp(self) -> Options:
@@ -137,6 +145,8 @@ class Leg:
             survey_core_seconds=first.core_seconds(),
             preparation_core_seconds=sum(each.core_seconds() or 0 for each in prepared),
             input_sha256=self.origin.sha256,
+            contents=self.origin.contents,
+            counter_ions=self._counter_ions(),
             ligand_atoms=self.origin.ligand_atoms,
             states=self.transformation.states,
             mdp=self.mdp,

@@ -4,32 +4,24 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
-import numpy as np
-
-from kappax.campaign.sampling import FEWEST_SAMPLES
 from kappax.reduction import diagnostics, walks
 from kappax.reduction.diagnostics import LegSamples
 from kappax.reduction.profiles import Profile, profile_of
 from kappax.reduction.remarks import Remark
-from kappax.restraints.site import SiteWalls
-from kappax.restraints.walls import wall_energy
+from kappax.reduction.windows import StoredWindows, stored_windows
 from kappax.store.plan import DECOUPLED, Plan, PlannedLeg
 from kappax.store.records import LegRecord
 from kappax.store.samples import Series, Store
-from kappax.thermo.correlation import thinned
 from kappax.thermo.estimate import Estimate, combine_replicas
 from kappax.thermo.estimators import (
     LegEstimates,
-    logarithmic_weights,
-    trapezoid_weights,
+    pooled,
 )
 from kappax.thermo.replicas import LegMean, Replicas, Scatter, leg_mean, pooled_scatter
 from kappax.thermo.switching import Switched, estimate_switched
-from kappax.units import Floats, thermal_energy
+from kappax.units import thermal_energy
 
 WHOLE_BULK = "the bulk"
-_WARM_UP = 4  # coupling times of the thermostat
-_BETWEEN_ENDS = ("delta_h", "dh_dlambda", "intruders")  # all that is needed of those windows
 
 
 @dataclass(frozen=True)
@@ -47,6 +39,7 @@ class ReducedLeg:
     walked: walks.Walked | None = None
     switched: Switched | None = None  # of all its leg's walkers together
     outlook: walks.Outlook | None = None
+    counted: LegSamples | None = None  # of a well leg, to be pooled with the other replicas'
 
 
 Remembered = dict[str, tuple[dict[str, int], ReducedLeg]]
@@ -67,56 +60,6 @@ class Findings:
     remembered: Remembered = field(default_factory=dict)
 
 
-@dataclass(frozen=True)
-class _Energies:
-    """In kJ/mol, one array for each window."""
-
-    potentials: list[Floats]
-    slopes: list[Floats]
-    watched: list[Floats]  # the series whose correlation decides what is independent
-    weights: Floats
-
-
-def _recorded_energies(store: Store, leg: str, names: list[str]) -> tuple[list[Series], _Energies]:
-    """ΔH to states with no window is most of a store, so it is dropped as each window is read."""
-    columns = [store.window_attributes(leg, name)["state"] for name in names]
-    windows, potentials = [], []
-    for name in names:
-        window = store.window(leg, name, None if name in (names[0], names[-1]) else _BETWEEN_ENDS)
-        potentials.append(window.arrays["delta_h"].take(columns, axis=1))
-        rest = {key: rows for key, rows in window.arrays.items() if key != "delta_h"}
-        windows.append(Series(rest, window.attributes))
-    weights = trapezoid_weights(np.array([window.attributes["lambda"] for window in windows]))
-    slopes = [window.arrays["dh_dlambda"] for window in windows]
-    watched = [slope @ weight for slope, weight in zip(slopes, weights, strict=True)]
-    return windows, _Energies(potentials, slopes, watched, weights)
-
-
-def _watching_the_count(energies: _Energies) -> _Energies:
-    """With no wall there is no dH/dλ, but the energy in the next window still tells who is near."""
-    return replace(energies, watched=[energies.potentials[0][:, 1], *energies.watched[1:]])
-
-
-def _restraint_energies(windows: list[Series], walls: SiteWalls) -> _Energies:
-    """GROMACS never sees PLUMED's energy, so it is rebuilt from the recorded DBC."""
-    strengths = np.array([window.attributes["strength"] for window in windows])
-    dbc = [window.arrays["dbc"] for window in windows]
-    full = [wall_energy(d - walls.dbc_wall_nm, walls.k_kj_mol_nm2)[:, None] for d in dbc]
-    return _Energies(
-        [u * strengths for u in full], full, dbc, logarithmic_weights(strengths)[:, None]
-    )
-
-
-def _warm_up(record: LegRecord, window: Series, plan: Plan) -> int:
-    """In samples. A lone ligand starts at its pose, and only its thermostat sets it moving.
-
-    That is over too soon for the series to show it, and would bias a short window.
-    """
-    if record.transformation != "wall" or plan.revision == 1 or not record.mdp:
-        return 0
-    return int((window.arrays["time"] <= _WARM_UP * float(record.mdp["tau-t"])).sum())
-
-
 def _unfinished(planned: PlannedLeg, stored: dict[str, int], *, is_used: bool) -> str | None:
     short = [window for window, count in planned.windows.items() if stored.get(window, 0) < count]
     effect = "its free energy is provisional" if is_used else "it is left out"
@@ -126,50 +69,36 @@ def _unfinished(planned: PlannedLeg, stored: dict[str, int], *, is_used: bool) -
     return f"{what}, so {effect}. Run the campaign again to finish it." if short else None
 
 
-def _doubts(
-    sampled: LegSamples, estimates: LegEstimates, windows: list[Series]
-) -> list[tuple[str, bool]]:
-    """Each with whether it is grave."""
-    grave = diagnostics.poor_overlap(sampled, estimates) + diagnostics.intrusions(windows)
-    if estimates.mbar is None:
-        grave.append("MBAR found no solution, so it is left out. Add windows or lengthen them.")
-    doubts = dict.fromkeys(diagnostics.sampling_doubts(sampled, estimates), False)
-    return list((doubts | dict.fromkeys(grave, True)).items())
+def _unbridged(sampled: LegSamples, estimates: LegEstimates) -> list[str]:
+    unsolved = "MBAR found no solution, so it is left out. Add windows or lengthen them."
+    return diagnostics.poor_overlap(sampled, estimates) + [unsolved] * (estimates.mbar is None)
+
+
+def _doubts(found: StoredWindows, estimates: LegEstimates) -> list[tuple[str, bool]]:
+    """Each with whether it is grave. A well leg is judged once its replicas are pooled."""
+    grave, doubts = diagnostics.intrusions(found.windows), []
+    if found.record.transformation != "holding":
+        grave = _unbridged(found.sampled, estimates) + grave
+        doubts = diagnostics.sampling_doubts(found.sampled, estimates)
+    return list((dict.fromkeys(doubts, False) | dict.fromkeys(grave, True)).items())
 
 
 def _reduce_windows(
     store: Store, label: str, planned: PlannedLeg, plan: Plan, findings: Findings
 ) -> ReducedLeg | None:
-    stored = store.window_lengths(planned.id)
-    if any(stored.get(name, 0) < planned.discard + FEWEST_SAMPLES for name in planned.windows):
+    if not (found := stored_windows(store, planned, plan)):
         return None
-    record, rt = LegRecord.model_validate(store.leg(planned.id)), thermal_energy(plan.temperature_K)
-    # Window names sort along the path.
-    names = sorted(name for name, n in stored.items() if n >= planned.discard + FEWEST_SAMPLES)
-    if record.transformation == "wall":
-        windows = [store.window(planned.id, window) for window in names]
-        energies = _restraint_energies(windows, record.site_walls)
-    else:
-        windows, energies = _recorded_energies(store, planned.id, names)
-        energies = _watching_the_count(energies) if record.transformation == "holding" else energies
-    cold = _warm_up(record, windows[0], plan)
-    kept, counts = zip(*(thinned(s, planned.discard, cold) for s in energies.watched), strict=True)
-    sampled = LegSamples(
-        names,
-        [u[rows] / rt for u, rows in zip(energies.potentials, kept, strict=True)],
-        [u[rows] / rt for u, rows in zip(energies.slopes, kept, strict=True)],
-        energies.weights,
-        list(counts),
-    )
-    estimates, starts = sampled.estimate(), [int(rows[0]) for rows in kept]
+    record, windows, sampled = found.record, found.windows, found.sampled
+    estimates, starts = sampled.estimate(), [int(rows[0]) for rows in found.kept]
     if findings.thorough:
         findings.remarks += [
-            Remark(label, planned.replica, *doubt) for doubt in _doubts(sampled, estimates, windows)
+            Remark(label, planned.replica, *doubt) for doubt in _doubts(found, estimates)
         ]
     profile = profile_of(windows, sampled, starts, estimates, convergence=findings.thorough)
     ends, survey = (windows[0], windows[-1]), store.survey(planned.id)
     drift = sampled.drift if findings.thorough or record.start else None
-    return ReducedLeg(label, planned, record, survey, *ends, estimates, profile, drift)
+    reduced = ReducedLeg(label, planned, record, survey, *ends, estimates, profile, drift)
+    return replace(reduced, counted=sampled) if record.transformation == "holding" else reduced
 
 
 def _reduce_walker(
@@ -222,6 +151,18 @@ def _with_pooled_works(legs: list[ReducedLeg], findings: Findings) -> list[Reduc
     ]
 
 
+def _with_pooled_counts(legs: list[ReducedLeg], findings: Findings) -> list[ReducedLeg]:
+    """Hosts come and go slowly, so one replica may see none. Those with like windows are pooled."""
+    estimates: dict[str, LegEstimates] = {}
+    for names in dict.fromkeys(tuple(leg.profile.names) for leg in legs):
+        alike = [(x, x.counted) for x in legs if x.counted and tuple(x.profile.names) == names]
+        shares = pooled([own.potentials for _, own in alike], [leg.estimates for leg, _ in alike])
+        estimates |= {leg.planned.id: x for (leg, _), x in zip(alike, shares, strict=True)}
+        doubts = _unbridged(alike[0][1], shares[0])
+        findings.remarks += [Remark(legs[0].label, None, text, is_grave=True) for text in doubts]
+    return [replace(leg, estimates=estimates[leg.planned.id]) for leg in legs]
+
+
 Measured = list[tuple[ReducedLeg, Estimate]]
 """The replicas of one leg, each with a value in RT."""
 
@@ -233,6 +174,8 @@ def reduce_replicas(
     reduced = [leg for x in replicas if (leg := _reduce_leg(store, label, x, plan, findings))]
     if reduced and reduced[0].walked:
         reduced = _with_pooled_works(reduced, findings)
+    elif reduced and reduced[0].counted:
+        reduced = _with_pooled_counts(reduced, findings)
     findings.legs += reduced
     usable = [(leg, leg.estimates.mbar) for leg in reduced if leg.estimates.mbar]
     doubts = diagnostics.disagreement([energy for _, energy in usable])

@@ -7,26 +7,16 @@ from pathlib import PurePath
 from kappax.reduction.legs import ReducedLeg
 from kappax.reduction.results import Reduction
 from kappax.reduction.values import Json
+from kappax.report.references import Citations
 from kappax.report.wording import Table
+from kappax.store.plan import bulk_label, site_label
 
-_REFERENCES = {
-    "method": "Salari, Joseph, Lohia, Hénin and Brannigan, J. Chem. Theory Comput. 14, 6560 "
-    "(2018), doi:10.1021/acs.jctc.8b00447",
-    "gromacs": "Abraham et al., SoftwareX 1–2, 19 (2015)",
-    "plumed": "Tribello et al., Comput. Phys. Commun. 185, 604 (2014)",
-    "martini3": "Souza et al., Nat. Methods 18, 382 (2021)",
-    "soft core": "Beutler et al., Chem. Phys. Lett. 222, 529 (1994)",
-    "mbar": "Shirts and Chodera, J. Chem. Phys. 129, 124105 (2008)",
-    "bennett": "Bennett, J. Comput. Phys. 22, 245 (1976)",
-    "crooks": "Crooks, Phys. Rev. E 60, 2721 (1999)",
-    "equilibration": "Chodera, J. Chem. Theory Comput. 12, 1799 (2016)",
-}
 _POOLED_ERRORS = (
     " That scatter was pooled over legs of one kind, and any gap between the two ends was added."
 )
-_INTERVALS = (
-    "95 % intervals are from Student's t. κ at trace is from a system with no other copies of the "
-    "ligand, and was interpolated to any other systems of the site."
+_AT_TRACE = (
+    "κ at trace is from a system with no other copies of the ligand, and was interpolated to any "
+    "other systems of the site."
 )
 _LONGEST_STEP_OF_ATOMS = 0.01  # ps
 _MASSES = (
@@ -34,12 +24,6 @@ _MASSES = (
     "For that step, stiff molecules and small beads were made heavier.",
 )
 _PRESETS = {"martini3": "Martini 3", "charmm36": "CHARMM36", "amber": "Amber force fields"}
-
-
-class _Citations(list[str]):
-    def __call__(self, key: str) -> str:
-        self.append(_REFERENCES[key])
-        return f"[{len(self)}]"
 
 
 def _span(values: Iterable[float]) -> str:
@@ -53,12 +37,14 @@ def _versions(legs: list[ReducedLeg], program: str) -> str:
     return " and ".join(sorted(filter(None, found))) or "(version not recorded)"
 
 
-def _dynamics(reduction: Reduction, mdp: Json, cite: _Citations) -> str:
+def _dynamics(reduction: Reduction, mdp: Json, cite: Citations) -> str:
     preset, legs = reduction.plan.settings["preset"], reduction.legs
-    credit = f" {cite(preset)}" if preset == "martini3" else ""
     text = (
-        f"Simulations used GROMACS {_versions(legs, 'gromacs')} {cite('gromacs')} and PLUMED "
-        f"{_versions(legs, 'plumed')} {cite('plumed')}, with settings for "
+        f"Simulations used GROMACS {_versions(legs, 'gromacs')} {cite('abraham2015')} and PLUMED "
+        f"{_versions(legs, 'plumed')} {cite('tribello2014')}, with settings for "
+    )
+    credit = f" {cite('souza2021')}" if preset == "martini3" else ""
+    text += (
         f"{_PRESETS.get(preset, preset)}{credit}: stochastic dynamics at "
         f"{reduction.plan.temperature_K:g} K with a step of {1000 * float(mdp['dt']):g} fs and a "
         f"coupling time of {mdp.get('tau-t')} ps, {mdp.get('coulombtype', 'cut-off')} "
@@ -74,7 +60,43 @@ def _dynamics(reduction: Reduction, mdp: Json, cite: _Citations) -> str:
     return text
 
 
-def _windows(reduction: Reduction, legs: list[ReducedLeg], cite: _Citations) -> str:
+def _listed(counts: dict[str, int]) -> str:
+    return ", ".join(f"{count} {name}" for name, count in counts.items())
+
+
+def _systems(reduction: Reduction, cite: Citations) -> Iterator[str]:
+    """A store of format 3 or earlier has no record of them."""
+    plan, records = reduction.plan, {leg.label: leg.record for leg in reduction.legs}
+    labels = [site_label(system.name) for site in plan.sites for system in site.systems]
+    labels += [bulk_label(system.name) for system in plan.bulk]
+    found = {x: records[x].contents for x in labels if x in records}
+    if not (known := {label: each for label, each in found.items() if each}):
+        return
+    for site in (site for site in plan.sites if site_label(site.name) in known):
+        own = known[site_label(site.name)]
+        yield f"Site {site.name} was from {own.source}, in a box of {_listed(own.molecules)}."
+        if own.network and plan.settings["preset"] == "martini3":
+            count, longest, stiffest = own.network
+            yield (
+                f"Its backbone had an elastic network of {count} bonds of up to {longest:.2g} nm "
+                f"and {stiffest:g} kJ/mol/nm²."
+            )
+    if bulk := [each for label, each in known.items() if records[label].is_in_bulk]:
+        yield f"The bulk held {'; or '.join(_listed(each.molecules) for each in bulk)}."
+    if ions := list(dict.fromkeys(name for each in known.values() for name in each.ions)):
+        salt = [round(x.salt_molarity, 2) for x in known.values() if x.salt_molarity]
+        yield f"The ions were {' and '.join(ions)}" + (
+            f", with {_span(salt)} M of salt beyond those that neutralise the box." if salt else "."
+        )
+    if plan.settings["preset"] == "martini3":
+        for year in sorted({each.lipid_year for each in known.values() if each.lipid_year}):
+            paper = cite("pedersen2025" if year == 2025 else "souza2021")
+            yield f"The phospholipids were the Martini 3 models of {year} {paper}."
+        if any(each.has_sterol_model for each in known.values()):
+            yield f"Cholesterol was the model of 2023 {cite('borgesaraujo2023')}."
+
+
+def _windows(reduction: Reduction, legs: list[ReducedLeg], cite: Citations) -> str:
     lengths = [n * leg.profile.interval / 1000 for leg in legs for n in leg.profile.samples]
     text = f"had {_span(len(leg.profile.names) for leg in legs)} windows of {_span(lengths)} ns."
     if reduction.plan.goal:
@@ -87,11 +109,11 @@ def _windows(reduction: Reduction, legs: list[ReducedLeg], cite: _Citations) -> 
             " Each window started from its neighbour: from λ = 0 in odd replicas, and from λ = 1 "
             "in even ones."
         )
-    text += f" Their free energies are from MBAR {cite('mbar')}, after discarding "
+    text += f" Their free energies are from MBAR {cite('shirts2008')}, after discarding "
     if discard := reduction.plan.settings["sampling"].get("discard"):
         text += f"the first {discard / 1000:g} ns of each window."
     else:
-        text += f"each window's equilibration, found as in {cite('equilibration')}."
+        text += f"each window's equilibration, found as in {cite('chodera2016')}."
     text += (
         " Their errors are the larger of that from the correlated samples and that from the "
         "scatter of the replicas."
@@ -99,19 +121,19 @@ def _windows(reduction: Reduction, legs: list[ReducedLeg], cite: _Citations) -> 
     return text + _POOLED_ERRORS * (reduction.plan.revision > 1)
 
 
-def _switches(legs: list[ReducedLeg], cite: _Citations) -> str:
+def _switches(legs: list[ReducedLeg], cite: Citations) -> str:
     walkers = [leg.walked.walker for leg in legs if leg.walked]
     routes, ns = [x.route for w in walkers for x in w.walks], legs[0].profile.interval / 1000
     return (
         f"was switched to the other end and back {_span(len(w.works) for w in walkers)} times, in "
         f"{_span(ns * route.switch_samples for route in routes)} ns each way, with rests of "
         f"{_span(ns * route.rest_samples for route in routes)} ns. The works of all replicas were "
-        f"pooled in Bennett's equation {cite('bennett')} {cite('crooks')}. Its error allows for "
-        "correlation along each replica, for drift, and for ends that had not settled."
+        f"pooled in Bennett's equation {cite('bennett1976')} {cite('crooks1999')}. Its error "
+        "allows for correlation along each replica, for drift, and for ends that had not settled."
     )
 
 
-def _samplers(reduction: Reduction, legs: list[ReducedLeg], cite: _Citations) -> Iterator[str]:
+def _samplers(reduction: Reduction, legs: list[ReducedLeg], cite: Citations) -> Iterator[str]:
     for sampler in dict.fromkeys(leg.record.sampler for leg in legs):
         own = [leg for leg in legs if leg.record.sampler == sampler]
         kinds = " and ".join(dict.fromkeys(leg.label.partition(" ")[0] for leg in own))
@@ -119,7 +141,7 @@ def _samplers(reduction: Reduction, legs: list[ReducedLeg], cite: _Citations) ->
         yield f"Each replica of the {kinds} legs {how}"
 
 
-def _sampling(reduction: Reduction, legs: list[ReducedLeg], cite: _Citations) -> str:
+def _sampling(reduction: Reduction, legs: list[ReducedLeg], cite: Citations) -> str:
     sampling, mdp = reduction.plan.settings["sampling"], legs[0].record.mdp
     labels, target = [leg.label for leg in legs], reduction.results["precision"]["target_kcal_mol"]
     replicas = "replica" if len(set(labels)) == len(labels) else "replicas"
@@ -128,15 +150,18 @@ def _sampling(reduction: Reduction, legs: list[ReducedLeg], cite: _Citations) ->
     of_bulk = sampling.get("bulk_survey") or survey
     in_bulk = f" ({of_bulk / 1000:g} ns in the bulk)" * (of_bulk != survey)
     form = mdp.get("sc-function", "beutler").lower()
-    core = f"α = {mdp.get('sc-alpha')} {cite('soft core')}" if form == "beutler" else form
+    core = f"α = {mdp.get('sc-alpha')} {cite('beutler1994')}" if form == "beutler" else form
     plan, change = reduction.plan, "The ligand was decoupled"
     if plan.host:
         change = f"One molecule of {' or '.join([plan.ligand, *plan.competitors])} was turned into "
-        change += f"{plan.host}, with ions discharged to keep the box neutral and"
+        change += plan.host
+    ions = {name: count for leg in legs for name, count in leg.record.counter_ions.items()}
+    neutral = f" The charge of {_listed(ions)} changed with it, to keep the box neutral."
     return (
         f"Each system had {_span(map(labels.count, labels))} independent {replicas}, equilibrated "
         f"for {sampling['equilibration'] / 1000:g} ns and then run unrestrained for "
         f"{survey / 1000:g} ns{in_bulk}. {change} with a soft core ({core}){aim}."
+        f"{neutral if ions else ''}"
     )
 
 
@@ -174,25 +199,27 @@ def _restraints(results: Json) -> str:
     )
 
 
-def methods(reduction: Reduction) -> tuple[str, list[str]]:
+def methods(reduction: Reduction) -> tuple[str, Citations]:
     """The paragraph and its references. Both are empty until a leg is finished."""
-    cite, settings = _Citations(), reduction.plan.settings
+    cite, settings = Citations(), reduction.plan.settings
     legs = [x for x in reduction.legs if x.record.environment != "lone"]
     if not (legs and settings):
-        return "", []
+        return "", cite
     is_fitted = bool(reduction.bulk.solution and reduction.bulk.solution.concentrations > 1)
     sentences = [
         f"The occupancy by {reduction.plan.ligand} was computed with kappax "
-        f"{_versions(legs, 'kappax')}, by the method of Salari et al. {cite('method')}.",
+        f"{_versions(legs, 'kappax')}, by the method of Salari et al. {cite('salari2018')}.",
         _dynamics(reduction, legs[0].record.mdp, cite),
+        *_systems(reduction, cite),
         _sampling(reduction, legs, cite),
         _restraints(reduction.results),
         *_samplers(reduction, legs, cite),
         *["The bulk was fitted as a regular solution."] * is_fitted,
         "Each ± is one standard error.",
-        *[_INTERVALS] * (reduction.plan.revision > 1),
+        *["95 % intervals are from Student's t."] * (reduction.plan.revision > 1),
+        *[_AT_TRACE] * bool(reduction.plan.revision > 1 and reduction.plan.sites),
     ]
-    return " ".join(sentences), list(cite)
+    return " ".join(sentences), cite
 
 
 def provenance(reduction: Reduction) -> list[Table]:

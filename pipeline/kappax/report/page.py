@@ -22,6 +22,7 @@ from kappax.report.figures.lipids import lipid_panels
 from kappax.report.methods import methods, provenance
 from kappax.report.poses import pose_pdb
 from kappax.report.tables import csv_text, data_frames
+from kappax.report.viewers import viewer_scripts
 from kappax.store.plan import site_label
 from kappax.units import rt_in_kcal
 
@@ -92,7 +93,9 @@ def _site_section(
         stored = (leg.record.scene for leg in by_label.get(site_label(pose), []))
         if scene := next(filter(None, stored), None):
             images += files.draw(pose, restraints.pose_panels(scene))
-            poses.append(files.add("poses", plain_name(pose), ".pdb", pose_pdb(scene)))
+            poses.append(pdb := files.add("poses", plain_name(pose), ".pdb", pose_pdb(scene)))
+            scripts = viewer_scripts(stem := Path(pdb).stem).items()
+            poses += [files.add("poses", stem, suffix, text) for suffix, text in scripts]
     if defined := reduction.definitions.get(name):
         definition = files.add(
             "definitions", plain_name(name), ".toml", definition_text(name, defined)
@@ -161,10 +164,17 @@ def _page(reduction: Reduction, status: Json, files: _Files) -> str:
     leading = files.draw("all sites", curves.all_site_panels(sites, are_alike=reduction.are_alike))
     if len(sections) == 1 and next(iter(sites.values()))["curve"]:
         leading, sections[0]["images"] = sections[0]["images"][:3], sections[0]["images"][3:]
+    paragraph, cited = methods(reduction)
     return template.render(
         results=results,
         answers=[
-            (s, wording.answer(name, s), wording.selectivities(s), wording.count(s))
+            (
+                s,
+                wording.verdict(name, s),
+                wording.answer(name, s),
+                wording.selectivities(s),
+                wording.count(s),
+            )
             for name, s in sites.items()
         ],
         bulk_origin=wording.bulk_origin(results),
@@ -178,7 +188,9 @@ def _page(reduction: Reduction, status: Json, files: _Files) -> str:
         bulk_table=wording.bulk_table(results),
         bulk=files.draw("bulk", curves.bulk_panels(reduction.bulk, results["temperature_K"])),
         legs=[_leg_section(label, group, reduction, files) for label, group in by_label.items()],
-        methods=methods(reduction),
+        methods=paragraph,
+        references=cited.texts,
+        bibtex=cited and files.add("tables", "references", ".bib", cited.bibtex),
         provenance=provenance(reduction),
     )
 

@@ -1,4 +1,4 @@
-"""A site's reference pose and fit atoms as a PDB file, to open beside its input structure."""
+"""A site's reference pose, fit atoms and residues as a PDB file, in its input's frame."""
 
 import re
 
@@ -8,7 +8,8 @@ from kappax.units import ANGSTROM_PER_NM
 _HEADER = (
     "REMARK   1 Chain S: the site's fit atoms. L: the DBC atoms in the reference pose.",
     "REMARK   1 Chain I: the whole ligand as given. All in the input structure's frame.",
-    "REMARK   1 In an oligomer, the segment of a fit atom is its own chain.",
+    "REMARK   1 Chain R: the residues that touch the reference pose.",
+    "REMARK   1 In an oligomer, the segment of a receptor's atom is its own chain.",
 )
 
 
@@ -18,13 +19,14 @@ def _field(text: str, width: int) -> str:
 
 def pose_pdb(scene: Scene) -> str:
     parts = {"S": scene.site, "L": scene.reference_pose, "I": scene.input_pose}
+    parts |= {"R": scene.residues} if scene.residues else {}
     atoms = [
         (chain, name, *residue.rpartition("/")[::2], number, position)
         for chain, part in parts.items()
         for (name, residue, number), position in zip(part.labels, part.positions_nm, strict=True)
     ]
     lines = [
-        f"{'ATOM  ' if chain == 'S' else 'HETATM'}{serial:5d} "
+        f"{'ATOM  ' if chain in 'SR' else 'HETATM'}{serial:5d} "
         f"{_field(name, 4) if len(name) > 3 else ' ' + _field(name, 3)} "
         f"{_field(residue, 4)}{chain}{number % 10000:4d}    "
         + "".join(f"{value * ANGSTROM_PER_NM:8.3f}" for value in position)

@@ -203,11 +203,17 @@ def system_table(site: Json) -> Table:
     return _table("The site at each concentration (kcal/mol)", columns, rows)
 
 
+def verdict(name: str, site: Json) -> str:
+    """A site from `titrate` has none."""
+    outcome, _, reason = (site.get("verdict") or "").partition(": ")
+    return reason and f"{outcome} for {name}: {reason}"
+
+
 def conclusions(results: Json) -> list[str]:
     """For each site its verdict, if it has one, and then its answer."""
     lines = [bulk_origin(results)]
     for name, site in results["sites"].items():
-        lines += [site.get("verdict"), answer(name, site), selectivities(site), count(site)]
+        lines += [verdict(name, site), answer(name, site), selectivities(site), count(site)]
     return list(filter(None, lines))
 
 

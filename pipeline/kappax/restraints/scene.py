@@ -29,6 +29,7 @@ class Scene(Record):
     input_pose: Placed
     reference_pose: Placed
     touching: tuple[str, ...] = ()  # the residues in contact with that pose, nearest first
+    residues: Placed | None = None  # all their atoms
 
 
 def scene_of(structure: Structure, pose: Pose, ligand: Indices) -> Scene:
@@ -59,7 +60,11 @@ def scene_of(structure: Structure, pose: Pose, ligand: Indices) -> Scene:
     vectors = frame.nearest_image(frame.at(protein)[:, :, None] - reference[0])
     gaps = np.linalg.norm(vectors[0], axis=-1).min(axis=1)
     near = protein[touching(gaps)]
+    of_protein, wanted = labels(protein), {label[1:] for label in labels(near)}
+    lining = protein[np.array([label[1:] in wanted for label in of_protein], bool)]
+    centre = reference[0].mean(axis=0)
     return Scene(
+        residues=placed(lining, centre + frame.nearest_image(frame.at(lining) - centre)[0]),
         touching=tuple(dict.fromkeys(f"{name} {n}" for _, name, n in labels(near))),
         backbone_nm=near_site(backbone).round(2).tolist() if len(backbone) else [],
         site=placed(pose.fit_atoms, fit),

@@ -22,6 +22,7 @@ _PACKING_SLACK = (
 def _facts_of_leg(record: LegRecord) -> Iterator[tuple[str, object]]:
     """A bilayer's own walls may differ, since each replica allows for its own."""
     yield from ((f"the mdp option {key}", value) for key, value in record.mdp.items())
+    yield "the sampler", record.sampler
     yield "the molecules that count towards x", record.counted
     if record.environment == "site" or record.transformation == "wall":
         walls = record.site_walls

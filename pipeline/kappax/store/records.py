@@ -8,6 +8,7 @@ from kappax.restraints.bulk import BulkWalls
 from kappax.restraints.scene import Scene
 from kappax.restraints.site import SiteWalls
 from kappax.restraints.walls import Record
+from kappax.systems.contents import Contents
 
 TransformationName = Literal["decoupling", "wall", "exchange", "holding"]
 EnvironmentName = Literal["bilayer", "solution", "site", "lone"]
@@ -64,6 +65,8 @@ class LegRecord(Surveyed):
     survey_core_seconds: float | None = None
     preparation_core_seconds: float = 0  # of the runs between a shared survey and its windows
     input_sha256: dict[str, str] = Field(default_factory=dict)
+    contents: Contents | None = None
+    counter_ions: dict[str, int] = Field(default_factory=dict)  # that change along with the ligand
     ligand_atoms: list[str] = Field(default_factory=list)
     states: list[tuple[float, ...]] = Field(default_factory=list)
     mdp: dict[str, str] = Field(default_factory=dict)

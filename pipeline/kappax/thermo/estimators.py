@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -169,3 +169,29 @@ def estimate_leg(
         sos = _chained(_sos_steps(clipped), correlated)
     variances = variances_of_means(solved.influences or terms)
     return LegEstimates(solved.estimate, chained, sos, ti, solved.overlaps, solved.along, variances)
+
+
+def pooled(
+    replicas: Sequence[Sequence[Floats]], estimates: Sequence[LegEstimates]
+) -> list[LegEstimates]:
+    """Each replica's MBAR as its first-order share in that of all their potentials together.
+
+    Where rare samples decide a free energy, a replica that happens to lack them is far too high.
+    A mean of such free energies is biased, and the mean of these is not.
+    """
+    joined = _clipped([np.concatenate(windows) for windows in zip(*replicas, strict=True)])
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")
+        steps = _bar_steps(joined)
+        solved = _mbar(joined, steps, correlated=False) if steps else _Solved()
+    if not (solved.estimate and solved.influences):
+        return [replace(each, mbar=None, overlaps=solved.overlaps) for each in estimates]
+    cuts = np.cumsum([list(map(len, replica)) for replica in replicas], axis=0)[:-1].T
+    parts = (np.split(u - u.mean(), at) for u, at in zip(solved.influences, cuts, strict=True))
+    floor, found = solved.estimate.error * math.sqrt(len(replicas)), []
+    for own, each in zip(zip(*parts, strict=True), estimates, strict=True):
+        value = solved.estimate.value + sum(float(part.mean()) for part in own)
+        mbar = Estimate(value, max(floor, error_of_means(own, correlated=True)))
+        variances = variances_of_means(own)
+        found.append(replace(each, mbar=mbar, overlaps=solved.overlaps, variances=variances))
+    return found

@@ -103,10 +103,12 @@ def site_panels(site: Json) -> Iterator[Panel]:
 def _all_sites(axes: Axes, sites: Json, *, logarithmic: bool) -> None:
     named, amounts = [], []
     for index, (name, site) in enumerate(sites.items()):
-        x, p_occ, low, high = _columns(site, "x", "p_occ", "low", "high")
-        colour, dashes = canvas.colour(index), ("-", "--", "-.", ":")[index % 4]
+        x, p_occ, low, high, beyond = _columns(site, "x", "p_occ", "low", "high", "extrapolated")
+        colour, dashes = canvas.colour(index), ("-", "--", "-.")[index % 3]
         axes.fill_between(x, low, high, color=colour, alpha=0.13, linewidth=0)
-        named.append((axes.plot(x, p_occ, color=colour, linestyle=dashes)[0], name))
+        axes.plot(x, p_occ, color=colour, linestyle=":", linewidth=1)
+        (line,) = axes.plot(x, np.where(beyond, np.nan, p_occ), color=colour, linestyle=dashes)
+        named.append((line, name))
         if site["x50"]:
             axes.plot(site["x50"]["value"], 0.5, "o", color=colour, clip_on=False)
         amounts.append(x)
@@ -116,7 +118,7 @@ def _all_sites(axes: Axes, sites: Json, *, logarithmic: bool) -> None:
 
 def all_site_panels(sites: Json, *, are_alike: bool) -> Iterator[Panel]:
     if 1 < len(drawn := {name: site for name, site in sites.items() if site["curve"]}) <= 6:
-        caption = "All sites, with 95 % bands. A dot marks x50."
+        caption = "All sites, with 95 % bands. A circle marks x50. Dotted parts are extrapolated."
         caption += "" if are_alike else " They are not defined alike: see the warnings."
         yield Panel("occupancy-log", caption, partial(_all_sites, sites=drawn, logarithmic=True))
         linear = partial(_all_sites, sites=drawn, logarithmic=False)
