@@ -236,3 +236,19 @@ def test_a_bulk_from_another_folder_is_not_charged():
     cost = steer(Laboratory(PLAIN | {"bulk": bulk}, 1), target=0.05, budget=1)["cost"]
     assert cost["taken_core_hours"] == pytest.approx(1 / 3)
     assert 0.8 < cost["window_core_hours"] - cost["taken_core_hours"] <= 1
+
+
+@pytest.mark.parametrize(("memory", "least", "most"), [(1000, 0.06, 0.09), (1, 0.001, 0.004)])
+def test_the_free_x_is_the_far_fraction_and_its_error_knows_whether_lipids_mixed(
+    memory, least, most
+):
+    """Four copies among 26 lipids, each in the far half or not. One placing is worth ±0.07."""
+    laboratory = Laboratory(PLAIN | {"site": site(25, 4 / 26, nearest_other=0.9)}, 1)
+    laboratory.legs["site"].attributes["hosts"] = {"S": 22}
+    placings = np.random.default_rng(3).hypergeometric(4, 22, 13, 1000 // memory)
+    far, plain = np.repeat(placings, memory) / 13, laboratory.survey("")
+    laboratory.survey = lambda _: replace(plain, arrays=plain.arrays | {"far_fraction": far})
+    results = reduce_store(laboratory.sample(laboratory.make_plan(1, 100)))
+    (system,) = results["sites"]["site"]["systems"]
+    assert system["x"] == pytest.approx(far.mean())
+    assert least < system["x_error"] < most

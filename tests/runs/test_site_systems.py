@@ -1,15 +1,19 @@
 """A site's systems and its definition, as they are made before anything runs."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import kappax
 from helpers import edit
 from kappax.campaign.definition import definition_text
+from kappax.campaign.templates import REVISION
 from kappax.engine.installation import Versions
 from kappax.planning.inputs import load_inputs
 from kappax.planning.plan import plan_campaign
 from kappax.restraints.site import choose_site_walls, portable_definition
+from kappax.systems.balancing import hosts_by_area
 from kappax.systems.geometry import Frames
 from models import mixture
 
@@ -31,17 +35,33 @@ def test_the_system_at_trace_is_the_crowded_one_less_its_other_copies(demo_campa
     )
 
 
-def test_a_leaflet_that_loses_nothing_gives_up_lipids_of_its_own(campaign):
-    """The lower leaflet's four cholesterols become another type, so that only the upper loses."""
-    model = campaign.with_name("CHOL.itp").read_text().replace("CHOL", "OTHER", 1)
+def with_another_type(campaign, molecule, line, lines):
+    model = campaign.with_name(f"{molecule}.itp").read_text().replace(molecule, "OTHER", 1)
     edit(campaign.with_name("site.top"), "[ system ]", f"{model}\n[ system ]")
-    edit(campaign.with_name("site.top"), "CHOL 4\n", "OTHER 4\n")
-    _, alone = load_inputs(campaign, {}).sites[0].poses[0]
+    edit(campaign.with_name("site.top"), line, lines)
+
+
+@pytest.mark.parametrize(("revision", "left"), [(4, [19]), (REVISION, [19, 20])])
+def test_a_leaflet_that_loses_nothing_gives_up_lipids_of_its_own(campaign, revision, left):
+    """The lower leaflet's four cholesterols become another type, so that only the upper loses."""
+    with_another_type(campaign, "CHOL", "CHOL 4\n", "OTHER 4\n")
+    _, alone = load_inputs(campaign, {}, revision=revision).sites[0].poses[0]
     frame, lipids = alone.request.input_frame, alone.tagged.system.molecules["POPC"]
-    assert sorted(np.unique(alone.surroundings.sides(frame, lipids), return_counts=True)[1]) == [
-        19,
-        22,
-    ]
+    lower, upper = np.unique(alone.surroundings.sides(frame, lipids), return_counts=True)[1]
+    assert upper == 22 and lower in left
+
+
+def test_the_hosts_that_a_leaflet_gives_up_keep_their_ratio_and_match_the_lost_area(demo_campaign):
+    """Half of the upper leaflet's POPC stands in for the ligand, and the lower has two hosts."""
+    own, _ = load_inputs(demo_campaign, {}).sites[0].poses[0]
+    system, around = own.tagged.system, own.surroundings
+    lipids = system.molecules["POPC"]
+    upper, lower = (lipids[around.sides(system.structure.frame, lipids) == x] for x in (1, -1))
+    hosts = {"POPC": lower[:14], "CHOL": lower[14:21]}
+    gone = hosts_by_area(system, replace(around, others=upper[::2], hosts=hosts))
+    first, second = map(len, gone)
+    assert abs(first + second - 11) <= 1
+    assert abs(first - 2 * second) <= 2
 
 
 def test_a_box_that_would_shrink_under_the_cut_off_is_refused(tmp_path):

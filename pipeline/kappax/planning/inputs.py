@@ -169,7 +169,7 @@ def _load_systems(
     bulk_inputs = _bulk_inputs(bulk, campaign, tag, folder)
     exchanger, exchange = Exchanger.of(systems, tag) if is_exchanged else None, None
     core = exchanger.core if exchanger else None
-    reader = SiteReader(sites, tag, protocol.cutoff, folder, load, revision > 1, core)
+    reader = SiteReader(sites, tag, protocol.cutoff, folder, load, revision, core)
     site_inputs = [
         read_beside_neighbour(reader, x, warnings) if x.site.neighbour else reader.read(x)
         for x in sites.values()

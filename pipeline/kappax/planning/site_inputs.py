@@ -96,9 +96,13 @@ class SiteReader:
     cutoff: float
     folder: Path  # the campaign's
     load: Callable[[Site | SiteSystem], System]
-    measures_each_x: bool
+    revision: int
     core: list[int] | None  # the ligand's atoms that all the lipids of an exchange share
     _poses: dict[str, list[BoundSystem]] = field(default_factory=dict)
+
+    @property
+    def measures_each_x(self) -> bool:
+        return self.revision > 1
 
     def equivalents(self, entry: Site | SiteSystem, own: System) -> list[System]:
         paths = entry.equivalent_topologies
@@ -144,7 +148,9 @@ class SiteReader:
     def _alone(self, own: BoundSystem, poses: list[BoundSystem]) -> BoundSystem:
         assert own.surroundings
         diluted = [
-            without_other_copies(each.system, own.surroundings, self.tag.ions, self.cutoff)
+            without_other_copies(
+                each.system, own.surroundings, self.tag.ions, self.cutoff, self.revision
+            )
             for each in (own.tagged, *own.equivalents)
         ]
         systems, indices = [system for system, _ in diluted], diluted[0][1]

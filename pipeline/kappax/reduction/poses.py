@@ -15,6 +15,7 @@ from kappax.thermo import cycle
 from kappax.thermo.correlation import correlated_mean
 from kappax.thermo.estimate import Estimate, combine_replicas
 from kappax.thermo.replicas import LegMean
+from kappax.units import Floats
 
 _LEAST_FREE = 0.05  # of the copies in a box, where a survey finds next to none that are free
 
@@ -81,10 +82,25 @@ class Pose:
         }
 
 
+def _unmixed(leg: ReducedLeg, series: Floats) -> float:
+    """The variance of a survey's mean that comes from where its lipids happened to start.
+
+    Copies that are placed at random give the far half a binomial variance. A survey that shows
+    much less than that has not seen them mix, however steady its value.
+    """
+    if not (hosts := sum(leg.record.hosts.values())):
+        return 0
+    x = float(series.mean())
+    return max(0, x * (1 - x) * (1 - (leg.record.fraction or 0)) / hosts - 2 * float(series.var()))
+
+
 def _free_fraction(legs: list[ReducedLeg], of_box: float) -> Estimate:
     """Never 0, which stands for a box with no other copies."""
-    series = [leg.survey.arrays.get("far_fraction") for leg in legs]
-    if not (means := [correlated_mean(each) for each in series if each is not None]):
+    found = [
+        (x, x.survey.arrays["far_fraction"]) for x in legs if "far_fraction" in x.survey.arrays
+    ]
+    means = [correlated_mean(own) + Estimate(0, _unmixed(leg, own) ** 0.5) for leg, own in found]
+    if not means:
         return Estimate(of_box)
     free, least = combine_replicas(means), _LEAST_FREE * of_box
     return free if free.value > least else Estimate(least, max(least, free.error))

@@ -33,7 +33,7 @@ class Surveyed(Record):
     one_sided: bool | None = None
     molecules: dict[str, int] = Field(default_factory=dict)  # of a solution
     fraction: float | None = None  # of the other copies of the ligand, in the box
-    hosts: dict[str, float] = Field(default_factory=dict)  # round an exchange, in its leaflet
+    hosts: dict[str, float] = Field(default_factory=dict)  # in the ligand's leaflet
     countable_cores: int | None = None  # of the hosts that could fill the well, in the box
     scene: Scene | None = None
     definition: dict[str, Any] | None = None

@@ -8,8 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from kappax.errors import InputError
+from kappax.systems.balancing import commonest_host_by_atoms, farthest, hosts_by_area
 from kappax.systems.ions import CounterIons
-from kappax.systems.ligand import CHARGE_TOLERANCE
 from kappax.systems.surroundings import Surroundings
 from kappax.systems.system import System
 from kappax.systems.topology import TERM_WIDTHS, Topology
@@ -22,31 +22,11 @@ class _NotRemovableError(Exception):
     """With the reason. What to do instead depends on why the copies were to go."""
 
 
-def _farthest(system: System, molecules: Indices, held: Indices, count: int) -> Indices:
-    frame = system.structure.frame
-    vectors = frame.nearest_image(frame.at(molecules[:, 0])[:, :, None] - frame.at(held)[:, None])
-    return molecules[np.argsort(-np.linalg.norm(vectors[0], axis=-1).min(axis=1))[:count]]
-
-
-def _balancing_lipids(system: System, around: Surroundings) -> Indices:
-    """If one leaflet loses more, the other gives up as much of its commonest neutral lipid."""
-    frame, heavy = system.structure.frame, system.heavy
-    excess = around.sides(frame, around.others) @ heavy[around.others].sum(axis=1)
-    neutral = [
-        members[around.sides(frame, members) == -np.sign(excess)]
-        for name, members in around.hosts.items()
-        if abs(sum(atom.charge for atom in system.topology.atoms(name))) < CHARGE_TOLERANCE
-    ]
-    if not len(spare := max(neutral, key=len, default=around.others[:0])):
-        return spare
-    return _farthest(system, spare, around.held, round(abs(excess) / heavy[spare[0]].sum()))
-
-
 def _spare_ions(system: System, around: Surroundings, ions: CounterIons) -> Indices:
     members, count = system.molecules[ions.molecule], ions.count * len(around.others)
     if len(members) < count + ions.count:
         raise _NotRemovableError(f"it has too few {ions.molecule} to take out as well")
-    return _farthest(system, members, around.held, count)
+    return farthest(system, members, around.held, count)
 
 
 def _require_room(system: System, around: Surroundings, removed: Indices, cutoff: float) -> None:
@@ -76,11 +56,12 @@ def _with_fewer(topology: Topology, system: System, is_kept: np.ndarray) -> Topo
 
 
 def without_other_copies(
-    system: System, around: Surroundings, ions: CounterIons | None, cutoff: float
+    system: System, around: Surroundings, ions: CounterIons | None, cutoff: float, revision: int
 ) -> tuple[System, Indices]:
     """Also the new index of each atom that is kept. `cutoff` is the pair list's."""
+    rule = hosts_by_area if revision > 4 else commonest_host_by_atoms
     try:
-        balance = [_balancing_lipids(system, around)] if around.bilayer else []
+        balance = rule(system, around) if around.bilayer else []
         return _without(system, around, balance, ions, cutoff)
     except _NotRemovableError as reason:
         raise InputError(

@@ -71,7 +71,7 @@ class AtSite(OfSite):
         walls, request = measured.site_walls, self.request
         found: dict[str, Any] = {}
         if around := self.survey.surroundings:
-            found["fraction"] = around.fraction(frames)
+            found |= {"fraction": around.fraction(frames), "hosts": around.host_counts(frames)}
             series |= {"far_fraction": around.far_fractions(frames)} if len(around.others) else {}
         if self.renumbering is None:
             found["scene"] = scene_of(self.survey.structure(), walls.pose, request.ligand)
