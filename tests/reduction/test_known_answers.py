@@ -239,9 +239,7 @@ def test_a_bulk_from_another_folder_is_not_charged():
 
 
 @pytest.mark.parametrize(("memory", "least", "most"), [(1000, 0.06, 0.09), (1, 0.001, 0.004)])
-def test_the_free_x_is_the_far_fraction_and_its_error_knows_whether_lipids_mixed(
-    memory, least, most
-):
+def test_the_error_of_the_free_x_knows_whether_the_lipids_mixed(memory, least, most):
     """Four copies among 26 lipids, each in the far half or not. One placing is worth ±0.07."""
     laboratory = Laboratory(PLAIN | {"site": site(25, 4 / 26, nearest_other=0.9)}, 1)
     laboratory.legs["site"].attributes["hosts"] = {"S": 22}

@@ -41,14 +41,17 @@ def with_another_type(campaign, molecule, line, lines):
     edit(campaign.with_name("site.top"), line, lines)
 
 
-@pytest.mark.parametrize(("revision", "left"), [(4, [19]), (REVISION, [19, 20])])
+@pytest.mark.parametrize(("revision", "left"), [(4, 19), (REVISION, 18)])
 def test_a_leaflet_that_loses_nothing_gives_up_lipids_of_its_own(campaign, revision, left):
-    """The lower leaflet's four cholesterols become another type, so that only the upper loses."""
+    """The lower leaflet's four cholesterols become another type, so that only the upper loses.
+
+    On the demo's grid they have the area of four POPC, and the atoms of three.
+    """
     with_another_type(campaign, "CHOL", "CHOL 4\n", "OTHER 4\n")
     _, alone = load_inputs(campaign, {}, revision=revision).sites[0].poses[0]
     frame, lipids = alone.request.input_frame, alone.tagged.system.molecules["POPC"]
     lower, upper = np.unique(alone.surroundings.sides(frame, lipids), return_counts=True)[1]
-    assert upper == 22 and lower in left
+    assert (upper, lower) == (22, left)
 
 
 def test_the_hosts_that_a_leaflet_gives_up_keep_their_ratio_and_match_the_lost_area(demo_campaign):

@@ -54,7 +54,8 @@ def hosts_by_area(system: System, around: Surroundings) -> list[Indices]:
     """As much area as the other leaflet lost, in the hosts' own ratio, with their counter-ions."""
     frame = system.structure.frame
     areas = {side: _areas(system, around, side) for side in (1, -1)}
-    excess = sum(side * own[around.others].sum() for side, own in areas.items())
+    of_one_copy = (areas[1] + areas[-1])[around.others].sum() / max(len(around.others), 1)
+    excess = of_one_copy * around.sides(frame, around.others).sum()
     side = -1 if excess > 0 else 1
     hosts = {name: m[around.sides(frame, m) == side] for name, m in around.hosts.items()}
     sizes = np.array(list(map(len, hosts.values())))
