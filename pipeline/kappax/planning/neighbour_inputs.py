@@ -94,7 +94,7 @@ class _Beside:
     def at_trace(self, box: _Box) -> _Box:
         around, reader = self.bound(box).surroundings, self.reader
         assert around
-        rest = around, reader.tag.ions, reader.cutoff
+        rest = around, reader.tag.ions, reader.cutoff, reader.revision
         return box.thinned(ALONE, [without_other_copies(each, *rest) for each in box.systems])
 
     def emptied(self, box: _Box) -> _Box:

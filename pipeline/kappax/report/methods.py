@@ -76,10 +76,10 @@ def _systems(reduction: Reduction, cite: Citations) -> Iterator[str]:
         own = known[site_label(site.name)]
         yield f"Site {site.name} was from {own.source}, in a box of {_listed(own.molecules)}."
         if own.network and plan.settings["preset"] == "martini3":
-            count, longest, stiffest = own.network
+            count, longest, stiffness = own.network
             yield (
                 f"Its backbone had an elastic network of {count} bonds of up to {longest:.2g} nm "
-                f"and {stiffest:g} kJ/mol/nm²."
+                f"and {stiffness:g} kJ/mol/nm²."
             )
     if bulk := [each for label, each in known.items() if records[label].is_in_bulk]:
         yield f"The bulk held {'; or '.join(_listed(each.molecules) for each in bulk)}."

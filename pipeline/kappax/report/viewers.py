@@ -16,6 +16,8 @@ color skyblue, chain R
 color orange, chain L
 color yellow, chain I
 label chain R and name BB+CA, " ".join((segi, resn, resi)).strip()
+set float_labels, on
+set label_position, (0, 0, 4)
 orient chain R or chain L
 """
 _CHIMERAX = """\

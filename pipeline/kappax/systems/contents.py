@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass
+from statistics import mode
 
 from kappax.systems.system import System
 from kappax.systems.topology import MoleculeType
@@ -18,7 +19,7 @@ class Contents:
     molecules: dict[str, int]  # but for water and ions
     ions: dict[str, int]
     salt_molarity: float | None
-    # Of a Martini protein's elastic bonds: their number, the longest in nm, and the stiffest.
+    # Of a Martini protein's elastic bonds: their number, the longest in nm, and their stiffness.
     network: tuple[int, float, float] | None
     lipid_year: int | None  # of the models, if its phospholipids are Martini 3's
     has_sterol_model: bool  # Martini 3's cholesterol
@@ -66,12 +67,15 @@ def contents_of(system: System) -> Contents:
     water = sum(waters.values())
     types = [topology.types[name] for name in counts]
     bonds = [bond for each in types for bond in _elastic_bonds(each) * counts[each.name]]
+    # Strands have stiffer bonds of the same reach, which belong to the force field.
+    stiffness = mode([k for _, k in bonds] or [0.0])
+    lengths = [length for length, k in bonds if k == stiffness]
     return Contents(
         _source(system),
         {name: count for name, count in counts.items() if name not in ions | waters},
         ions,
         _WATER_MOLARITY * min(by_sign[True], by_sign[False]) / water if water else None,
-        (len(bonds), max(x for x, _ in bonds), max(k for _, k in bonds)) if bonds else None,
+        (len(lengths), max(lengths), stiffness) if bonds else None,
         max(filter(None, map(_lipid_year, types)), default=None),
         any({"ROH", "R6"} <= set(_names(each).values()) for each in types),
     )
