@@ -7,6 +7,7 @@ import sys
 import time
 from collections import Counter
 from contextlib import contextmanager, suppress
+from functools import partial
 from glob import glob
 from pathlib import Path
 
@@ -17,8 +18,8 @@ import pytest
 import kappax
 from helpers import command, descendants, has_own_traceback, is_working, wait_until
 from kappax.store.samples import Store
-from models import mixture
-from models.brief import BRIEF, assert_exactly_the_planned_samples, flags, segments
+from models import cavity, mixture
+from models.brief import BRIEF, SWITCHED_SITE, assert_exactly_the_planned_samples, flags, segments
 
 pytestmark = pytest.mark.usefixtures("engine")
 
@@ -32,7 +33,8 @@ def assert_each_run_is_stored_once(out):
     for leg in (leg for leg in store.leg_ids() if leg.startswith(("solution", "site"))):
         for window in (store.window(leg, name) for name in store.window_lengths(leg)):
             files = (out / run["folder"] / "dhdl.xvg" for run in window.attributes["segments"])
-            rows = np.vstack([np.loadtxt(file, comments=["#", "@"])[1:] for file in files])
+            tables = (np.loadtxt(file, comments=["#", "@"]) for file in files)
+            rows = np.vstack([table[1:, [0, 1, 2, 3, -1]] for table in tables])  # ΔH may differ
             assert any(np.allclose(window.arrays["dh_dlambda"][:, -1], column) for column in rows.T)
             assert len(np.unique(rows[:, 1:], axis=0)) == len(rows)
 
@@ -40,9 +42,9 @@ def assert_each_run_is_stored_once(out):
 class Campaign:
     """Runs the same command again whenever it has ended, as a user would."""
 
-    def __init__(self, folder, overrides, out=None):
+    def __init__(self, folder, overrides, out=None, write=mixture.write_campaign):
         self.out, self.driver, self.seen = out or folder / "out", None, {}
-        inputs = mixture.write_campaign(folder / "inputs")
+        inputs = write(folder / "inputs")
         self.command = command("run", inputs, "--out", self.out, "--cores", 2, *flags(overrides))
         self.log = folder / "driver.log"
 
@@ -119,10 +121,14 @@ MANY = {"mdrun": 80, "launcher": 30, "worker": 50, "driver": 30, "driver, gently
 def test_kills_at_random_moments_lose_and_repeat_nothing(tmp_path, faults):
     victims, retried, campaigns = list(Counter(faults).elements()), 0, 0
     (rng := random.Random(len(victims))).shuffle(victims)
-    keys = BRIEF if faults is FEW else BRIEF | {"sampling.window": "120 ps"}
+    keys = BRIEF | SWITCHED_SITE | ({} if faults is FEW else {"sampling.window": "120 ps"})
+    exchanged = {key: value for key, value in keys.items() if key != "bulk.systems"}
+    exchanged["sampling.exchange_lambdas"] = [0, 0.5, 0.75, 1]
+    exchange = partial(cavity.write_campaign, copies=14, plug=0.27)
     while victims:
         campaigns += 1
-        with Campaign(tmp_path / str(campaigns), keys) as campaign:
+        own, write = (keys, mixture.write_campaign) if campaigns % 2 else (exchanged, exchange)
+        with Campaign(tmp_path / str(campaigns), own, write=write) as campaign:
             while victims and campaign.is_simulating():
                 campaign.await_a_moment(rng)
                 if campaign.strike(victims[-1], rng):

@@ -16,7 +16,7 @@ import kappax
 from helpers import ROOT, descendants, is_working, wait_until
 from kappax.store.samples import Store
 from models import mixture
-from models.brief import BRIEF, assert_exactly_the_planned_samples, flags, segments
+from models.brief import BRIEF, SWITCHED_SITE, assert_exactly_the_planned_samples, flags, segments
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("engine")]
 
@@ -101,7 +101,7 @@ def test_a_campaign_outlasts_its_jobs(slurm, tmp_path):
     (gate := tmp_path / "gate").touch()
     (tmp_path / "site.toml").write_text(f'{SITE}prologue = ["[ ! -e {gate} ] || sleep 40"]\n')
     script, log = ROOT / "deploy/slurm/driver.sbatch", out / "kappax.log"
-    arguments = (campaign, out, tmp_path / "site.toml", "--set", "replicas=2")
+    arguments = (campaign, out, tmp_path / "site.toml", *flags(SWITCHED_SITE | {"replicas": 2}))
     slurm("sbatch", script, *arguments, cwd=tmp_path, check=True)
     wait_until(lambda: log.exists() and "Done" in log.read_text(), 300)
     gate.unlink()

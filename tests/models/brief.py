@@ -18,6 +18,7 @@ BRIEF = {
     "sampling.lambdas": [0, 0.65, 1],
     "sampling.restraint_strengths": [0, 1],
 }
+SWITCHED_SITE = {"sampling.switched_legs": ["site"], "sampling.switch": "24 ps"}
 
 
 def flags(overrides):

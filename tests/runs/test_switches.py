@@ -13,14 +13,10 @@ from kappax.errors import InputError
 from kappax.store.samples import Store
 from kappax.thermo.route import Route
 from models import mixture
-from models.brief import BRIEF, assert_exactly_the_planned_samples, segments
+from models.brief import BRIEF, SWITCHED_SITE, assert_exactly_the_planned_samples, segments
 
 # A segment of 125 samples ends within a beat of 10, and so does the next.
-SWITCHED = BRIEF | {
-    "replicas": 2,
-    "sampling.switched_legs": ["site"],
-    "sampling.segment": "25 ps",
-}
+SWITCHED = BRIEF | SWITCHED_SITE | {"replicas": 2, "sampling.segment": "25 ps"}
 CYCLE = 300
 
 
@@ -113,7 +109,7 @@ def test_walkers_go_on_and_one_that_is_lost_within_a_switch_costs_that_cycle_onl
 def test_a_target_chooses_the_next_route_from_the_pilot(engine, tmp_path):
     keys = {key: value for key, value in SWITCHED.items() if key != "sampling.window"}
     keys |= {"sites": [], "sampling.switched_legs": ["bulk"], "sampling.segment": "1 ns"}
-    keys |= {"sampling.target_error": "1 kcal/mol", "sampling.switch": "24 ps"}
+    keys |= {"sampling.target_error": "1 kcal/mol"}
     campaign = mixture.write_campaign(tmp_path, window=None)
     results = kappax.run_campaign(campaign, out := tmp_path / "out", overrides=keys)
     pilot, chosen, *_ = map(Route.named, Store.open(out).plan().bulk[0].legs[0].windows)
@@ -130,7 +126,7 @@ def test_only_a_new_folder_with_no_keys_of_windows_gets_the_presets_switches(dem
 
     assert "site" in switched()
     assert switched(revision=4) == switched(pilot="1 ns") == switched(window="1 ns") == ()
-    assert switched(window="1 ns", switched_legs=["bulk"]) == ("bulk",)
+    assert switched(window="1 ns", switch="1 ns", switched_legs=["bulk"]) == ("bulk",)
 
 
 @pytest.mark.parametrize(
@@ -138,6 +134,7 @@ def test_only_a_new_folder_with_no_keys_of_windows_gets_the_presets_switches(dem
     [
         ({"sampling.switch": "1 ns"}, "switch is for switches, and no leg has them"),
         (SWITCHED | {"sampling.switch": "2 ps"}, "at least 120 sampling intervals"),
+        ({"sampling.switched_legs": ["site"]}, "nothing chooses the time of a switch"),
         ({"sampling.switched_legs": ["well"]}, "switched_legs"),
     ],
 )

@@ -60,7 +60,7 @@ class Sampling(Settings):
     your own that is only for windows, such as `window` or `pilot`, empties the preset's list."""
     switch: Time | None = None
     """The time of one switch. With a target it is the pilot's, by default 2.5 times `pilot`.
-    Otherwise it is `window` by default, and a walker runs for as long as all windows would."""
+    With a `window` you must give it, and a walker runs for as long as all windows would."""
     rest: Time | None = None
     """The time at each end before such a switch, by default a quarter of `switch`. It grows and
     shrinks with the switch."""
@@ -118,9 +118,7 @@ class Sampling(Settings):
 
     @property
     def switch_time(self) -> float:
-        piloted = _PILOTS_PER_SWITCH * self.pilot_samples * self.interval
-        usual = piloted if self.target_error else self.window
-        return self.switch or max(usual, _FEWEST_SWITCH_SAMPLES * self.interval)
+        return self.switch or _PILOTS_PER_SWITCH * self.pilot_samples * self.interval
 
     @property
     def relaxation_time(self) -> float:
@@ -194,6 +192,11 @@ class Sampling(Settings):
                     f"{name} is for switches, and no leg has them. Remove it, or give "
                     'switched_legs = ["site"]'
                 )
+        if self.switched_legs and not (self.switch or self.target_error):
+            raise ValueError(
+                "with no target_error, nothing chooses the time of a switch. Give it, as in "
+                'switch = "1 ns"'
+            )
         if self.switch and self.switch < (_FEWEST_SWITCH_SAMPLES - 1e-6) * self.interval:
             raise ValueError(
                 f"switch = {self.switch:g} ps must hold at least {_FEWEST_SWITCH_SAMPLES} sampling "
