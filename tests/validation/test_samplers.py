@@ -18,7 +18,7 @@ LARGEST_ERROR = 0.15
 
 def test_switches_take_off_the_charges_and_then_the_rest(tmp_path):
     """The ligand feels only itself, so the bulk's switches must equal the gas leg's windows."""
-    keys = SWITCHED | {"sampling.lambdas": [0, 0.75, 1], "sampling.switch": "24 ps"}
+    keys = SWITCHED | {"sampling.lambdas": [0, 0.75, 1], "sampling.switch": "100 ps"}
     results = kappax.run_campaign(
         charges.write_polar_chain(tmp_path), tmp_path / "out", overrides=keys
     )
