@@ -49,6 +49,11 @@ class Switched:
     of_memory: float  # its part in the variance
 
 
+def _shared(works: Floats, value: float) -> float:
+    weights = expit([value, -value] - works)
+    return max(float((weights * (1 - weights)).sum()), 1e-30)
+
+
 def _correlated_variance(influences: Sequence[Floats]) -> tuple[float, float]:
     """Of the sum of all `influences`, which is 0, and its degrees of freedom.
 
@@ -77,27 +82,29 @@ def _contrast(first: Floats, second: Floats, noise: float) -> Estimate | None:
     return Estimate(float(total * (first.mean() - second.mean())), error)
 
 
-def _memory(walkers: Sequence[Walker]) -> Estimate | None:
+def _memory(walkers: Sequence[Walker], value: float) -> Estimate | None:
     """A motion that outlasts the rests makes each switch agree with the one before it.
 
     By linear response, that covariance is also the gap between the ΔG that the two ends would give
     if each had settled, with the motion then frozen. The truth is in the middle of that gap.
+    A route counts here by the overlap of its works, as it does in ΔG.
     """
-    walks = [walk for walker in walkers for walk in walker.walks]
-    means = {
-        route: np.concatenate([w.works.sum(axis=2) for w in walks if w.route == route]).mean(axis=0)
-        for route in {walk.route for walk in walks}
-    }
-    products = []
+    walks, means, overlaps = [walk for walker in walkers for walk in walker.walks], {}, {}
+    for route in {walk.route for walk in walks}:
+        works = np.concatenate([walk.works.sum(axis=2) for walk in walks if walk.route == route])
+        means[route], overlaps[route] = works.mean(axis=0), _shared(works, value) / len(works)
+    products, weights = [], []
     for walker in walkers:
         centred = [(w.works.sum(axis=2) - means[w.route]) * [1, -1] for w in walker.walks]
         in_turn = np.concatenate(centred)[:, :: -1 if walker.from_far_end else 1].ravel()
+        own = np.concatenate([np.full(2 * len(w.works), overlaps[w.route]) for w in walker.walks])
         products += list(in_turn[1:] * in_turn[:-1])
+        weights += list(np.minimum(own[1:], own[:-1]))
     if len(products) < 3:
         return None
-    return Estimate(
-        float(np.mean(products)), float(np.std(products, ddof=1)) / len(products) ** 0.5
-    )
+    shares = np.divide(weights, sum(weights))
+    mean = float(shares @ products)
+    return Estimate(mean, float(np.linalg.norm(shares * np.subtract(products, mean))))
 
 
 def _of_memory(walkers: Sequence[Walker], gap: Estimate) -> float:
@@ -113,8 +120,7 @@ def _of_memory(walkers: Sequence[Walker], gap: Estimate) -> float:
 def estimate_switched(walkers: Sequence[Walker]) -> Switched:
     works = np.concatenate([walker.works for walker in walkers])
     value = bennett_balance(works[:, FORWARD], works[:, BACKWARD])
-    weights = expit([value, -value] - works)
-    shared = max(float((weights * (1 - weights)).sum()), 1e-30)
+    weights, shared = expit([value, -value] - works), _shared(works, value)
     counts = [len(walker.works) for walker in walkers]
     influences = np.split((weights @ [-1, 1]) / shared, np.cumsum(counts)[:-1])
     # Works that do not overlap still bracket the answer.
@@ -132,7 +138,7 @@ def estimate_switched(walkers: Sequence[Walker]) -> Switched:
     halves = [(each[(len(each) + 1) // 2 :], each[: len(each) // 2]) for each in influences]
     late, early = map(joined, zip(*halves, strict=True))
     gap, drift = _contrast(ends[0], ends[1], noise), _contrast(late, early, noise)
-    memory = _memory(walkers)
+    memory = _memory(walkers, value)
     of_memory = _of_memory(walkers, memory) if memory and memory.value > 0 else 0
     of_bias = variance_within(drift) + of_memory
     estimate = Estimate(value, math.sqrt(noise + of_bias), freedom)
