@@ -161,6 +161,7 @@ def exchanged(stronger=0):
 def test_an_exchange_gives_the_difference_of_each_selectivity():
     results = exchanged()[1]
     (found,) = results["comparisons"]
+    assert [at(found, x)["extrapolated"] for x in (0.3, 0.35)] == [False, True]
     assert list(found["lipids"]) == ["PG", "PE"]
     for lipid, each in found["lipids"].items():
         closed, opened = (kappas[lipid](0) - kappas["PC"](0) for kappas in STATES.values())

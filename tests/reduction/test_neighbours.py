@@ -63,6 +63,7 @@ def test_the_four_states_and_the_coupling_are_the_true_ones():
         assert abs(coupling["value"] - truth * KCAL) < 3 * coupling["error"] < 0.25
         assert abs(closure["value"]) < 3 * closure["error"] < 0.5
     assert found["coupling_kcal_mol"] == found["systems"][0]["coupling_kcal_mol"]
+    assert [at(found["curve"], x)["extrapolated"] for x in (0.001, 0.3)] == [False, True]
     assert found["converged"] and results["comparisons"] == []
     for name, energy in ALONE.items():
         trace = results["sites"][name]["log10_kappa_trace"]

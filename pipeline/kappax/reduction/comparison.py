@@ -6,7 +6,7 @@ from itertools import combinations
 
 import numpy as np
 
-from kappax.reduction.curves import FittedBulk, is_extrapolated
+from kappax.reduction.curves import FittedBulk, is_unsampled
 from kappax.reduction.intervals import interval
 from kappax.reduction.legs import WHOLE_BULK, Findings
 from kappax.reduction.likeness import unlike_definitions
@@ -37,7 +37,7 @@ def _numbers(a: Curve, b: Curve, copies: tuple[int, int], bulk: FittedBulk, rt: 
         "curve": [
             {"x": at, "state_shift_kcal_mol": interval(shift, rt)}
             | {"ddG_kcal_mol": interval(each, -rt)}
-            | {"extrapolated": any(is_extrapolated(at, curve, bulk) for curve in (a, b))}
+            | {"extrapolated": any(is_unsampled(at, curve, bulk) for curve in (a, b))}
             for at, shift, each in zip(x.tolist(), *along, strict=True)
         ],
     }

@@ -103,10 +103,14 @@ def fit_bulk(
     return FittedBulk(solution, ln_partition, packing, medium, summary)
 
 
-def is_extrapolated(x: float, titration: Curve, bulk: FittedBulk) -> bool:
+def is_unsampled(x: float, titration: Curve, bulk: FittedBulk) -> bool:
+    return bulk.is_extrapolated(x) or x > max(titration.sampled) + _NEGLIGIBLE_FRACTION
+
+
+def _is_extrapolated(x: float, titration: Curve, bulk: FittedBulk) -> bool:
     """A site with one system is taken to be the same at every x, which has a warning of its own."""
-    sampled = titration.sampled
-    return bulk.is_extrapolated(x) or (len(sampled) > 1 and x > max(sampled) + _NEGLIGIBLE_FRACTION)
+    is_constant = len(titration.sampled) == 1
+    return bulk.is_extrapolated(x) if is_constant else is_unsampled(x, titration, bulk)
 
 
 def _occupancies(titration: Curve, fractions: Floats, bulk: FittedBulk) -> list[Json]:
@@ -118,7 +122,7 @@ def _occupancies(titration: Curve, fractions: Floats, bulk: FittedBulk) -> list[
     return [
         {"x": x, "kappa": kappa[0], "p_occ": p_occ, "low": low, "high": high}
         | concentrations(x, p_occ, bulk.medium, bulk.packing)
-        | {"extrapolated": is_extrapolated(x, titration, bulk)}
+        | {"extrapolated": _is_extrapolated(x, titration, bulk)}
         | {"kappa_low": kappa[1], "kappa_high": kappa[2], "ln_kappa_error": error}
         for x, error, kappa, (p_occ, low, high) in zip(
             fractions.tolist(),
@@ -133,7 +137,7 @@ def _occupancies(titration: Curve, fractions: Floats, bulk: FittedBulk) -> list[
 def _extrapolation(
     name: str, claim: str, x: float, titration: Curve, bulk: FittedBulk
 ) -> list[str]:
-    if not is_extrapolated(x, titration, bulk):
+    if not _is_extrapolated(x, titration, bulk):
         return []
     source, key, sampled = "bulk", "bulk.systems", bulk.packing.fractions
     if not bulk.is_extrapolated(x):

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import expit
 
-from kappax.reduction.curves import FittedBulk, titration_of
+from kappax.reduction.curves import FittedBulk, is_unsampled, titration_of
 from kappax.reduction.intervals import interval
 from kappax.reduction.legs import ReducedLeg
 from kappax.reduction.precision import Dependence, dependence_of
@@ -106,7 +106,7 @@ class Pair:
             for x, coupling, closure in sorted(rows, key=lambda row: row[0])
         ]
         at_trace = {key: value for key, value in systems[0].items() if key != "x"}
-        return summary | at_trace | {"systems": systems, "curve": _curve(found, plan)}
+        return summary | at_trace | {"systems": systems, "curve": _curve(found, bulk)}
 
 
 def _probability(ln_odds: Estimate) -> Json:
@@ -114,12 +114,13 @@ def _probability(ln_odds: Estimate) -> Json:
     return {"value": value, "error": value * (1 - value) * ln_odds.error, "low": low, "high": high}
 
 
-def _curve(found: TwoSites, plan: Plan) -> list[Json]:
-    sites = (OneOfTwo(found, index, plan.max_fraction) for index in (0, 1))
+def _curve(found: TwoSites, bulk: FittedBulk) -> list[Json]:
+    sites = [OneOfTwo(found, index, bulk.medium.max_fraction) for index in (0, 1)]
     x = np.union1d(*(site.curve_fractions() for site in sites))
     odds = {state: each.estimates() for state, each in found.ln_odds(x).items()}
     return [
-        {"x": at} | {state: _probability(odds[state][index]) for state in STATES}
+        {"x": at, "extrapolated": is_unsampled(at, sites[0], bulk)}
+        | {state: _probability(odds[state][index]) for state in STATES}
         for index, at in enumerate(x.tolist())
     ]
 

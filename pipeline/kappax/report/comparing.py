@@ -74,7 +74,7 @@ def coupling_table(pair: Json) -> Table:
 
 
 def conclusions(results: Json) -> list[str]:
-    lines = list(map(coupling, results["neighbours"]))
+    lines = [line for each in results["neighbours"] for line in (each["verdict"], coupling(each))]
     for each in results["comparisons"]:
         lines += [each["verdict"], *differences(each)]
     return lines

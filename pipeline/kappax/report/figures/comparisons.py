@@ -47,6 +47,8 @@ def _states(axes: Axes, pair: Json, *, logarithmic: bool) -> None:
         colour, dashes = canvas.colour(index), ("-", "--", "-.", ":")[index]
         x, value = _band(axes, pair["curve"], state, colour)
         named.append((axes.plot(x, value, color=colour, linestyle=dashes)[0], name))
+    beyond = [point["extrapolated"] for point in pair["curve"]]
+    axes.fill_between(x, 0, 1, where=beyond, color=GREY, alpha=0.12, linewidth=0)
     if logarithmic:
         canvas.logarithmic_x(axes)
     axes.set(ylabel="probability", ylim=(-0.01, 1.01), xlim=(x.min() * logarithmic, x.max()))
@@ -55,7 +57,7 @@ def _states(axes: Axes, pair: Json, *, logarithmic: bool) -> None:
 
 def state_panels(pair: Json) -> Iterator[Panel]:
     if pair["curve"]:
-        caption = "Which of the two sites are filled, with 95 % bands."
+        caption = "Which of the two sites are filled, with 95 % bands. Grey is extrapolated."
         yield Panel("states-log", caption, partial(_states, pair=pair, logarithmic=True))
         linear = partial(_states, pair=pair, logarithmic=False)
         yield Panel("states", "The same, on a linear axis.", linear)
