@@ -28,8 +28,9 @@ MASSES = dict.fromkeys("ABCP", 72) | dict.fromkeys("LS", 36)  # light ones come 
 PAIRS = dict.fromkeys([("L", "L"), ("L", "S"), ("S", "S"), ("P", "S")], LARGE)
 PAIRS |= {(kind, "L"): pair for kind, pair in OF_CAGE.items()}
 MDP = mixture.MDP.replace("ref-p = 1200", "ref-p = 300").replace("3e-4", "6e-4")
-COMMON = counting.COMMON.replace(mixture.MDP, MDP)
-_REACH_NM, _IN_WELL = 0.32, 60  # insertions in each frame
+# Once in many nanoseconds, two beads would overlap before a later pair list saw them.
+COMMON = counting.COMMON.replace(mixture.MDP, MDP.replace("nstlist = 15", "nstlist = 8"))
+_FAR_NM, _REACH_NM, _IN_WELL = 1.1, 0.32, 60  # the last are insertions in each frame
 
 
 def write_fluid(folder, name, copies, receptor=None, bound=2):
@@ -104,14 +105,11 @@ def counted_states(frames, copies):
     """The x that the count stands for, and the weights of the four states.
 
     A box has one copy fewer for the second site than for the first, which a reservoir has not. In
-    an ideal mixture, that is a factor of known size.
+    an ideal mixture, that is a factor of known size. The cage gathers copies on its outside too, so
+    x is scaled to their share of the beads that are far from it.
     """
-    distances = np.array(
-        [
-            distance_array(rooms, step.positions[14 : 14 + copies], step.dimensions) / 10
-            for step, rooms in frames
-        ]
-    )
+    found = [distance_array(rooms, s.positions[14:], s.dimensions) / 10 for s, rooms in frames]
+    distances, is_far = np.array(found)[..., :copies], np.min(found, axis=1) > _FAR_NM
     inside, outside = _weight(distances - WALL_NM), _weight(WALL_NM - distances).prod(axis=1)
     neither, (first, second) = outside.prod(axis=1), (inside / outside[:, None]).transpose(1, 0, 2)
     both = ((first[:, :, None] * second[:, None]) * (1 - np.eye(copies))).sum(axis=(1, 2))
@@ -120,7 +118,9 @@ def counted_states(frames, copies):
     once = x * BEADS / copies
     twice = once * x * (BEADS - 1) / (copies - 1)
     weights = np.c_[np.ones(len(both)), once * np.c_[alone], twice * both]
-    return x, Blocks(neither[:, None] * weights)
+    bound = (distances < WALL_NM).any(axis=1).sum(axis=1).mean()
+    free = is_far[:, :copies].sum() / is_far.sum() * (BEADS - bound) / (copies - bound)
+    return x * free, Blocks(neither[:, None] * weights)
 
 
 def _boltzmann(points, step, receptor):

@@ -95,7 +95,7 @@ def test_the_four_states_are_the_counted_ones(engine, long, effort, out, results
         x, counted = two_sites.counted_states(frames, copies)
         for i, state in enumerate(two_sites.STATES):
             truth = counted.of(lambda weights, i=i: np.log(weights[i] / weights.sum()))
-            pairs[f"{state} at x = {x:.2f}"] = ln_probability(found["curve"], state, x), truth
+            pairs[f"{state} at x = {x:.3f}"] = ln_probability(found["curve"], state, x), truth
         couplings.append(counted.of(lambda w: np.log(w[1] * w[2] / w[0] / w[3])))
     coupling, closure = (
         [found[key][part] / KCAL for part in ("value", "error")]
