@@ -13,7 +13,9 @@ from pathlib import Path
 ROOT = Path(__file__).parents[1]
 TESTS = ("tests/reduction/test_known_answers.py", "tests/thermo", "tests/reduction")
 FAULTS = {
-    "the sign of ΔG_bulk": ("reduction/bulk.py", "density - energy", "density + energy"),
+    "a work's trapezoid": ("reduction/walks.py", "slopes[:-1]) / 2", "slopes[:-1]) / 2.2"),
+    "the sign of ΔG_bulk": ("reduction/bulk.py", "density - energy)", "density + energy)"),
+    "the same, with switches": ("reduction/bulk.py", "density - energy.", "density + energy."),
     "the sign of ΔG_gas": ("reduction/bulk.py", "ln_partition - gas", "ln_partition + gas"),
     "no soft edge on the slab": (
         "reduction/bilayers.py",

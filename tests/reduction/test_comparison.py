@@ -127,8 +127,8 @@ def test_a_target_on_the_difference_leaves_the_bulk_at_its_pilots():
     assert results["precision"]["stopped_by"] == "target"
     assert results["precision"]["error_kcal_mol"] == pytest.approx(error)
     assert 0.08 < error / KCAL <= 0.13
-    # A pilot has 100 samples, and one in nine is independent. Steering may ask for 15 of those.
-    assert bulk_samples(results) <= 12 * 160 < bulk_samples(on_kappa) / 2
+    assert bulk_samples(results) == 4 * 3 * 100 < bulk_samples(on_kappa) / 2
+    assert "the error of ΔΔG is" in results["comparisons"][0]["verdict"]
 
 
 def test_a_site_that_is_not_compared_is_still_held_to_the_target():

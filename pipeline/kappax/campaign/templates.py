@@ -17,7 +17,7 @@ REVISION = 5
 GEOMETRIES = ("bilayer", "solution")
 MDP_LAYERS = ("common", "minimise", "dynamics", *GEOMETRIES, "settle", "decouple", "lone")
 LONG_STEP = "long_step"  # a further layer, which a preset need not have
-PLUMED_TEMPLATES = ("bulk", "solution", "site", "other_pose", "lone", "ions")
+PLUMED_TEMPLATES = ("bulk", "solution", "site", "other_pose", "neighbour", "lone", "ions")
 
 
 @dataclass(frozen=True)

@@ -110,7 +110,17 @@ class Steering:
     def _spare(self, measured: Measurements, known: list[Group]) -> float:
         return self._budget(measured, known) - sum(group.wanted_seconds for group in known)
 
-    def _needs(self, measured: Measurements, known: list[Group]) -> tuple[Floats, str]:
+    def _idle(self, measured: Measurements, known: list[Group]) -> set[str]:
+        """The legs that cancel in every difference that the run aims at, once all are known."""
+        found = self._pilots, measured.bulk, measured.sites
+        if not self._pilots.compared or overall_error(*found) is None:
+            return set()
+        variances = {group.label: group.variance or 0 for group in known}
+        return variances.keys() - {x for row in dependences(*found, variances) for x in row.weights}
+
+    def _needs(
+        self, measured: Measurements, known: list[Group], idle: set[str]
+    ) -> tuple[Floats, str]:
         """For the parts of the known groups in a row, and what would end the run there."""
         variances = {group.label: group.variance or 0 for group in known}
         rows = dependences(self._pilots, measured.bulk, measured.sites, variances)
@@ -124,7 +134,8 @@ class Steering:
         allowed = allowed_variances(target, fixed := np.array([row.fixed for row in rows]))
         costs = np.concatenate([[group.seconds_per_sample] * len(group.counts) for group in known])
         wanted = np.concatenate([group.counts for group in known])
-        least = np.maximum(wanted, np.concatenate([group.needed_for_trust() for group in known]))
+        trusted = [g.counts if g.label in idle else g.needed_for_trust() for g in known]
+        least = np.maximum(wanted, np.concatenate(trusted))
         terms = np.array(list(map(weighted, rows)))
         is_taken = np.concatenate([[group.is_taken_bulk] * len(group.counts) for group in known])
         of_taken = terms[:, is_taken] @ (1 / wanted[is_taken])
@@ -144,10 +155,11 @@ class Steering:
         if not known:
             return
         spent = sum(group.seconds_per_sample * sum(group.stored.values()) for group in known)
+        idle = self._idle(measured, known)
         if spent < _NEARLY_ALL * self._budget(measured, known):
-            for group in known:
+            for group in (group for group in known if group.label not in idle):
                 group.add_windows(self._legs)
-        needs, limit = self._needs(measured, known)
+        needs, limit = self._needs(measured, known, idle)
         ends = np.cumsum([len(group.counts) for group in known])
         for group, own in zip(known, np.split(needs, ends[:-1]), strict=True):
             growth = own.sum() / sum(group.wanted.values())

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from kappax.reduction.curves import FittedBulk
 from kappax.reduction.forecast import core_hours_to_target, seconds_to_prepare
 from kappax.reduction.legs import WHOLE_BULK, Findings
-from kappax.reduction.precision import SiteResult
+from kappax.reduction.precision import Difference, SiteResult
 from kappax.reduction.values import Json
 from kappax.reduction.walks import LONGER
 from kappax.store.plan import Plan
@@ -48,8 +48,9 @@ class _Evidence:
 
     @property
     def stated_error(self) -> str:
-        error = "largest error of RT ln κ and the selectivities" if self.plan.host else None
-        return f"the {error or 'error of RT ln κ'} is {self.error:.2g} kcal/mol"
+        subject = "ΔΔG" if isinstance(self.site, Difference) else "RT ln κ"
+        error = f"largest error of {subject} and the selectivities" if self.plan.host else None
+        return f"the {error or f'error of {subject}'} is {self.error:.2g} kcal/mol"
 
     @property
     def spent(self) -> float:

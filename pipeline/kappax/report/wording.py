@@ -109,8 +109,8 @@ def ending(results: Json) -> str:
     if precision.get("stopped_by") != "target":
         return ""
     return (
-        f"The target is met: the error of RT ln κ is at most {precision['error_kcal_mol']:.2g} "
-        f"kcal/mol, against {precision['target_kcal_mol']:.2g}."
+        f"The target is met: the error of {precision['of']} is at most "
+        f"{precision['error_kcal_mol']:.2g} kcal/mol, against {precision['target_kcal_mol']:.2g}."
     )
 
 

@@ -67,8 +67,7 @@ class PlumedWriter:
 
     @classmethod
     def load(cls, templates: Templates) -> "PlumedWriter":
-        names = (*PLUMED_TEMPLATES, "neighbour")
-        writer = cls({name: read_text(templates.plumed(name)) for name in names})
+        writer = cls({name: read_text(templates.plumed(name)) for name in PLUMED_TEMPLATES})
         writer._rehearse()
         return writer
 
