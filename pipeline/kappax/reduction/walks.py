@@ -105,7 +105,10 @@ def estimates_of(walker: Walker, found: Estimate | None = None, overlap: float =
 def outlook_of(walked: Sequence[Walked], switched: Switched) -> Outlook:
     walkers = [each.walker for each in walked]
     trial, variance = last_trial(walkers), switched.mean.estimate.error**2
-    samples = float(np.mean([sum(each.profile.samples) for each in walked]))
+    # A cycle that is under way has not lowered the variance yet.
+    samples = sum(len(x.works) * x.route.cycle_samples for w in walkers for x in w.walks) / len(
+        walkers
+    )
     cycles = sum(len(walker.works) for walker in walkers)
     is_pilot = cycles <= len(walkers) and trial.route.number == 1
     route, better = trial.route, trial.better_route()
