@@ -37,7 +37,7 @@ FAULTS = {
         "    return usable\n\n\ndef by",
         "    return usable[:1]\n\n\ndef by",
     ),
-    "discard ignored": ("reduction/legs.py", "thinned(s, planned.discard,", "thinned(s, 0,"),
+    "discard ignored": ("reduction/windows.py", "thinned(s, planned.discard,", "thinned(s, 0,"),
     "no trimming": (
         "thermo/correlation.py",
         "else equilibration(rest)",

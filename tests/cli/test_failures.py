@@ -34,7 +34,7 @@ def test_a_failed_simulation_shows_the_reason_and_the_log(engine, campaign, tmp_
     assert not results["complete"] and results["bulk"]["h0_kcal_mol"] is None
 
 
-@pytest.mark.parametrize("stop", ["kill", "terminate"])
+@pytest.mark.parametrize("stop", [pytest.param("kill", marks=pytest.mark.slow), "terminate"])
 def test_a_stopped_driver_leaves_no_process_and_the_same_folder_finishes(
     engine, campaign, tmp_path, stop
 ):

@@ -67,7 +67,7 @@ def test_another_campaign_finds_the_bulk_and_runs_only_its_site(finished, tmp_pa
 def test_fixed_windows_that_have_cost_the_budget_are_left_as_they_are(
     finished, tmp_path, monkeypatch
 ):
-    monkeypatch.setattr("kappax.planning.steering.LONGEST_STEP", 0.1)  # it would call for more
+    monkeypatch.setattr("kappax.planning.groups.LONGEST_STEP", 0.1)  # it would call for more
     own = tmp_path / "mine/mdp_templates/martini3/preset.toml"
     own.parent.mkdir(parents=True)
     shutil.copy(ROOT / "mdp_templates/martini3/preset.toml", own)

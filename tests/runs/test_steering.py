@@ -40,9 +40,7 @@ def test_the_budget_ends_a_run_and_the_results_say_so():
 def test_a_real_run_adds_windows_meets_its_target_and_is_not_repeated(
     engine, tmp_path, monkeypatch
 ):
-    monkeypatch.setattr(
-        "kappax.planning.steering.LONGEST_STEP", 0.3
-    )  # this path is about 1 RT long
+    monkeypatch.setattr("kappax.planning.groups.LONGEST_STEP", 0.3)  # this path is about 1 RT long
     campaign = mixture.write_campaign(tmp_path, window=None)
     keys = {key: value for key, value in brief.BRIEF.items() if key != "sampling.window"}
     keys |= {"sites": [], "sampling.segment": "100 ps", "sampling.lambdas": [0, 1]}

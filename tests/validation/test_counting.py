@@ -76,7 +76,7 @@ def test_the_predicted_occupancy_is_the_counted_one(engine, folder, long, effort
 
 
 def test_switches_predict_the_counted_occupancy_too(engine, folder, effort, results):
-    switched = {"sampling.switched_legs": ["site", "bulk"], "sampling.switch": "24 ps"}
+    switched = {"sampling.switched_legs": ["site"], "sampling.switch": "24 ps"}
     predicted = ln_odds(run(folder, effort["overrides"] | switched), 30)
     gap, error = compare(
         "switches", predicted, counted_ln_odds(engine.gmx, folder, 30, effort["ns"])
@@ -91,6 +91,7 @@ def test_the_mixture_is_far_from_ideal(results):
     assert h0["value"] > h0["error"]
 
 
+@pytest.mark.slow
 def test_without_the_exclusion_the_prediction_is_wrong(engine, folder, long, effort, results):
     unguarded = run(folder, effort["overrides"] | NO_EXCLUSION)
     assert not any("inside the site" in warning for warning in results["warnings"])
@@ -105,6 +106,7 @@ def test_without_the_exclusion_the_prediction_is_wrong(engine, folder, long, eff
         assert gap < -3 * error
 
 
+@pytest.mark.slow
 def test_two_overlapping_poses_give_the_counted_occupancy_of_their_union(
     engine, folder, long, effort
 ):

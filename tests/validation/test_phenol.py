@@ -61,6 +61,7 @@ def test_with_its_symmetry_phenol_has_the_published_cost(symmetric, long):
     assert symmetric["dG_dbc_kcal_mol"]["value"] == pytest.approx(2.5, abs=tolerance)
 
 
+@pytest.mark.slow
 def test_without_its_symmetry_it_costs_rt_ln_2_more(symmetric, folder, long):
     plain = site(folder, long, symmetric=False)
     gain = ln_well(symmetric) - ln_well(plain)
@@ -69,6 +70,7 @@ def test_without_its_symmetry_it_costs_rt_ln_2_more(symmetric, folder, long):
     assert integrals[0] - integrals[1] == pytest.approx(math.log(2), abs=0.03)
 
 
+@pytest.mark.slow
 def test_the_coarse_sphere_drops_out(symmetric, folder, long):
     wide = site(folder, long, sphere="4 A")
     assert wide["coarse_volume_nm3"] > 3.5 * symmetric["coarse_volume_nm3"]

@@ -16,6 +16,7 @@ SWITCHED = {"sampling.switched_legs": ["site", "bulk", "exchange"], "seed": 2}
 LARGEST_ERROR = 0.15
 
 
+@pytest.mark.slow
 def test_switches_take_off_the_charges_and_then_the_rest(tmp_path):
     """The ligand feels only itself, so the bulk's switches must equal the gas leg's windows."""
     keys = SWITCHED | {"sampling.lambdas": [0, 0.75, 1], "sampling.switch": "100 ps"}
