@@ -9,7 +9,7 @@ _LIGHTEST_BEAD = 10.0  # u; a bead's atomic number is a placeholder
 _MOST_NEIGHBOURS = 2  # of a hydrogen: a second bond or constraint may fix its angle
 
 
-def _atomic_numbers(topology: Topology) -> dict[str, int]:
+def atomic_numbers(topology: Topology) -> dict[str, int]:
     """By atom type. The column is optional, and stands three before the particle type."""
     numbers = {}
     for line in (x for s in topology.parameters if s.name == "atomtypes" for x in s.lines):
@@ -33,7 +33,7 @@ def heavy_flags(topology: Topology, name: str) -> list[bool]:
 
     Massless sites of no element count as heavy: most of Martini's cholesterol is made of them.
     """
-    elements, neighbours = _atomic_numbers(topology), _neighbours(topology.types[name])
+    elements, neighbours = atomic_numbers(topology), _neighbours(topology.types[name])
 
     def is_hydrogen(number: int, element: int, mass: float) -> bool:
         if element:
