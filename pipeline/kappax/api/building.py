@@ -2,21 +2,50 @@
 
 import os
 from collections.abc import Sequence
-from importlib.util import find_spec
+from importlib.metadata import PackageNotFoundError, distribution
 from pathlib import Path
 from typing import Any
 
 from kappax.building.destination import Destination
 from kappax.building.request import MembraneOrder, host_shares
 from kappax.campaign.quantities import parse_molarity, parse_temperature
+from kappax.campaign.toml import known_spelling
 from kappax.drafting.draft import draft
+from kappax.engine.discovery import find_engine
 from kappax.engine.installation import cached_engine, include_folders
 from kappax.errors import InputError, KappaxError
 from kappax.files import write_atomically
 from kappax.progress import Progress, ignore_progress
 
 PathLike = str | os.PathLike[str]
-_EXTRA = ("COBY", "gemmi", "mdtraj", "vermouth")
+_EXTRAS = {"build": ("COBY", "gemmi", "mdtraj", "vermouth"), "atoms": ("cg2at2",)}
+_PRESETS = ("martini3", "charmm36")
+
+
+def _require_extra(extra: str) -> None:
+    for package in _EXTRAS[extra]:
+        try:
+            distribution(package)
+        except PackageNotFoundError:
+            raise KappaxError(
+                f"The builder needs {package}. In kappax's clone: pip install '.[{extra}]'"
+            ) from None
+
+
+def _preset(asked: str | None, destination: Destination) -> str:
+    had = destination.preset
+    preset = known_spelling(asked or had or _PRESETS[0], _PRESETS)
+    if preset not in _PRESETS:
+        raise InputError(
+            f"--preset {preset}: kappax builds {' and '.join(_PRESETS)}. For another force field, "
+            "prepare the systems elsewhere and use 'kappax init'."
+        )
+    if had and known_spelling(had, _PRESETS) != preset:
+        raise InputError(
+            f"--preset {preset} is not the {had} of {destination.campaign}. Leave the flag out, "
+            "or choose another --out."
+        )
+    return preset
 
 
 def build_campaign(
@@ -43,9 +72,11 @@ def build_campaign(
     seed: int = 1,
     mutate: Sequence[str] = (),
     pose_from: str | None = None,
+    preset: str | None = None,
+    cores: int | None = None,
     progress: Progress = ignore_progress,
 ) -> dict[str, Any]:
-    """Build Martini 3 systems from a PDB or mmCIF file, or a PDB ID, into the folder `out`.
+    """Build systems from a PDB or mmCIF file, or a PDB ID, into the folder `out`.
 
     If `out` holds an earlier build, the site joins that campaign and shares its bilayers. The
     arguments are as the flags of `kappax build`, with `as_lipid` for `--as`. Returns the
@@ -53,11 +84,8 @@ def build_campaign(
     all that was left out, rebuilt or decided.
     With neither `ligand` nor `pose_from`, `site` is None.
     """
-    if absent := [package for package in _EXTRA if find_spec(package) is None]:
-        raise KappaxError(
-            f"The builder needs {', '.join(absent)}. In kappax's clone: pip install '.[build]'"
-        )
-    from kappax.building.martini import SiteOrder, build
+    _require_extra("build")
+    from kappax.building.martini import SiteOrder, build_martini
     from kappax.building.mutations import read_mutations
 
     if as_lipid and mapping:
@@ -75,6 +103,8 @@ def build_campaign(
         )
     if not 1 <= seed < 10**8:
         raise InputError(f"--seed {seed}: give a whole number from 1 to 99999999.")
+    if cores is not None and cores < 1:
+        raise InputError(f"--cores {cores}: give a whole number of 1 or more.")
     source = os.fspath(structure)
     membrane = MembraneOrder(
         host_shares(host),
@@ -89,33 +119,41 @@ def build_campaign(
     destination = Destination(Path(out), name or usual_name, temperature)
     copies = [keep] if isinstance(keep, str) else keep
     beads = None if mapping is None else Path(mapping)
-    stem, notes = build(
-        SiteOrder(
-            source,
-            ligand,
-            chain,
-            residues,
-            copies,
-            oriented,
-            beads,
-            as_lipid,
-            assembly,
-            seed,
-            mutations,
-            pose_from,
-        ),
-        membrane,
-        None if force_field is None else Path(force_field),
-        destination,
-        progress,
+    order = SiteOrder(
+        source,
+        ligand,
+        chain,
+        residues,
+        copies,
+        oriented,
+        beads,
+        as_lipid,
+        assembly,
+        seed,
+        mutations,
+        pose_from,
     )
-    files = destination.folder / destination.site_folder / stem
+    own = None if force_field is None else Path(force_field)
+    if _preset(preset, destination) == "martini3":
+        product = build_martini(order, membrane, own, destination, progress).product
+        product.publish(destination)
+    else:
+        _require_extra("atoms")
+        from kappax.building.atoms.build import build_atoms
+        from kappax.installer.choosing import EngineChoice
+        from kappax.scheduling.clusters.local import usable_cores
+
+        choice = EngineChoice(find_engine(), None, cores, progress)
+        product = build_atoms(
+            order, membrane, own, destination, choice, cores or usable_cores(), progress
+        )
+    files = destination.folder / destination.site_folder / product.stem
     return {
         "campaign": str(destination.campaign),
         "site": destination.name if has_site else None,
         "structure": f"{files}.gro",
         "topology": f"{files}.top",
-        "notes": notes,
+        "notes": product.all_notes,
     }
 
 

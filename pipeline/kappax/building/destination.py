@@ -64,6 +64,10 @@ class Destination:
         return {} if self.is_new else dict(read_json(self.folder / BILAYERS / _RECIPE))
 
     @property
+    def preset(self) -> str | None:
+        return None if self.is_new else str(read_toml(self.campaign).get("preset"))
+
+    @property
     def is_of_an_exchange(self) -> bool:
         return "replaces" in read_toml(self.campaign).get("ligand", {})
 
@@ -74,7 +78,7 @@ class Destination:
         for key, value in recipe.items():
             if key == "force_field" and built.get(key) != value:
                 raise InputError(
-                    f"The bilayers in {self.folder} were built with other bead types or lipid "
+                    f"The bilayers in {self.folder} were built with other parameters or lipid "
                     "models, and a campaign must not mix them. Give --force-field as in the first "
                     "build, or choose another --out."
                 )

@@ -1,4 +1,4 @@
-"""A folder of Martini 3 files, and the small part of it that one system needs."""
+"""A force field's files, and the small part of it that one system needs."""
 
 import re
 from collections import defaultdict
@@ -13,7 +13,13 @@ from kappax.systems.preprocessor import Preprocessor
 from kappax.systems.topology import MoleculeType, Section, sections_of
 
 _ION_NAMES = {"NA": ("NA", "NA+"), "CL": ("CL", "CL-")}
-_TYPES_PER_LINE = {"defaults": 0, "atomtypes": 1, "angletypes": 3, "dihedraltypes": 4}
+_TYPES_PER_LINE = {
+    "defaults": 0,
+    "atomtypes": 1,
+    "angletypes": 3,
+    "dihedraltypes": 4,
+    "cmaptypes": 5,
+}
 
 
 def molecule_types(sections: Iterable[Section]) -> list[MoleculeType]:
@@ -61,6 +67,10 @@ class ForceField:
     def molecule(self, name: str) -> MoleculeType:
         return self._both_forms(name)[0]
 
+    def flexible(self, name: str) -> MoleculeType:
+        """Its form for minimisation."""
+        return self._both_forms(name)[1]
+
     def molecules_text(self, names: Iterable[str]) -> str:
         texts = []
         for name in names:
@@ -75,8 +85,8 @@ class ForceField:
         defined = {x.fields[0] for s in self.parameters if s.name == "atomtypes" for x in s.lines}
         if absent := sorted(used - defined):
             raise InputError(
-                f"{self.place} has no bead type {', '.join(absent)}. "
-                "Put the whole Martini 3 table, martini_v3.0.0.itp, into --force-field."
+                f"{self.place} has no bead type {', '.join(absent)}. Give --force-field the whole "
+                "table of types, which for Martini 3 is martini_v3.0.0.itp."
             )
         unused, texts = defined - used, []
         for section in self.parameters:
@@ -112,7 +122,10 @@ def read_force_field(folder: Path) -> ForceField:
 
 
 def read_files(paths: list[Path], place: str) -> ForceField:
-    table, others = _classified(paths, place)
+    return read_table_and_molecules(*_classified(paths, place), place)
+
+
+def read_table_and_molecules(table: Path, others: list[Path], place: str) -> ForceField:
     rigid, flexible = Preprocessor({}, []), Preprocessor({"FLEXIBLE": ""}, [])
     force_field = ForceField(place, [], defaultdict(list))
     for path in (table, *others):

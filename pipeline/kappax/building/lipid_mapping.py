@@ -4,31 +4,20 @@ A bead whose atoms the crystal lacks gets none.
 """
 
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass
-from itertools import pairwise, permutations
 
 import networkx as nx
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from kappax.building.force_field import bead_names
 from kappax.building.lipid_names import CHOLESTEROL
+from kappax.building.lipid_skeleton import Bonds, Glycerol, backbones, sterol_atoms
 from kappax.building.residue import Residue
 from kappax.campaign.mapping import BeadMapping
 from kappax.errors import InputError
-from kappax.systems.bonds import guessed_bonds
 from kappax.systems.topology import MoleculeType
 
 Groups = dict[str, list[str]]
 
-# In the usual numbering of steroids, with the oxygen as 0.
-_STEROL_PATHS = (
-    (0, 3, 4, 5, 6, 7, 8, 14, 15, 16, 17, 13, 12, 11, 9, 10, 1, 2, 3),
-    (5, 10, 19),
-    (8, 9),
-    (14, 13, 18),
-)
 _STEROL_BEADS = {
     "ROH": (2, 3, 4, 0),
     "R1": (5, 6, 7),
@@ -43,92 +32,15 @@ _HEAD_BEADS = ("NC3", "NH3", "CNO", "GL0")
 _TAIL_BEAD = re.compile(r"[A-Z]\d(?P<chain>[AB])(?P<half>[12]?)")
 
 
-class _Bonds:
-    def __init__(self, ligand: Residue) -> None:
-        names, positions = list(ligand.atoms), ligand.positions
-        graph = guessed_bonds(names, cdist(positions, positions))
-        self.graph, self.atoms = nx.relabel_nodes(graph, dict(enumerate(names))), ligand.atoms
-
-    def element(self, atom: str) -> str:
-        return str(self.graph.nodes[atom]["label"])
-
-    def of(self, atom: str | None, element: str, but: str | None = None) -> list[str]:
-        bonded = self.graph[atom] if atom else ()
-        return [other for other in bonded if self.element(other) == element and other != but]
-
-    def one(self, atom: str | None, element: str, but: str | None = None) -> str | None:
-        return next(iter(self.of(atom, element, but)), None)
-
-    def beyond(self, atom: str, *cut: str) -> dict[str, int]:
-        """The atoms that hang on `atom` without those of `cut`, and how many bonds away."""
-        rest = nx.restricted_view(self.graph, cut, [])
-        return dict(nx.single_source_shortest_path_length(rest, atom))
-
-    def phosphate(self, phosphorus: str | None) -> list[str]:
-        return [phosphorus, *self.of(phosphorus, "O")] if phosphorus else []
-
-
-def _sterol_groups(bonds: _Bonds, ligand: Residue) -> Groups:
-    rings = nx.Graph([pair for path in _STEROL_PATHS for pair in pairwise(path)])
-    nx.set_node_attributes(rings, {atom: "C" if atom else "O" for atom in rings}, "label")
-    matcher = nx.isomorphism.GraphMatcher(
-        bonds.graph, rings, node_match=lambda a, b: a["label"] == b["label"]
-    )
-    if (match := next(matcher.subgraph_isomorphisms_iter(), None)) is None:
-        raise InputError(
-            f"{ligand} lacks some of cholesterol's four rings, two methyl groups and oxygen, which "
-            "fix its pose. Complete it, or give each bead's atoms in a --mapping file."
-        )
-    named = {number: atom for atom, number in match.items()}
+def _sterol_groups(bonds: Bonds, ligand: Residue) -> Groups:
+    named = sterol_atoms(bonds, ligand)
     groups = {bead: [named[number] for number in own] for bead, own in _STEROL_BEADS.items()}
     tail = bonds.beyond(named[17], named[13], named[16])
     near, far = ([a for a, steps in tail.items() if (steps <= 2) == side] for side in (True, False))
     return groups | {"C1": near * (len(near) >= 3), "C2": far * (len(far) >= 3)}
 
 
-@dataclass(frozen=True)
-class _Glycerol:
-    """Its carbons and their oxygens, from the phosphate's end: sn-3, sn-2 and sn-1."""
-
-    carbons: tuple[str, str, str]
-    oxygens: tuple[str | None, str, str | None]
-    phosphorus: str | None
-    acyls: tuple[str | None, str | None]  # the carbonyl carbons of sn-2 and sn-1
-
-    @property
-    def chains(self) -> int:
-        return sum(acyl is not None for acyl in self.acyls)
-
-
-def _glycerols(bonds: _Bonds) -> Iterator[_Glycerol]:
-    in_rings = {atom for ring in nx.cycle_basis(bonds.graph) for atom in ring}
-    for middle in (atom for atom in bonds.graph if bonds.element(atom) == "C"):
-        ends, second = bonds.of(middle, "C"), bonds.one(middle, "O")
-        if len(ends) != 2 or second is None or middle in in_rings:
-            continue
-        for top, bottom in permutations(ends):
-            third, first = bonds.one(top, "O"), bonds.one(bottom, "O")
-            acyls = bonds.one(second, "C", middle), bonds.one(first, "C", bottom)
-            is_top = not bonds.of(third, "C", top) if third else len(bonds.graph[top]) == 1
-            if is_top and (third or all(acyls)) and not bonds.of(first, "P"):
-                oxygens = third, second, first
-                yield _Glycerol((top, middle, bottom), oxygens, bonds.one(third, "P"), acyls)
-
-
-def _backbones(bonds: _Bonds, ligand: Residue) -> list[_Glycerol]:
-    """One, or a cardiolipin's two. The glycerol of PG's head has no chains."""
-    found = list(_glycerols(bonds))
-    found = [each for each in found if each.phosphorus] or found
-    found = [each for each in found if each.chains] or found
-    if not found or len({each.phosphorus for each in found}) < len(found):
-        raise InputError(
-            f"{ligand} has no glycerol that kappax can tell as a lipid's backbone, so nothing "
-            "fixes its pose. Choose a copy of which more was seen, or model its head group first."
-        )
-    return sorted(found, key=lambda each: -each.chains)
-
-
-def _tail_groups(bonds: _Bonds, acyl: str | None, cut: str | None, beads: dict[str, str]) -> Groups:
+def _tail_groups(bonds: Bonds, acyl: str | None, cut: str | None, beads: dict[str, str]) -> Groups:
     """`beads` are names and types. The first takes 3 carbons if small and else 5, the rest 4."""
     steps = bonds.beyond(acyl, cut) if acyl and cut else {}
     carbons = [atom for atom in steps if steps[atom] and bonds.element(atom) == "C"]
@@ -140,7 +52,7 @@ def _tail_groups(bonds: _Bonds, acyl: str | None, cut: str | None, beads: dict[s
     return groups
 
 
-def _inositol_groups(bonds: _Bonds, first: str, head: set[str], beads: list[str]) -> Groups:
+def _inositol_groups(bonds: Bonds, first: str, head: set[str], beads: list[str]) -> Groups:
     rings = nx.cycle_basis(bonds.graph.subgraph(head))
     if (ring := next((each for each in rings if len(each) == 6 and first in each), None)) is None:
         return {}
@@ -166,7 +78,7 @@ def _inositol_groups(bonds: _Bonds, first: str, head: set[str], beads: list[str]
     return groups
 
 
-def _head_groups(bonds: _Bonds, backbone: _Glycerol, beads: list[str]) -> Groups:
+def _head_groups(bonds: Bonds, backbone: Glycerol, beads: list[str]) -> Groups:
     oxygens = bonds.of(backbone.phosphorus, "O", backbone.oxygens[0])
     if (link := next((oxygen for oxygen in oxygens if bonds.of(oxygen, "C")), None)) is None:
         return {}
@@ -182,7 +94,7 @@ def _head_groups(bonds: _Bonds, backbone: _Glycerol, beads: list[str]) -> Groups
     return dict.fromkeys(_HEAD_BEADS, head * (len(head) >= 3))
 
 
-def _phospholipid_groups(bonds: _Bonds, ligand: Residue, model: MoleculeType) -> Groups:
+def _phospholipid_groups(bonds: Bonds, ligand: Residue, model: MoleculeType) -> Groups:
     types = {line.fields[4]: line.fields[1] for line in model.lines("atoms")}
     halves = ("1", "2") if "GL12" in types else ("",)
     if not {f"{bead}{halves[0]}" for bead in ("PO4", "GL1", "GL2")} <= types.keys():
@@ -190,9 +102,9 @@ def _phospholipid_groups(bonds: _Bonds, ligand: Residue, model: MoleculeType) ->
             f"kappax can place cholesterol and glycerophospholipids, but {model.name} has the "
             f"beads {' '.join(types)}. Give each bead's atoms in a --mapping file."
         )
-    backbones = _backbones(bonds, ligand)
-    groups = _head_groups(bonds, backbones[0], list(types))
-    for half, backbone in zip(halves, backbones, strict=False):
+    found = backbones(bonds, ligand)
+    groups = _head_groups(bonds, found[0], list(types))
+    for half, backbone in zip(halves, found, strict=False):
         groups[f"PO4{half}"] = bonds.phosphate(backbone.phosphorus)
         # Martini's GL1 and chain A are those of sn-2.
         for number, chain in ((1, "A"), (2, "B")):
@@ -206,7 +118,7 @@ def _phospholipid_groups(bonds: _Bonds, ligand: Residue, model: MoleculeType) ->
 
 
 def known_mapping(ligand: Residue, model: MoleculeType) -> BeadMapping:
-    bonds = _Bonds(ligand)
+    bonds = Bonds(ligand)
     if model.name == CHOLESTEROL:
         groups = _sterol_groups(bonds, ligand)
         beads = list(groups)

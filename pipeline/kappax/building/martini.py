@@ -1,4 +1,4 @@
-"""The whole build: from a crystal to Martini 3 systems in a campaign's folder."""
+"""From a crystal to packed Martini 3 systems."""
 
 import re
 import tempfile
@@ -8,10 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from kappax.building import campaign_text
 from kappax.building.assembly import equivalent_sites
 from kappax.building.bound_ligands import BoundLigands, bound_ligands
-from kappax.building.campaign_text import SITE, TRACE, UNBOUND
 from kappax.building.carried_pose import carried_ligand
 from kappax.building.completion import with_bead_types
 from kappax.building.crystal import read_crystal
@@ -24,7 +22,8 @@ from kappax.building.martini_releases import released_martini, with_earlier_lipi
 from kappax.building.mutant import mutant_of
 from kappax.building.mutations import Mutation, breaks_symmetry, replacements
 from kappax.building.orientation import inner_side, oriented
-from kappax.building.packing import Piece, pack
+from kappax.building.packing import Packed, Piece, pack
+from kappax.building.product import SITE, TRACE, UNBOUND, Product
 from kappax.building.receptor import RECEPTOR, Receptor, coarse_grained
 from kappax.building.request import Membrane, MembraneOrder
 from kappax.building.residue import Residue
@@ -55,6 +54,18 @@ class SiteOrder:
     seed: int
     mutations: Sequence[Mutation]
     pose_from: str | None  # the earlier site that lends its pose, in place of `ligand`
+
+
+@dataclass(frozen=True)
+class MartiniBuild:
+    """With what a conversion to atoms needs."""
+
+    product: Product
+    structure: Complex  # with its mutations, and the midplane at z = 0
+    structure_notes: list[str]  # those that are not about beads
+    force_field: ForceField
+    systems: dict[str, tuple[Packed, Layout, list[Piece]]]  # the pieces lie as in the structure
+    salt: float
 
 
 def _lipids(ligand: str, membrane: MembraneOrder) -> list[str]:
@@ -139,14 +150,24 @@ def _defining_keys(
     return bound.site_keys, [note] * (own is not wild)
 
 
-def build(
+def _sampling(*, is_exchanged: bool) -> str:
+    text = writing.comment(
+        "The systems are as packed, so they need longer to settle than the default allows."
+    ) + writing.keys(equilibration="2 ns")
+    if is_exchanged:
+        text += writing.comment("An exchange counts nothing in its surveys, so they can be short.")
+        text += writing.keys(survey="2 ns", bulk_survey="0.2 ns")
+    return text
+
+
+def build_martini(
     order: SiteOrder,
     wishes: MembraneOrder,
     force_field_folder: Path | None,
     destination: Destination,
     progress: Progress,
-) -> tuple[str, list[str]]:
-    """Returns the stem of the receptor's files, and what was decided about the structure."""
+) -> MartiniBuild:
+    """It reads what the destination holds already, and writes nothing there."""
     membrane = wishes.settled(destination.recipe)
     progress("Reading the structure", 0.0)
     lender = (
@@ -186,7 +207,7 @@ def build(
         receptor = wild = coarse_grained(selected, Path(scratch))
         if lender:
             bound = carried_ligand(lender, wild, force_field.molecule(ligand), crystal.source)
-        first, notes = next(iter(bound.pieces), None), [*selected.notes, *bound.notes]
+        first, notes = next(iter(bound.pieces), None), list[str]()
         side, reason = inner_side(selected)
         if first:
             side = 1 if first.positions[:, 2].mean() > 0 else -1
@@ -207,38 +228,35 @@ def build(
         systems = {name: (each, list[Piece]()) for name, each in bilayers.items()} | own
         packed = pack(systems, force_field, lipids, first, membrane.salt, Path(scratch), order.seed)
 
-    stem, folder = next(iter(own)), destination.site_folder
     copies, unlike = _copies(selected, first, changes) if first else (1, [])
     others, of_oligomer = other_subunits(receptor, copies)
     forms = [receptor.molecule, *others]
-    upper, lower = map(campaign_text.counted, own[stem][0].leaflets)
-    notes += [*shared, *unlike, *of_oligomer]
-    notes += [f"Around it, above: {upper}; below: {lower}.", *sources, *added]
-    origin = f"From {Path(crystal.source).name} (SHA-256 {crystal.sha256[:12]})."
-    if first:
-        text = writing.table(
-            "[[sites]]",
-            [origin, *notes],
-            name=destination.name,
-            **campaign_text.files_of(folder, stem, len(forms)),
-            ligand=f"resname {ligand[:5]} and resid {first.residues[0][0]}",
-            **keys,
-            **({"copies": copies} if copies > 1 else {}),
-        )
-        text += campaign_text.trace_text(folder, ligand, len(forms)) * (TRACE in own)
-    else:
-        purpose = f"{folder}/{stem}.gro has no bound {ligand}. 'kappax sites' can add its sites."
-        text = "\n" + writing.comment(purpose, origin, *notes)
     title = BUILT_FROM + " ".join(Path(crystal.source).name.split())
     title += f" with {', '.join(map(str, order.mutations))}" * bool(changes)
-    files = system_files(
-        {name: packed.pop(name) for name in own}, force_field, lipids, forms, title
+    product = Product(
+        preset="martini3",
+        lipids=lipids,
+        route=route,
+        sampling=_sampling(is_exchanged=bool(route)),
+        seed=order.seed,
+        bilayers=bilayers,
+        bilayer_files=system_files({name: packed[name] for name in bilayers}, force_field, lipids),
+        recipe=recipe | {"sources": sources},
+        systems={name: layout for name, (layout, _) in own.items()},
+        files=system_files({name: packed[name] for name in own}, force_field, lipids, forms, title),
+        forms=len(forms),
+        bound_number=first.residues[0][0] if first else None,
+        site_keys=keys | ({"copies": copies} if copies > 1 else {}),
+        origin=f"From {Path(crystal.source).name} (SHA-256 {crystal.sha256[:12]}).",
+        notes=[*selected.notes, *bound.notes, *notes, *shared, *unlike, *of_oligomer],
+        sources=[*sources, *added],
     )
-    if destination.is_new:
-        destination.start(
-            system_files(packed, force_field, lipids),
-            recipe | {"sources": sources},
-            campaign_text.bulk_text(bilayers, lipids, route, destination.temperature, order.seed),
-        )
-    destination.add_site(files, text)
-    return stem, notes
+    residues_of_beads = {id(residue): residue for residue in receptor.residues}
+    return MartiniBuild(
+        product,
+        selected.with_receptor(list(residues_of_beads.values())),
+        [*selected.notes, *(bound.notes if lender else []), *notes, *shared, *unlike],
+        force_field,
+        {name: (packed[name], layout, held) for name, (layout, held) in systems.items()},
+        membrane.salt,
+    )

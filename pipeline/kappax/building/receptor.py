@@ -36,7 +36,7 @@ class Receptor:
         return np.flatnonzero(np.array(bead_names(self.molecule)) == "BB")
 
 
-def _pdb_text(segments: list[list[Residue]]) -> str:
+def pdb_text(segments: list[list[Residue]]) -> str:
     """Numbered afresh, and with each segment as a chain, so that no bond spans a break."""
     lines: list[str] = []
     number = 0
@@ -68,7 +68,7 @@ def coarse_grained(selected: Complex, scratch: Path, secondary_structure: str = 
         )
     centre = np.concatenate([residue.positions for residue in residues]).mean(axis=0)
     centred = [[r.moved(centre, np.eye(3)) for r in segment] for segment in selected.segments]
-    (scratch / "atoms.pdb").write_text(_pdb_text(centred))
+    (scratch / "atoms.pdb").write_text(pdb_text(centred))
     arguments = _ARGUMENTS.split() + (
         ["-ss", secondary_structure] if secondary_structure else ["-dssp"]
     )

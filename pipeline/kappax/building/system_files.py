@@ -1,6 +1,7 @@
 """The GROMACS files of packed systems."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 from kappax.building.force_field import ForceField
 from kappax.building.packing import SOLVENT, Packed, gro_text
@@ -8,10 +9,22 @@ from kappax.building.receptor import RECEPTOR
 from kappax.systems.topology import MoleculeType
 
 MOLECULES = "molecules.itp"
-_CREDIT = (
-    "; Cut down from the force field that the build was given.\n"
+
+
+@dataclass(frozen=True)
+class Family:
+    """Of force fields."""
+
+    table: str  # the name of the file of parameters
+    solvent: tuple[str, ...]
+    credit: str
+
+
+MARTINI = Family(
+    "martini3.itp",
+    SOLVENT,
     "; Martini 3: Souza et al., Nature Methods 18, 382 (2021).\n"
-    "; Its cholesterol: Borges-Araujo et al., J. Chem. Theory Comput. 19, 7387 (2023).\n"
+    "; Its cholesterol: Borges-Araujo et al., J. Chem. Theory Comput. 19, 7387 (2023).\n",
 )
 
 
@@ -25,16 +38,18 @@ def system_files(
     lipids: list[str],
     receptors: Sequence[MoleculeType] = (),
     title: str | None = None,
+    family: Family = MARTINI,
 ) -> dict[str, str]:
     """Each system gets a topology for each form of the receptor.
 
     Each folder has its own tables, so that a new receptor changes no finished system.
     """
-    small = [*lipids, *SOLVENT]
+    small = [*lipids, *family.solvent]
+    credit = f"; Cut down from the force field that the build was given.\n{family.credit}"
     parameters = force_field.parameters_text([*map(force_field.molecule, small), *receptors])
     common = {
-        "martini3.itp": _CREDIT + parameters,
-        MOLECULES: _CREDIT + force_field.molecules_text(small),
+        family.table: credit + parameters,
+        MOLECULES: credit + force_field.molecules_text(small),
     }
     forms = [
         {f"{numbered('receptor', number)}.itp": receptor.text(RECEPTOR)}

@@ -25,12 +25,12 @@ def _numbers(text: str, flag: str) -> list[float]:
 
 
 @contextmanager
-def _starting_afresh() -> Iterator[None]:
+def _explaining_a_stop() -> Iterator[None]:
     try:
         yield
     except KeyboardInterrupt:
         raise kappax.KappaxError(
-            "Stopped. A build keeps no unfinished work: run the same command to start it again."
+            "Stopped. Run the same command again. An all-atom build keeps its finished steps."
         ) from None
 
 
@@ -81,7 +81,8 @@ def build(
     salt: Annotated[str, typer.Option(help="NaCl.")] = "0.15 M",
     temperature: Annotated[str | None, typer.Option(help="300 K by default.")] = None,
     force_field: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Martini 3 .itp files; else downloaded.")
+        Path | None,
+        typer.Option(metavar="DIR", help="Martini 3 .itp files, or a CHARMM36 .ff folder."),
     ] = None,
     mapping: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Beads for a ligand that is no usual lipid.")
@@ -102,10 +103,16 @@ def build(
     pose_from: Annotated[
         str | None, typer.Option(metavar="NAME", help="A site in --out whose pose to carry over.")
     ] = None,
+    preset: Annotated[
+        str | None, typer.Option(help="martini3 (beads), the default, or charmm36 (atoms).")
+    ] = None,
+    cores: Annotated[
+        int | None, typer.Option(help="For an all-atom build. By default all that it may use.")
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Build Martini 3 systems and their campaign file from a crystal structure."""
-    with display.showing_progress() as progress, _starting_afresh():
+    """Build systems and their campaign file from a crystal structure."""
+    with display.showing_progress() as progress, _explaining_a_stop():
         found = kappax.build_campaign(
             structure,
             out,
@@ -129,6 +136,8 @@ def build(
             seed=seed,
             mutate=mutate or (),
             pose_from=pose_from,
+            preset=preset,
+            cores=cores,
             progress=progress,
         )
     _finish(found, as_json)

@@ -137,11 +137,17 @@ def grompp(
         raise _failure("grompp", folder, "it warned")
 
 
+def gmx_tool(engine: Engine, folder: Path, program: str, *arguments: str) -> None:
+    """One that asks no questions."""
+    _run_child(
+        engine, program, {"command": [engine.gmx, program, *_TOOL_FLAGS, *arguments]}, folder
+    )
+
+
 def unpack_checkpoint(engine: Engine, checkpoint: Path) -> Path:
     """Write its frame as a .trr file beside it."""
     frame = checkpoint.with_suffix(".trr")
-    command = [engine.gmx, "trjconv", *_TOOL_FLAGS, "-f", checkpoint.name, "-o", frame.name]
-    _run_child(engine, "trjconv", {"command": command}, checkpoint.parent)
+    gmx_tool(engine, checkpoint.parent, "trjconv", "-f", checkpoint.name, "-o", frame.name)
     return frame
 
 

@@ -8,7 +8,7 @@ from kappax.systems.system import System
 from kappax.systems.topology import MoleculeType
 
 BUILT_FROM = "Built from "  # begins the title of a structure file that kappax built
-_WATER_MOLARITY = 55.3
+WATER_MOLARITY = 55.3
 _WATER_BEADS = {"W": 4, "SW": 3, "TW": 2}  # the molecules that each stands for
 _NEIGHBOURS = 2  # residues; a bond that reaches further along the chain is no backbone term
 
@@ -74,7 +74,7 @@ def contents_of(system: System) -> Contents:
         _source(system),
         {name: count for name, count in counts.items() if name not in ions | waters},
         ions,
-        _WATER_MOLARITY * min(by_sign[True], by_sign[False]) / water if water else None,
+        WATER_MOLARITY * min(by_sign[True], by_sign[False]) / water if water else None,
         (len(lengths), max(lengths), stiffness) if bonds else None,
         max(filter(None, map(_lipid_year, types)), default=None),
         any({"ROH", "R6"} <= set(_names(each).values()) for each in types),

@@ -1,0 +1,1 @@
+"""From packed Martini systems to the same systems in CHARMM36."""
