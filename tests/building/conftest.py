@@ -13,7 +13,8 @@ from models.crystal import chains, pdb_text, shipped
 def unreachable_repositories():
     """So that these tests build from the same source on every machine."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("KAPPAX_MARTINI_URL", f"http://127.0.0.1:{free_port()}")
+        for variable in ("KAPPAX_MARTINI_URL", "KAPPAX_CHARMM_URL"):
+            patch.setenv(variable, f"http://127.0.0.1:{free_port()}")
         patch.setenv("no_proxy", "127.0.0.1", prepend=",")
         yield
 

@@ -40,7 +40,7 @@ def _preset(asked: str | None, destination: Destination) -> str:
             f"--preset {preset}: kappax builds {' and '.join(_PRESETS)}. For another force field, "
             "prepare the systems elsewhere and use 'kappax init'."
         )
-    if had and known_spelling(had, _PRESETS) != preset:
+    if had not in (None, preset):
         raise InputError(
             f"--preset {preset} is not the {had} of {destination.campaign}. Leave the flag out, "
             "or choose another --out."
@@ -143,10 +143,9 @@ def build_campaign(
         from kappax.installer.choosing import EngineChoice
         from kappax.scheduling.clusters.local import usable_cores
 
+        cores = cores or usable_cores()
         choice = EngineChoice(find_engine(), None, cores, progress)
-        product = build_atoms(
-            order, membrane, own, destination, choice, cores or usable_cores(), progress
-        )
+        product = build_atoms(order, membrane, own, destination, choice, cores, progress)
     files = destination.folder / destination.site_folder / product.stem
     return {
         "campaign": str(destination.campaign),

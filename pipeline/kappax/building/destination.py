@@ -34,6 +34,7 @@ class Destination:
             )
         if not self.is_new:
             self._require_room(kelvin if temperature else None)
+            self.temperature = str(read_toml(self.campaign).get("temperature"))
         stem = f"sites/{plain_name(name)}"
         free = (stem + (f"-{number}" if number > 1 else "") for number in range(1, 10**6))
         self.site_folder = next(path for path in free if not (folder / path).exists())
@@ -65,7 +66,8 @@ class Destination:
 
     @property
     def preset(self) -> str | None:
-        return None if self.is_new else str(read_toml(self.campaign).get("preset"))
+        """Of the systems that are there already."""
+        return None if self.is_new else str(self.recipe.get("preset", "martini3"))
 
     @property
     def is_of_an_exchange(self) -> bool:

@@ -18,6 +18,7 @@ from kappax.building.atoms.models import (
     STEROL,
     charmm_name,
     fragment_library,
+    martini_name,
     read_models,
 )
 from kappax.building.atoms.protein import protein_of
@@ -27,7 +28,9 @@ from kappax.building.atoms.workshop import Workshop
 from kappax.building.destination import Destination
 from kappax.building.force_field import bead_names
 from kappax.building.layout import Layout
+from kappax.building.lipid_names import CHOLESTEROL
 from kappax.building.martini import MartiniBuild, SiteOrder, build_martini
+from kappax.building.packing import Packed
 from kappax.building.product import Product
 from kappax.building.request import MembraneOrder
 from kappax.building.system_files import system_files
@@ -137,6 +140,19 @@ def _renamed(layouts: dict[str, Layout]) -> dict[str, Layout]:
     return {name: renamed(layout) for name, layout in layouts.items()}
 
 
+def _in_martini_names(order: SiteOrder, wishes: MembraneOrder) -> tuple[SiteOrder, MembraneOrder]:
+    def renamed(shares: dict[str, float]) -> dict[str, float]:
+        if shares.keys() >= {STEROL, CHOLESTEROL}:
+            raise InputError(f"{STEROL} and {CHOLESTEROL} are both cholesterol. Name it once.")
+        return {martini_name(lipid): share for lipid, share in shares.items()}
+
+    other = wishes.other_leaflet and renamed(wishes.other_leaflet)
+    return (
+        replace(order, molecule=order.molecule and martini_name(order.molecule)),
+        replace(wishes, hosts=renamed(wishes.hosts), other_leaflet=other),
+    )
+
+
 def build_atoms(
     order: SiteOrder,
     wishes: MembraneOrder,
@@ -154,22 +170,24 @@ def build_atoms(
         )
     require_pinned_package()
     folder, source = charmm_folder(own_force_field)
-    beside = Destination(
-        destination.folder / MARTINI_FOLDER, destination.name, destination.temperature
-    )
+    temperature = destination.temperature if destination.is_new else None
+    beside = Destination(destination.folder / MARTINI_FOLDER, destination.name, temperature)
     if beside.is_new != destination.is_new:
         raise InputError(
             f"Only one of {destination.campaign} and {beside.campaign} is there, and a further "
             "site needs both. Restore the other, or choose another --out."
         )
     martini = build_martini(
-        order, wishes, None, beside, lambda doing, share: progress(doing, _PACKING_SHARE * share)
+        *_in_martini_names(order, wishes),
+        None,
+        beside,
+        lambda doing, share: progress(doing, _PACKING_SHARE * share),
     )
     beads = martini.product
     library = fragment_library(martini.force_field, beads.lipids)
     force_field, models = read_models(folder, library, beads.lipids)
     lipids = list(models)
-    recipe = beads.recipe | {"sources": [source]}
+    recipe = beads.recipe | {"preset": "charmm36", "sources": [source]}
     recipe["force_field"] = content_key(system_files({}, force_field, lipids, family=CHARMM))
     destination.require_same_bilayers({"force_field": recipe["force_field"]})
     ligands = martini.structure.ligands
@@ -189,10 +207,10 @@ def build_atoms(
         )
         built = _assembled(martini, kit, shop, cores, progress)
 
-    def files(names: dict[str, Layout], *receptor: object) -> dict[str, str]:
-        systems = {name: built[name].system for name in names}
-        return system_files(systems, force_field, lipids, *receptor, family=CHARMM)
+    def systems(names: dict[str, Layout]) -> dict[str, Packed]:
+        return {name: built[name].system for name in names}
 
+    files = partial(system_files, force_field=force_field, lipids=lipids, family=CHARMM)
     route = beads.route
     is_exchanged = bool(route) if destination.is_new else destination.is_of_an_exchange
     title = beads.files[f"{beads.stem}.gro"].partition("\n")[0]
@@ -203,10 +221,10 @@ def build_atoms(
         route=route,
         sampling=_SAMPLING,
         bilayers=_renamed(beads.bilayers),
-        bilayer_files=files(beads.bilayers),
+        bilayer_files=files(systems(beads.bilayers)),
         recipe=recipe,
         systems=_renamed(beads.systems),
-        files=files(beads.systems, [kit.protein.piece.molecule], title),
+        files=files(systems(beads.systems), receptors=[kit.protein.piece.molecule], title=title),
         forms=1,
         site_keys=_site_keys(kit, beads, is_exchanged=is_exchanged),
         notes=[

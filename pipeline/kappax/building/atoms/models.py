@@ -34,6 +34,10 @@ def charmm_name(lipid: str) -> str:
     return STEROL if lipid == CHOLESTEROL else lipid
 
 
+def martini_name(lipid: str) -> str:
+    return CHOLESTEROL if lipid == STEROL else lipid
+
+
 def bond_graph(molecule: MoleculeType) -> nx.Graph:
     """With each atom's element as its `label`. CHARMM's names all begin with theirs."""
     graph = nx.Graph()
@@ -119,8 +123,8 @@ def fragment_library(martini: ForceField, lipids: list[str]) -> str:
 def _conformation(fragment: Path) -> Floats:
     records = [line for line in fragment.read_text().split("\n") if line.startswith("ATOM")]
     records.sort(key=lambda line: int(line[6:11]))
-    return (
-        np.array([[float(x[i : i + 8]) for i in (30, 38, 46)] for x in records]) / ANGSTROM_PER_NM
+    return np.array(
+        [[float(x[i : i + 8]) / ANGSTROM_PER_NM for i in (30, 38, 46)] for x in records]
     )
 
 
