@@ -24,7 +24,7 @@ def check(folder, old, new):
 
 
 def test_rounding_is_accepted_and_named(engine, tmp_path):
-    (warning,) = check(tmp_path, "-0.25699600", "-0.25659600")["warnings"]
+    warning, _no_site = check(tmp_path, "-0.25699600", "-0.25659600")["warnings"]
     assert "by +0.0004 e, from 1 GST" in warning
 
 

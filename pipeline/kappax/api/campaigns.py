@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +15,9 @@ from kappax.campaign.templates import REVISION
 from kappax.demo.campaign import write_demo
 from kappax.errors import InputError, SimulationError
 from kappax.installer.choosing import EngineChoice
+from kappax.planning.input_warnings import missing_system_warnings
 from kappax.planning.inputs import Inputs, load_inputs
+from kappax.planning.soundness import inspection_warnings
 from kappax.plurals import counted
 from kappax.progress import Progress, ignore_progress, log
 from kappax.report.history import archive
@@ -51,7 +53,9 @@ def check_campaign(
 ) -> dict[str, Any]:
     """Validate everything and estimate the cost, simulating nothing. Raises `InputError`."""
     inputs = load_inputs(Path(campaign), with_cluster(overrides, cluster))
-    warnings = list(inputs.warnings)
+    warnings = inputs.warnings + inspection_warnings(inputs, Path(campaign))
+    bulk = [(tagged.system, request) for tagged, request in inputs.bulk]
+    warnings += missing_system_warnings(bulk, has_site=bool(inputs.sites))
     if inputs.engine:
         compile_every_stage(inputs, inputs.engine)
     else:
@@ -146,6 +150,9 @@ def run_campaign(
     earlier = _earlier_store(Path(campaign), keys, folder)
     revision = earlier.plan().revision if earlier else REVISION
     inputs = load_inputs(Path(campaign), keys, revision=revision)
+    faults = inspection_warnings(inputs, Path(campaign), has_begun=(folder / STORE_NAME).exists())
+    for fault in faults:
+        log.warning("%s", fault)
     with holding(folder):
         extension = _due_extension(inputs, folder, extend) if extend else 0
         jobs = min(cores or usable_cores(), usable_cores())
@@ -157,6 +164,7 @@ def run_campaign(
             keys |= {"sampling.window": _extended_window(inputs, folder, extension)}
         if lengthens or engine != inputs.engine:
             inputs = load_inputs(Path(campaign), keys, engine, revision)
+        inputs = replace(inputs, warnings=inputs.warnings + faults)
         failures = advance(inputs, choice, folder, progress, extension)
         results = report(folder, redraw=False)
         archive(results, folder)

@@ -10,6 +10,8 @@ from kappax.systems.system import System
 from kappax.systems.topology import Topology
 
 _MANY_COPIES = 10  # more than the subunits of most receptors
+_TRACE_COPIES = 2  # one in each leaflet
+_DILUTE_BILAYER, _DILUTE_SOLUTION = 0.05, 0.002  # mole fractions; the second is 0.1 M in water
 _COULOMB_14_SCALES = {"amber": 0.8333, "charmm36": 1.0}
 
 
@@ -51,6 +53,40 @@ def charge_warnings(bulk: dict[str, System]) -> list[str]:
         "κ away from trace. Give all systems the same salt, and enough water that the salt "
         "outnumbers those counter-ions."
     ]
+
+
+def _dilute_bulk_warnings(bulk: list[tuple[System, BulkRequest | Solution]]) -> list[str]:
+    fractions = []
+    for system, request in bulk:
+        copies = len(system.copies)
+        if isinstance(request, Solution):
+            x, limit = request.fraction, _DILUTE_SOLUTION
+            remedy = "Prepare a solution with one copy, and add it under [[bulk.systems]]."
+        else:
+            x = copies / (copies + sum(map(len, request.bilayer.hosts.values())))
+            limit = _DILUTE_BILAYER
+            remedy = (
+                "Add a bilayer with one copy in each leaflet under [[bulk.systems]]. "
+                "'kappax init' derives one from yours with --fractions 0."
+            )
+        if copies <= _TRACE_COPIES or x <= limit:
+            return []
+        fractions.append(x)
+    return [
+        f"The campaign has no dilute bulk system: its lowest x is {min(fractions):.2g}, "
+        f"so κ at trace and P⁰ would be extrapolated. {remedy}"
+    ]
+
+
+def missing_system_warnings(
+    bulk: list[tuple[System, BulkRequest | Solution]], *, has_site: bool
+) -> list[str]:
+    no_site = (
+        "The campaign has no site, so it will measure the bulk and give no occupancy. Add a "
+        "receptor with its bound ligand under [[sites]], or give its folder to 'kappax init'. "
+        "If you do not know where the ligand binds, 'kappax simulate' and 'kappax sites' find out."
+    )
+    return [no_site] * (not has_site) + _dilute_bulk_warnings(bulk)
 
 
 def force_field_warnings(preset: str, topology: Topology) -> list[str]:

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass
+from pathlib import Path
 from statistics import mode
 
 from kappax.systems.system import System
@@ -25,10 +26,11 @@ class Contents:
     has_sterol_model: bool  # Martini 3's cholesterol
 
 
-def _source(system: System) -> str:
-    with (path := system.structure.path).open(encoding="utf-8", errors="replace") as stream:
+def built_from(structure: Path) -> str | None:
+    """The crystal, if kappax built that file."""
+    with structure.open(encoding="utf-8", errors="replace") as stream:
         title = stream.readline().strip()
-    return title.removeprefix(BUILT_FROM) if title.startswith(BUILT_FROM) else path.name
+    return title.removeprefix(BUILT_FROM) if title.startswith(BUILT_FROM) else None
 
 
 def _names(molecule: MoleculeType) -> dict[str, str]:
@@ -71,7 +73,7 @@ def contents_of(system: System) -> Contents:
     stiffness = mode([k for _, k in bonds] or [0.0])
     lengths = [length for length, k in bonds if k == stiffness]
     return Contents(
-        _source(system),
+        built_from(system.structure.path) or system.structure.path.name,
         {name: count for name, count in counts.items() if name not in ions | waters},
         ions,
         _WATER_MOLARITY * min(by_sign[True], by_sign[False]) / water if water else None,
