@@ -126,11 +126,14 @@ def init_campaign(
     ligand: str | None = None,
     temperature: str | None = None,
     bound: Sequence[str] = (),
+    fractions: Sequence[float] = (),
 ) -> dict[str, Any]:
     """Write the campaign file `out` for folders from CHARMM-GUI, each with one system.
 
     Those with a protein become sites, and the others the bulk. `bound` selects the bound copy in
-    each of the sites. Returns the `campaign` file, and `notes` on what was found.
+    each of the sites. For each of the ligand's mole `fractions` that no folder has, a bilayer is
+    derived from one that was given; 0 is a trace. Returns the `campaign` file, and `notes` on what
+    was found.
     """
     paths = [Path(folders)] if isinstance(folders, str | os.PathLike) else list(map(Path, folders))
     if (campaign := Path(out)).exists():
@@ -139,6 +142,6 @@ def init_campaign(
         parse_temperature(temperature, "--temperature")
     copies = [bound] if isinstance(bound, str) else bound
     library = include_folders(cached_engine())
-    text, notes = draft(paths, campaign, ligand, temperature, copies, library)
+    text, notes = draft(paths, campaign, ligand, temperature, copies, library, fractions)
     write_atomically(campaign, text)
     return {"campaign": str(campaign), "notes": notes}

@@ -144,10 +144,19 @@ def init(
         list[str] | None,
         typer.Option(help="Selects the bound copy: 'resid 284'. Give it once for each site."),
     ] = None,
+    fractions: Annotated[
+        str | None,
+        typer.Option(help="Derive bilayers with these shares of the ligand: 0,0.1. 0 is a trace."),
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
     """Write a commented campaign file for systems prepared elsewhere."""
     found = kappax.init_campaign(
-        folders, out, ligand=ligand, temperature=temperature, bound=bound or ()
+        folders,
+        out,
+        ligand=ligand,
+        temperature=temperature,
+        bound=bound or (),
+        fractions=() if fractions is None else _numbers(fractions, "--fractions"),
     )
     _finish(found, as_json)

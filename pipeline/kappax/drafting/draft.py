@@ -10,6 +10,7 @@ from MDAnalysis.lib.distances import capped_distance
 from MDAnalysis.lib.mdamath import triclinic_box
 
 from kappax.campaign import writing
+from kappax.drafting.derivation import derive_bilayers
 from kappax.drafting.prepared import Prepared, read_prepared
 from kappax.errors import InputError
 from kappax.plurals import counted
@@ -167,8 +168,9 @@ def draft(
     temperature: str | None,
     bound: Sequence[str],
     library: Sequence[Path],
+    fractions: Sequence[float],
 ) -> tuple[str, list[str]]:
-    """The campaign's text, and what was decided."""
+    """The campaign's text, and what was decided. Derived bilayers are written beside it."""
     folders = [read_prepared(path, library) for path in given]
     if not (bulk := [x for x in folders if not x.proteins]):
         raise InputError("No folder is without protein. Add the bulk: a bilayer or a solution.")
@@ -195,7 +197,8 @@ def draft(
         beside = campaign.parent.resolve()
         return {key: os.path.relpath(path.resolve(), beside) for key, path in paths.items()}
 
-    of_each = [_lipids(x, load(x), folders) for x in bulk]
+    systems = [load(x) for x in bulk]
+    of_each = [_lipids(x, system, folders) for x, system in zip(bulk, systems, strict=True)]
     if any(of_each) and not all(of_each):
         raise InputError(
             f"{bulk[of_each.index([])].structure} has no bilayer round its {ligand}, as the rest "
@@ -204,16 +207,23 @@ def draft(
     lipids = list(dict.fromkeys(name for names in of_each for name in names))
     shape = {"geometry": "bilayer", "lipids": lipids} if lipids else {"geometry": "solution"}
     text += writing.table("[bulk]", **shape)
+    names: list[str] = []
+    site_notes, site_text = [], ""
+    for path, x in ((path, x) for path, x in zip(given, folders, strict=True) if x.proteins):
+        stem = next(part for part in reversed(path.resolve().parts) if part != "gromacs")
+        names.append(f"{stem}-{len(names) + 1}" if stem in names else stem)
+        selection, note = _bound_copy(x, load(x), bound[len(names) - 1] if bound else None)
+        site_notes.append(f"Site {names[-1]}: {note}")
+        site_text += writing.table(
+            "[[sites]]", [note], name=names[-1], **files(x), ligand=selection
+        )
+    if len(fractions):  # last, so that no later refusal leaves its files behind
+        derived, remarks = derive_bilayers(systems, lipids, fractions, preset, campaign, library)
+        bulk, notes = bulk + derived, notes + remarks
+        text += f"\n{writing.comment(*remarks)}"
     shares = [x.counts[ligand] / sum(x.counts[n] for n in lipids or x.counts) for x in bulk]
     for share, x in sorted(zip(shares, bulk, strict=True), key=lambda pair: pair[0]):
         contents = ", ".join(f"{count} {name}" for name, count in x.counts.items())
         notes.append(f"Bulk {files(x)['structure']}: x = {share:.3g}, with {contents}.")
         text += writing.table("[[bulk.systems]]", notes[-1:], **files(x))
-    names: list[str] = []
-    for path, x in ((path, x) for path, x in zip(given, folders, strict=True) if x.proteins):
-        stem = next(part for part in reversed(path.resolve().parts) if part != "gromacs")
-        names.append(f"{stem}-{len(names) + 1}" if stem in names else stem)
-        selection, note = _bound_copy(x, load(x), bound[len(names) - 1] if bound else None)
-        notes.append(f"Site {names[-1]}: {note}")
-        text += writing.table("[[sites]]", [note], name=names[-1], **files(x), ligand=selection)
-    return text, notes
+    return text + site_text, notes + site_notes
