@@ -6,6 +6,7 @@ Only that package's data are read. Its code is under the GPL, and is never impor
 import lzma
 from dataclasses import dataclass, replace
 from importlib.metadata import distribution
+from itertools import pairwise
 from pathlib import Path
 
 import networkx as nx
@@ -20,6 +21,7 @@ DATA = Path(distribution("cg2at2").locate_file("cg2at"))
 FRAGMENTS = DATA / "fragments/martini_3-1_new_lipidome_charmm36"
 ELEMENTS = {"H": (1, 1.008), "C": (6, 12.011), "N": (7, 14.007), "O": (8, 15.999)}
 ELEMENTS |= {"P": (15, 30.974), "S": (16, 32.06)}
+DEFAULTS = "[ defaults ]\n1 2 yes 1 1\n"  # CHARMM's
 AROMATIC = ("PHE", "TYR", "TRP", "HIS")
 
 
@@ -83,7 +85,7 @@ class Model:
             f"{i} {name[0]} {number} {residue} {name} {i} 0 {masses[i - 1]}\n"
             for i, (name, residue, number) in enumerate(self.atoms, 1)
         )
-        bonds = "".join(f"{a + 1} {b + 1} 1\n" for a, b in self.bonds)
+        bonds = "".join(f"{a + 1} {b + 1} 1 0.15 1000\n" for a, b in self.bonds)
         return f"[ moleculetype ]\n{self.name} 3\n[ atoms ]\n{atoms}[ bonds ]\n{bonds}"
 
 
@@ -201,6 +203,24 @@ def assembled(folder, models, box=20.0, hydrogen_mass=1.008, atomic_numbers=True
     itps = "".join(x.itp(hydrogen_mass) for x in {x.name: x for x in models}.values())
     entries = "".join(f"{x.name} 1\n" for x in models)
     path = folder / "topol.top"
-    path.write_text(f"[ defaults ]\n1 2\n[ atomtypes ]\n{types}{itps}[ molecules ]\n{entries}")
+    path.write_text(
+        f"{DEFAULTS}[ atomtypes ]\n{types}{itps}[ system ]\nx\n[ molecules ]\n{entries}"
+    )
     positions = np.concatenate([x.positions for x in models]) @ np.linalg.inv(box) % 1 @ box
     return read_topology(path, {}), Frames(positions[None], box[None], np.zeros(1))
+
+
+def prepared(folder, models, box, title="made up"):
+    """A folder with topol.top and conf.gro, whose residues are numbered from 1."""
+    folder.mkdir(exist_ok=True)
+    _, frame = assembled(folder, models, np.diag(box))
+    atoms = [(place, *atom) for place, model in enumerate(models) for atom in model.atoms]
+    numbers = np.cumsum([1, *(a[::3] != b[::3] for a, b in pairwise(atoms))])
+    lines = "".join(
+        f"{number:5}{residue:5}{name:>5}{0:5}{x:8.3f}{y:8.3f}{z:8.3f}\n"
+        for number, (_, name, residue, _), (x, y, z) in zip(
+            numbers, atoms, frame.positions[0], strict=True
+        )
+    )
+    (folder / "conf.gro").write_text(f"{title}\n{len(atoms)}\n{lines}{' '.join(map(str, box))}\n")
+    return folder

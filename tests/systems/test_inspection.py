@@ -242,7 +242,7 @@ def test_the_lipids_of_crystals_are_natural(inspect, path, residue, count):
 def test_a_receptor_has_only_its_own_cis_bonds(inspect):
     path = shared_data("structures/5c1m.pdb")
     model = crystal(path, lambda x: x[:4] + x[21] == "ATOMA")
-    residues = mda.Universe(path).select_atoms("protein and chainID A").residues
+    residues = mda.Universe(path, to_guess=()).select_atoms("protein and chainID A").residues
     omegas = [x for x in residues.omega_selections() if x]
     cis = [(x[-1].resname, x[-1].resid) for x in omegas if abs(x.dihedral.value()) < 90]
     found = [(fault.kind, model.atoms[fault.atoms[2]][1:]) for fault in inspect(model, box=15.0)]

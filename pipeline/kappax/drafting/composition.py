@@ -12,7 +12,7 @@ from kappax.systems.charges import MOST_ROUNDING
 from kappax.systems.system import System
 from kappax.units import Floats, Indices
 
-_NEARLY_AS_LARGE = 0.75  # of a host's heavy atoms
+_NEARLY_AS_LARGE = 0.8  # of a host's heavy atoms; Martini's cholesterol has 0.75 of POPC's
 _FEWEST_LIPIDS = 12  # in a leaflet
 _SPARE_WIDTH = 1.03  # for the box's fluctuations
 

@@ -38,7 +38,8 @@ def _require_sense(fractions: Sequence[float], lipids: list[str], folder: Path) 
 
 def _has(source: Source, x: float) -> bool:
     """To the nearest molecule in a leaflet."""
-    return abs(max(1, x * source.per_leaflet) - len(source.bilayer.copies) / 2) <= 0.5
+    wanted, copies = round(x * source.per_leaflet), len(source.bilayer.copies)
+    return copies <= 2 if wanted <= 1 else abs(copies - 2 * wanted) <= 1
 
 
 def derive_bilayers(
