@@ -42,6 +42,7 @@ def minimise_and_run(engine, path, preset, steps):
         return "".join(f"{key} = {value}\n" for key, value in options.items())
 
     heat = {"tc_grps": "System", "ref_t": 300, "ld_seed": 1, "gen_vel": "yes", "gen_seed": 1}
+    heat["nstpcouple"] = 5  # for the short tau-p of settling
     stages = {
         f"{path.stem}-minimised": mdp("common", "minimise", nsteps=200),
         f"{path.stem}-run": mdp("common", "dynamics", "bilayer", "settle", nsteps=steps, **heat),

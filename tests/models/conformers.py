@@ -22,6 +22,7 @@ FRAGMENTS = DATA / "fragments/martini_3-1_new_lipidome_charmm36"
 ELEMENTS = {"H": (1, 1.008), "C": (6, 12.011), "N": (7, 14.007), "O": (8, 15.999)}
 ELEMENTS |= {"P": (15, 30.974), "S": (16, 32.06)}
 DEFAULTS = "[ defaults ]\n1 2 yes 1 1\n"  # CHARMM's
+CHARGES = {"OW": -0.8, "HW1": 0.4, "HW2": 0.4}  # grompp wants some for an Ewald sum
 AROMATIC = ("PHE", "TYR", "TRP", "HIS")
 
 
@@ -82,7 +83,7 @@ class Model:
                     masses[holder] -= hydrogen_mass - 1.008
                     masses[hydrogen] = hydrogen_mass
         atoms = "".join(
-            f"{i} {name[0]} {number} {residue} {name} {i} 0 {masses[i - 1]}\n"
+            f"{i} {name[0]} {number} {residue} {name} {i} {CHARGES.get(name, 0)} {masses[i - 1]}\n"
             for i, (name, residue, number) in enumerate(self.atoms, 1)
         )
         bonds = "".join(f"{a + 1} {b + 1} 1 0.15 1000\n" for a, b in self.bonds)

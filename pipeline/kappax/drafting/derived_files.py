@@ -20,7 +20,7 @@ _GRO_NUMBERS = 100_000
 def structure_text(source: Structure, derived: Recomposed, title: str) -> str:
     labels = source.labels(derived.atoms)
     residues = np.column_stack([derived.molecules, [number for *_, number in labels]])
-    numbers = np.cumsum([True, *np.diff(residues, axis=0).any(axis=1)]) % _GRO_NUMBERS
+    numbers = np.cumsum(np.diff(residues, axis=0, prepend=-1).any(axis=1)) % _GRO_NUMBERS
     rows = enumerate(zip(numbers, labels, derived.frame.positions[0], strict=True), 1)
     atoms = "".join(
         f"{number:5}{residue:5.5}{name:>5.5}{serial % _GRO_NUMBERS:5}{x:8.3f}{y:8.3f}{z:8.3f}\n"

@@ -98,6 +98,7 @@ class Recomposer:
 
     def _trials(self, piece: Piece) -> tuple[Indices, Floats]:
         """Shapes of its kind, turned about the normal. Those of the other leaflet roll over."""
+        assert piece.place is not None
         members = self._source.lipids[piece.name]
         chosen = self._rng.integers(len(members), size=_TRIALS)
         shapes = self._frame.whole(members[chosen])[0]

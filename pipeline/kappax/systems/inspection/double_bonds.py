@@ -19,7 +19,7 @@ def _double_bonds(molecule: Molecule) -> Iterator[tuple[int, int]]:
     So a bond of a conjugated system is double if it leaves an odd number of them on either side.
     """
     carbons = {x for x in molecule.each(C) if molecule.is_carbon(x, 3)}
-    carbons -= set(filter(molecule.is_carbonyl, carbons))
+    carbons -= {x for x in carbons if molecule.is_carbonyl(x)}
     unsaturated = carbons | {x for x in molecule.each(N) if len(molecule.neighbours[x]) == 2}
     graph = nx.Graph([bond for bond in molecule.bonds if unsaturated.issuperset(bond)])
     in_rings = {atom for ring in molecule.rings for atom in ring}

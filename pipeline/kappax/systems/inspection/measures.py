@@ -34,4 +34,5 @@ def are_cis(molecule: Molecule, frame: Frames, dihedrals: Sequence[Sequence[int]
 def majority(flags: Flags) -> Flags:
     """Over the copies. The first of them settles a tie."""
     votes = 2 * flags.sum(axis=0) - len(flags)
-    return np.where(votes == 0, flags[0], votes > 0)
+    chosen: Flags = np.where(votes == 0, flags[0], votes > 0)
+    return chosen
