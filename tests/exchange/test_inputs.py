@@ -90,7 +90,8 @@ def test_gromacs_takes_every_stage_with_atoms_that_appear(engine, campaign):
     campaign.with_name("plain.gro").write_text("\n".join(["", str(len(longer) - 1), *longer, ""]))
     found = kappax.check_campaign(campaign, overrides={"replicas": 1})
     assert found["windows"] == (3 + 9) + 2 * (3 + 9 + 4)
-    assert not found["warnings"]
+    (warning,) = found["warnings"]
+    assert "no dilute bulk system" in warning
 
 
 @pytest.mark.parametrize(
