@@ -23,7 +23,7 @@ def assert_the_same_numbers(before, results):
     """All but the forecast, which was too low."""
     before, now = leaves(before | {"warnings": []}), leaves(results)
     before = {k: v for k, v in before.items() if not re.search("verdict|to_converge", str(k))}
-    assert len(before) > 500
+    assert len(before) > 500 and results["equilibration"] == []
     for path, value in before.items():
         assert now[path] == (pytest.approx(value) if isinstance(value, float) else value), path
 

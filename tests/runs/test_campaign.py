@@ -74,6 +74,16 @@ def test_a_campaign_stores_exactly_its_samples_with_their_provenance(engine, fin
         assert kind == "gas" or "WALLS" in (run / "plumed.dat").read_text()
 
 
+def test_a_brief_run_calls_no_bilayer_settled(finished):
+    folder, results = finished
+    systems = results["equilibration"]
+    assert sorted(each["name"].split()[0] for each in systems) == ["bulk", "site", "site"]
+    for each in systems:
+        assert "settled" not in (each["area"]["state"], each["thickness"]["state"])
+        assert 3 < each["thickness"]["mean_nm"] < 5
+    assert "too short to tell</td>" in (folder / "report.html").read_text()
+
+
 def test_the_restraint_leg_matches_the_integral_over_rigid_placements(finished):
     folder, results = finished
     site, store = results["sites"]["sticky-groove"], Store.open(folder)

@@ -20,6 +20,7 @@ from kappax.scheduling.driver import advance_plain_runs
 from kappax.scheduling.folder_lock import holding
 from kappax.store.run_folders import FINISHED, provenance_of
 from kappax.store.samples import STORE_NAME
+from kappax.systems.tethers import protein_backbone
 
 PathLike = str | os.PathLike[str]
 
@@ -86,9 +87,10 @@ def simulate(
             len(tagged.system.heavy),
         )
         common = space, tagged.name, (tagged.key,), atoms, inputs.campaign.seed
-        runs = [
-            PlainRun(*common, replica, None, picoseconds=length, frame_interval=interval)
-            for replica in range(1, inputs.campaign.replicas + 1)
-        ]
+        backbone = protein_backbone(tagged.system, inputs.campaign.bulk.lipids)
+        first = PlainRun(
+            *common, 1, None, tethered=backbone, picoseconds=length, frame_interval=interval
+        )
+        runs = [first.as_replica(number) for number in range(1, inputs.campaign.replicas + 1)]
         raise_for(advance_plain_runs(inputs, choice.engine, tagged, runs, progress), folder)
         return {"trajectories": [str(_publish(run, folder)) for run in runs]}

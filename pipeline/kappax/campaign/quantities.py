@@ -62,6 +62,11 @@ def _simulated_time(value: object) -> float:
     return time
 
 
+def _simulated_time_or_none(value: object) -> float:
+    is_zero = re.fullmatch(r"(?i)\s*0\.?0*\s*(?:[fpnuµμ]s)?\s*", str(value))
+    return 0.0 if is_zero else _simulated_time(value)
+
+
 def _clock_time(value: object, unit: str, kind: str, example: str) -> float:
     time = _convert(value, unit=unit, kind=kind, example=example)
     if in_units(1, _parts(_QUANTITY, value)[2], "ps", kind) < _SECOND_PS:
@@ -153,6 +158,7 @@ def _in(unit: str, kind: str, example: str) -> BeforeValidator:
 Fraction = Annotated[float, Field(ge=0, le=1, strict=True), BeforeValidator(percentage)]
 Temperature = Annotated[float, BeforeValidator(kelvin)]
 Time = Annotated[float, BeforeValidator(_simulated_time)]
+TimeOrZero = Annotated[float, BeforeValidator(_simulated_time_or_none)]
 Walltime = Annotated[float, BeforeValidator(_walltime)]
 Memory = Annotated[str, BeforeValidator(_memory)]
 Length = Annotated[float, _in("nm", "a length", "2 A")]

@@ -6,13 +6,16 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from kappax.campaign.quantities import CoreHours, Energy, Fraction, Time
+from kappax.campaign.quantities import CoreHours, Energy, Fraction, Time, TimeOrZero
 from kappax.campaign.toml import Settings
 
 FEWEST_SAMPLES = 20
 _FEWEST_PILOT_SAMPLES, _PILOTS_PER_WINDOW, _PILOTS_PER_SWITCH = 100, 25, 2.5
 _FEWEST_SWITCH_SAMPLES = 120
 _SAMPLED = ("survey", "bulk_survey", "relaxation", "window", "restraint_window", "pilot")
+
+# Of the equal stages of a held equilibration, in kcal/mol/Å². The first is that of Salari et al.
+HOLDING_CONSTANTS = (5.0, 2.5, 1.0, 0.3, 0.1)
 
 OF_WINDOWS_ONLY = {"window", "pilot", "discard", "sequential", "lambdas", "charge_lambdas"}
 OF_WINDOWS_ONLY |= {"ionic_lambdas", "exchange_lambdas", "lambda_step", "charge_lambda_step"}
@@ -29,6 +32,9 @@ class Sampling(Settings):
     long_step: Annotated[bool, Field(strict=True)] = False
     """Whether to run at [twice the usual time step](method.md#the-long-time-step), with masses
     that kappax adapts to it."""
+    held_equilibration: TimeOrZero = 0
+    """A run before `equilibration`, in which the receptor's backbone and the bound ligand are
+    [held to the input structure](method.md#equilibration) and released in five stages."""
     equilibration: Time
     """The run before each survey. A bound ligand is held in its pose."""
     survey: Time
@@ -205,7 +211,8 @@ class Sampling(Settings):
         return self
 
     def rounded(self) -> "Sampling":
-        times = {name: getattr(self, name) for name in (*_SAMPLED, "equilibration", "segment")}
+        names = (*_SAMPLED, "held_equilibration", "equilibration", "segment")
+        times = {name: getattr(self, name) for name in names}
         longer = {
             name: round(math.ceil(time / self.interval) * self.interval, 9)
             for name, time in times.items()

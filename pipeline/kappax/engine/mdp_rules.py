@@ -157,6 +157,11 @@ def own_keys(path: Path, known: Iterable[str]) -> set[str]:
     return set(_read(path, lambda *_: None, known))
 
 
+def with_option(options: Options, key: str, value: str) -> Options:
+    """In place of any spelling of that key."""
+    return {k: v for k, v in options.items() if _bare(k) != _bare(key)} | {key: value}
+
+
 def without_repartitioning(options: Options) -> Options:
     """A factor of 1 changes no mass, and stays."""
     return {

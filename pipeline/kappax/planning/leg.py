@@ -116,7 +116,7 @@ class Leg:
             windows=self.first_windows,
             sampler=self.sampler.name,
             discard=self.sampler.discarded,
-            surveys={x.id: steps(x.equilibration) + steps(x.duration) for x in self.survey.lineage},
+            surveys={x.id: sum(map(steps, x.times)) for x in self.survey.lineage},
         )
 
     def options(self, window: Window, start: int, end: int) -> Options:
@@ -144,6 +144,7 @@ class Leg:
             survey=first.id,
             survey_core_seconds=first.core_seconds(),
             preparation_core_seconds=sum(each.core_seconds() or 0 for each in prepared),
+            membrane=None if self.environment.name == "lone" else first.membrane(),
             input_sha256=self.origin.sha256,
             contents=self.origin.contents,
             counter_ions=self._counter_ions(),

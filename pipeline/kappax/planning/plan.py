@@ -3,9 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import chain, groupby
+from typing import Any
 
 from kappax.campaign.sampling import Sampling
-from kappax.campaign.settings import Site
+from kappax.campaign.settings import Campaign, Site
 from kappax.planning.choices import BulkChoice, SiteChoice
 from kappax.planning.environments.base import Environment
 from kappax.planning.environments.bilayer import InBilayer
@@ -48,6 +49,11 @@ def _surveys(
         is_further = bound.renumbering is not None
         first = replace(first, surroundings=bound.surroundings, stays_held=is_further)
         first = replace(first, neighbour=bound.neighbour)
+        first = replace(first, tethered=bound.tethered(campaign.bulk.lipids))
+        first = replace(first, bilayer=bound.surroundings.bilayer if bound.surroundings else None)
+    else:
+        request = next(request for each, request in inputs.bulk if each is tagged)
+        first = replace(first, bilayer=None if isinstance(request, Solution) else request.bilayer)
     return [replace(first, replica=replica) for replica in range(1, campaign.replicas + 1)]
 
 
@@ -181,6 +187,14 @@ def _goal(sampling: Sampling, legs: list[Leg]) -> Goal | None:
     )
 
 
+def _settings(campaign: Campaign) -> dict[str, Any]:
+    """A run goes on with what was planned only while its sampling keys equal the stored ones."""
+    settings = campaign.model_dump(mode="json", exclude={"cluster"})
+    if not campaign.sampling.held_equilibration:  # as in a plan from before that key
+        del settings["sampling"]["held_equilibration"]
+    return settings
+
+
 def plan_campaign(inputs: Inputs, space: Workspace) -> tuple[list[Leg], Plan]:
     campaign, gas = inputs.campaign, _gas_legs(inputs, space)
     sites = [_site_legs(inputs, space, entry) for entry in inputs.sites]
@@ -205,5 +219,5 @@ def plan_campaign(inputs: Inputs, space: Workspace) -> tuple[list[Leg], Plan]:
         gas_legs=_planned(gas),
         goal=_goal(campaign.sampling, legs),
         warnings=inputs.warnings,
-        settings=campaign.model_dump(mode="json", exclude={"cluster"}),
+        settings=_settings(campaign),
     )

@@ -5,6 +5,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import numpy as np
+
 from kappax.campaign.definition import DefinedPose, load_definition
 from kappax.campaign.settings import Site, SiteSystem
 from kappax.errors import InputError
@@ -22,6 +24,8 @@ from kappax.systems.dilution import without_other_copies
 from kappax.systems.ligand import require_one_hamiltonian
 from kappax.systems.surroundings import Surroundings, surroundings_of
 from kappax.systems.system import System
+from kappax.systems.tethers import receptor_frame
+from kappax.units import Indices
 
 
 @dataclass(frozen=True)
@@ -34,6 +38,15 @@ class BoundSystem:
     renumbering: dict[int, int] | None = None  # of the fit atoms, from the pose's own system
     equivalents: tuple[TaggedSystem, ...] = ()  # the same, with another subunit in the site's place
     neighbour: Neighbour | None = None
+
+    def tethered(self, lipids: tuple[str, ...]) -> Indices:
+        """The receptor's backbone and the bound copies' heavy atoms, but none that is a guess."""
+        system, request = self.tagged.system, self.request
+        ligands = np.delete(request.ligand, request.modelled_atoms)
+        if self.neighbour and self.neighbour.copy is not None:
+            ligands = np.concatenate([ligands, request.copies[self.neighbour.copy]])
+        receptor = receptor_frame(system, lipids, request.input_pose.fit_atoms)
+        return np.union1d(receptor, ligands[system.heavy[ligands]])
 
 
 @dataclass(frozen=True)

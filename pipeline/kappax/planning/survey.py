@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 
+from kappax.campaign.sampling import HOLDING_CONSTANTS
 from kappax.engine import runner
 from kappax.engine.mdp_rules import Options
 from kappax.files import content_key
@@ -14,13 +15,16 @@ from kappax.restraints.exclusion import Tiers
 from kappax.restraints.neighbour import Neighbour, widest_well
 from kappax.restraints.plumed import Files
 from kappax.restraints.site_request import SiteRequest
-from kappax.store.run_folders import RUNS, core_seconds_in, is_finished
+from kappax.store.records import MembraneRecord
+from kappax.store.run_folders import RUNS, core_seconds_in, is_finished, provenance_of
+from kappax.systems.bilayer import Bilayer
 from kappax.systems.geometry import Frames
 from kappax.systems.structure import Structure, read_trajectory
 from kappax.systems.surroundings import Surroundings
 from kappax.systems.system import STRUCTURE
+from kappax.units import Indices
 
-_FRAMES = 200
+_FRAMES, _EQUILIBRATION_FRAMES = 200, 50
 _HOLDING_WALL_NM = 0.1
 
 
@@ -36,6 +40,8 @@ class Survey:
     surroundings: Surroundings | None = None
     stays_held: bool = False  # and through a shorter one, where that only gives starting frames
     neighbour: Neighbour | None = None  # it is held, or kept empty, whenever the ligand is held
+    tethered: Indices | None = None  # the atoms that a held equilibration keeps in their places
+    bilayer: Bilayer | None = None  # whose area and thickness are recorded
 
     @property
     def system(self) -> str:
@@ -61,6 +67,11 @@ class Survey:
         return {}
 
     @property
+    def held_equilibration(self) -> float:
+        has_tethers = self.tethered is not None and len(self.tethered) > 0
+        return self.workspace.sampling.held_equilibration if has_tethers else 0
+
+    @property
     def equilibration(self) -> float:
         return self.workspace.sampling.equilibration
 
@@ -74,6 +85,17 @@ class Survey:
     @property
     def steps_between_frames(self) -> int:
         return max(1, self.workspace.protocol.steps(self.duration) // _FRAMES)
+
+    @property
+    def steps_between_early_frames(self) -> int:
+        """Before the survey. They serve only to measure a bilayer, so 0 means that none is."""
+        steps = self.workspace.protocol.steps(self.held_equilibration + self.equilibration)
+        return max(1, steps // _EQUILIBRATION_FRAMES) if self.bilayer else 0
+
+    @property
+    def times(self) -> tuple[float, float, float]:
+        """Of its parts, in their order."""
+        return self.held_equilibration, self.equilibration, self.duration
 
     @property
     def wall(self) -> float | None:
@@ -125,6 +147,12 @@ class Survey:
     def _timing(self) -> float:
         return self.duration
 
+    @property
+    def _holding(self) -> list[object]:
+        if self.tethered is None or not self.held_equilibration:
+            return []
+        return [self.held_equilibration, HOLDING_CONSTANTS, self.tethered.tolist()]
+
     @cached_property
     def id(self) -> str:
         space = self.workspace
@@ -144,6 +172,7 @@ class Survey:
             *([pose.model_dump()] if pose and (self.wall or is_defined) else []),
             *(["shuffled"] if self.is_shuffled else []),
             *([self.neighbour.identity(is_held=self.stays_held)] if self.neighbour else []),
+            *self._holding,
         )
         return f"survey-r{self.replica}-{key}"
 
@@ -161,6 +190,11 @@ class Survey:
     def core_seconds(self) -> float | None:
         """In mdrun. Unknown once its scratch files have been cleaned away."""
         return core_seconds_in(self.workspace.folder / self.folder) or None
+
+    def membrane(self) -> MembraneRecord | None:
+        """It is noted with the joined frames, which outlast the runs that it came from."""
+        noted = provenance_of(self.workspace.folder / self.frames_folder).get("membrane")
+        return MembraneRecord.model_validate(noted) if noted else None
 
     def structure(self) -> Structure:
         return Structure(self.workspace.system_file(self.system, STRUCTURE))

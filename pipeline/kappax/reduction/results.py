@@ -9,6 +9,7 @@ from kappax.engine.faults import StoredRun, fault_warnings
 from kappax.reduction.bulk import reduce_bulk
 from kappax.reduction.comparison import Comparison, unlike_sites, usual_comparisons
 from kappax.reduction.curves import FittedBulk
+from kappax.reduction.equilibration import Equilibration, equilibrations
 from kappax.reduction.exchange.bulk import reduce_exchanged_bulk
 from kappax.reduction.exchange.sites import reduce_exchanged_site
 from kappax.reduction.legs import Findings, ReducedLeg, drift_remarks
@@ -112,6 +113,7 @@ class Reduction:
     means: dict[str, Estimate]  # of each leg's replicas, by its label
     definitions: dict[str, list[Json]]  # each site's poses, as its definition file holds them
     are_alike: bool  # the definitions of all sites
+    bilayers: list[Equilibration]
 
 
 def measure(store: Store, plan: Plan, findings: Findings) -> Measurements:
@@ -170,6 +172,8 @@ def reduce_in_detail(store: Store) -> Reduction:
         )
     measured, warnings, sites = measure(store, plan, findings), findings.warnings, {}
     findings.remarks += drift_remarks(findings.legs)
+    bilayers = equilibrations(store, plan)
+    findings.remarks += [remark for each in bilayers for remark in each.remarks()]
     for site in measured.sites:
         judged = _judged(site, plan, measured)
         sites[site.planned.name] = judged | site.results(plan, measured.bulk, warnings) | judged
@@ -192,11 +196,11 @@ def reduce_in_detail(store: Store) -> Reduction:
             pair.results(plan, measured.bulk) | {key: sites[pair.names[0]][key] for key in _JUDGED}
             for pair in measured.pairs
         ],
+        "equilibration": [each.results() for each in bilayers],
         "legs": [_leg_summary(leg, plan.temperature_K) for leg in legs],
         "cost": measured.cost,
         "precision": precision(plan, measured.bulk, measured.sites, warnings),
     }
     means = {label: mean.estimate for label, mean in findings.means.items()}
-    return Reduction(
-        results, plan, measured.bulk, legs, means, _definitions(store, plan), not unlike
-    )
+    definitions = _definitions(store, plan)
+    return Reduction(results, plan, measured.bulk, legs, means, definitions, not unlike, bilayers)

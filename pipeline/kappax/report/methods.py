@@ -4,6 +4,8 @@ from collections.abc import Iterable, Iterator
 from importlib.metadata import version
 from pathlib import PurePath
 
+from kappax.campaign.sampling import HOLDING_CONSTANTS
+from kappax.reduction.equilibration import LONGEST_STEP_OF_ATOMS
 from kappax.reduction.legs import ReducedLeg
 from kappax.reduction.results import Reduction
 from kappax.reduction.values import Json
@@ -18,7 +20,6 @@ _AT_TRACE = (
     "κ at trace is from a system with no other copies of the ligand, and was interpolated to any "
     "other systems of the site."
 )
-_LONGEST_STEP_OF_ATOMS = 0.01  # ps
 _MASSES = (
     "For that step, mass was repartitioned to the hydrogens (3.024 u, unless already heavy).",
     "For that step, stiff molecules and small beads were made heavier.",
@@ -51,7 +52,7 @@ def _dynamics(reduction: Reduction, mdp: Json, cite: Citations) -> str:
         f"electrostatics, and a Lennard-Jones cut-off of {mdp.get('rvdw', 1)} nm."
     )
     if reduction.plan.settings["sampling"].get("long_step"):
-        text += " " + _MASSES[float(mdp["dt"]) > _LONGEST_STEP_OF_ATOMS]
+        text += " " + _MASSES[float(mdp["dt"]) > LONGEST_STEP_OF_ATOMS]
     if mdp.get("pcoupl", "no").lower() != "no":
         text += (
             f" The pressure was held at {mdp.get('ref-p', '1').split()[0]} bar "
@@ -157,12 +158,24 @@ def _sampling(reduction: Reduction, legs: list[ReducedLeg], cite: Citations) -> 
         change += plan.host
     ions = {name: count for leg in legs for name, count in leg.record.counter_ions.items()}
     neutral = f" The charge of {_listed(ions)} changed with it, to keep the box neutral."
+    held = "".join(f" {sentence}" for sentence in _holding(reduction))
     return (
         f"Each system had {_span(map(labels.count, labels))} independent {replicas}, equilibrated "
         f"for {sampling['equilibration'] / 1000:g} ns and then run unrestrained for "
-        f"{survey / 1000:g} ns{in_bulk}. {change} with a soft core ({core}){aim}."
+        f"{survey / 1000:g} ns{in_bulk}.{held} {change} with a soft core ({core}){aim}."
         f"{neutral if ions else ''}"
     )
+
+
+def _holding(reduction: Reduction) -> Iterator[str]:
+    held = reduction.plan.settings["sampling"].get("held_equilibration")
+    if held and any(leg.record.environment == "site" for leg in reduction.legs):
+        *stiffer, last = (f"{constant:g}" for constant in HOLDING_CONSTANTS)
+        yield (
+            "Before that equilibration, the receptor's backbone and the bound ligand's heavy atoms "
+            f"were restrained to the input structure for {held / 1000:g} ns, in equal stages with "
+            f"force constants of {', '.join(stiffer)} and {last} kcal/mol/Å²."
+        )
 
 
 def _restraints(results: Json) -> str:

@@ -19,6 +19,7 @@ from kappax.report import comparing, wording
 from kappax.report.figures import comparisons, curves, legs, restraints
 from kappax.report.figures.canvas import Panel, svg_of
 from kappax.report.figures.lipids import lipid_panels
+from kappax.report.figures.membranes import membrane_panels
 from kappax.report.methods import methods, provenance
 from kappax.report.poses import pose_pdb
 from kappax.report.tables import csv_text, data_frames
@@ -187,6 +188,10 @@ def _page(reduction: Reduction, status: Json, files: _Files) -> str:
         sites=sections,
         bulk_table=wording.bulk_table(results),
         bulk=files.draw("bulk", curves.bulk_panels(reduction.bulk, results["temperature_K"])),
+        settling=wording.equilibration_table(results),
+        bilayers=[
+            image for x in reduction.bilayers for image in files.draw(x.label, membrane_panels(x))
+        ],
         legs=[_leg_section(label, group, reduction, files) for label, group in by_label.items()],
         methods=paragraph,
         references=cited.texts,

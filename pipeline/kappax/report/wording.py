@@ -245,6 +245,19 @@ def dominant_error(site: Json) -> str:
     )
 
 
+def equilibration_table(results: Json) -> Table:
+    def cells(found: Json, mean: str) -> tuple[str, ...]:
+        return f"{found[mean]:.2f}", plus_minus(found["change_percent"]), found["state"]
+
+    rows = [
+        (each["name"], *cells(each["area"], "mean_nm2"), *cells(each["thickness"], "mean_nm"))
+        for each in results["equilibration"]
+    ]
+    judged = ("change (%)", "verdict")
+    header = ("system", "area (nm²)", *judged, "thickness (nm)", *judged)
+    return Table("Had the bilayer settled before the survey?", header, rows)
+
+
 def estimator_table(legs: list[Json]) -> Table:
     rows = [
         (

@@ -14,12 +14,12 @@ from kappax.restraints.walls import wall_softness
 from kappax.systems.geometry import Frames
 from kappax.systems.symmetry import Relabelling, topology_relabellings, with_equivalents
 from kappax.systems.system import System
+from kappax.systems.tethers import protein_backbone
 from kappax.units import ANGSTROM_PER_NM, Floats, Indices
 
 FIT_RADIUS_NM = 1.5
 FEWEST_FIT_ATOMS = 4
 _CONTACT_NM = 1.0
-_BACKBONE = ("BB", "CA")
 
 
 @dataclass(frozen=True)
@@ -73,12 +73,9 @@ def fit_paths(frame: Frames, atoms: Indices, ligand: Indices) -> list[list[int]]
 
 def _receptor_atoms(system: System, lipids: tuple[str, ...]) -> Indices:
     """The backbone of every protein; without one, the heavy atoms of the largest molecule."""
-    names = np.array(system.structure.names)
+    if len(backbone := protein_backbone(system, lipids)):
+        return backbone
     kinds = [m for n, m in system.molecules.items() if n not in (*lipids, system.ligand.name)]
-    backbones = [m[np.isin(names[m], _BACKBONE)] for m in kinds]
-    chains = [b for b, m in zip(backbones, kinds, strict=True) if len(b) >= 3 * len(m)]
-    if chains:
-        return np.sort(np.concatenate(chains))
     largest = max(kinds, key=lambda m: m.shape[1], default=np.empty((0, 0), np.intp))
     return largest[system.heavy[largest]] if largest.shape[1] > 3 else np.empty(0, np.intp)
 

@@ -21,7 +21,7 @@ from kappax.planning.survey import Survey
 from kappax.planning.tagged import TaggedSystem
 from kappax.reduction.verdict import USUAL_TARGET_KCAL
 from kappax.simulation.runs import RunInputs, compile_run
-from kappax.simulation.stages import stage_options
+from kappax.simulation.stages import stage_options, with_tethers
 from kappax.store.plan import DECOUPLED
 from kappax.systems.system import (
     LONE_TOPOLOGY,
@@ -36,6 +36,8 @@ _LONE_STRUCTURE, _LONE_BOX_NM = "lone.gro", 10.0
 _SPEED, _SPEED_WITH_MESH = 7e9, 2e9
 _OTHER_SPEEDS = np.array([1.7, 0.7])  # of a fast core and a slow one, over those
 _RUN_BYTES, _RUN_BYTES_PER_ATOM, _SURVEY_BYTES_PER_ATOM = 100_000, 125, 1700
+_EARLY_BYTES_PER_ATOM = 400  # of the frames of a bilayer's equilibration
+_HELD = "held equilibration"
 _SAMPLE_BYTES, _BYTES_PER_STATE = 400, 18  # as text and in the store
 
 
@@ -59,6 +61,8 @@ def _stages(survey: Survey, legs: list[Leg]) -> Iterator[tuple[str, Options, str
     """Each kind of run on one system: what it is called, its mdp and its topology."""
     yield "minimisation", stage_options(survey, "minimise", 1), MINIMISATION_TOPOLOGY
     yield "settling", stage_options(survey, "settle", 1), TOPOLOGY
+    if survey.held_equilibration:
+        yield _HELD, stage_options(survey, "hold", 1), TOPOLOGY
     yield "survey", stage_options(survey, "survey", 1), TOPOLOGY
     seeded = survey.workspace.protocol.seeded(1, continued=True)
     for leg in legs:
@@ -76,6 +80,8 @@ def compile_system(tagged: TaggedSystem, survey: Survey, legs: list[Leg], engine
     for stage, options, topology in _stages(survey, legs):
         structure = _LONE_STRUCTURE if topology == LONE_TOPOLOGY else STRUCTURE
         inputs = RunInputs(options, scratch / topology, scratch / structure)
+        if stage == _HELD:
+            inputs = with_tethers(inputs, survey, tagged.system.structure, scratch)
         try:
             compile_run(engine, scratch / plain_name(stage), inputs)
         except SimulationError as error:  # the folder stays, since the message names its files
@@ -114,12 +120,13 @@ def estimate_cost(inputs: Inputs) -> Cost:
     sampling = inputs.campaign.sampling
     legs = plan_campaign(inputs, inputs.workspace(Path(), Versions("", "")))[0]
     surveys = {survey.id: survey for leg in legs for survey in leg.survey.lineage}.values()
-    times = [(survey.atoms, survey.equilibration + survey.duration) for survey in surveys]
+    times = [(survey.atoms, sum(survey.times)) for survey in surveys]
     surveyed = sum(atoms * inputs.protocol.steps(time) for atoms, time in times)
     disk = sum(_run_bytes(*each, sampling.segment) for each in times)
     disk += sum(
         _RUN_BYTES + s.atoms * (_RUN_BYTES_PER_ATOM + _SURVEY_BYTES_PER_ATOM) for s in surveys
     )
+    disk += sum(s.atoms * _EARLY_BYTES_PER_ATOM for s in surveys if s.bilayer)
     for leg in legs:
         time = leg.fixed_samples * sampling.interval
         if leg.transformation.relaxation and leg.start == DECOUPLED:

@@ -50,8 +50,7 @@ def survey_tasks(survey: Survey) -> Iterator[Task]:
             part = Simulation(stage.run, stage.needs, stage.folder)
             yield Task(key, f"{name}: {stage.kind}", stage.run, earlier, stage.cost, True, part)
             earlier = (key,)
-    parts = [stage.folder for stage in stages if stage.kind == "survey"]
-    yield Task(survey.id, f"{name}: frames", partial(join_frames, survey, parts), earlier)
+    yield Task(survey.id, f"{name}: frames", partial(join_frames, survey, stages), earlier)
 
 
 def _name(leg: Leg) -> str:

@@ -24,6 +24,16 @@ _OF_KIND = {
 }
 
 
+class MembraneRecord(Record):
+    """The size of a bilayer, frame by frame. Its survey begins at time 0."""
+
+    held_ps: float
+    equilibration_ps: float
+    time_ps: list[float]
+    area_nm2: list[float]
+    thickness_nm: list[float]
+
+
 class Surveyed(Record):
     """What a leg's survey found. Each environment fills in what it has."""
 
@@ -64,6 +74,7 @@ class LegRecord(Surveyed):
     survey: str | None = None
     survey_core_seconds: float | None = None
     preparation_core_seconds: float = 0  # of the runs between a shared survey and its windows
+    membrane: MembraneRecord | None = None
     input_sha256: dict[str, str] = Field(default_factory=dict)
     contents: Contents | None = None
     counter_ions: dict[str, int] = Field(default_factory=dict)  # that change along with the ligand

@@ -46,7 +46,8 @@ def _surveys(store: Store, legs: list[PlannedLeg]) -> Json:
         if survey in served or is_finished(folder / "survey"):
             done, taken = done + 1, taken + count
         else:
-            stages = (finished_stretches(folder, f"{x}.", 0) for x in ("equilibrate", "survey"))
+            kinds = ("hold", "equilibrate", "survey")
+            stages = (finished_stretches(folder, f"{kind}.", 0) for kind in kinds)
             taken += sum(end - start for stage in stages for start, end in stage)
     share = taken / sum(steps.values()) if steps else None
     return {"count": len(steps), "done": done, "share_done": share}

@@ -10,6 +10,8 @@ from kappax.systems.geometry import Frames
 from kappax.systems.system import System
 from kappax.units import Floats, Indices
 
+_PHOSPHATES = ("P", "PO4")  # in CHARMM36 and in Martini
+
 
 def heights(frames: Frames, points: Floats, midplane: Indices) -> Floats:
     """Signed distances from the mean phase of the `midplane` atoms along z."""
@@ -41,6 +43,27 @@ class Bilayer:
             axis=1, dtype=float
         )
         return inside
+
+    def heads(self, names: Sequence[str], frame: Frames) -> Indices:
+        """The hosts' phosphates; or if none has one, the outermost atom of each."""
+        atoms: Indices = np.concatenate([members.ravel() for members in self.hosts.values()])
+        if (is_phosphate := np.isin(np.array(names)[atoms], _PHOSPHATES)).any():
+            return atoms[is_phosphate]
+        kinds = self.hosts.values()
+        depths = (np.abs(heights(frame, frame.at(m), self.midplane))[0] for m in kinds)
+        return np.concatenate(
+            [m[:, d.mean(axis=0).argmax()] for m, d in zip(kinds, depths, strict=True)]
+        )
+
+    def thicknesses(self, frames: Frames, heads: Indices) -> Floats:
+        """From the mean height of those atoms in one leaflet to that in the other."""
+        found = heights(frames, frames.at(heads), self.midplane)
+        upper, lower = (
+            (found * side).sum(axis=1) / np.maximum(side.sum(axis=1), 1)
+            for side in (found > 0, found < 0)
+        )
+        apart: Floats = upper - lower
+        return apart
 
     def _imbalance(self, frames: Frames, molecules: Indices) -> float:
         return float(abs(2 * self.count(frames, molecules, 1).mean() - len(molecules)))
