@@ -10,7 +10,7 @@ import sys
 import gemmi
 import pytest
 
-from helpers import ROOT, free_port, shared_data
+from helpers import ROOT, shared_data
 
 pytestmark = pytest.mark.slow
 
@@ -70,7 +70,7 @@ def test_every_command_of_the_readme_and_the_tutorial_runs_in_a_fresh_clone(engi
             *("bash", "-euc", script),
             cwd=tmp_path / "clone",
             KAPPAX_PDB_URL=tmp_path.as_uri(),
-            KAPPAX_MARTINI_URL=f"http://127.0.0.1:{free_port()}",
+            KAPPAX_MARTINI_URL=(tmp_path / "no-mirror").as_uri(),
             PYTEST_ADDOPTS="tests/test_docs.py",
         )
     )

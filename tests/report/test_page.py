@@ -2,7 +2,9 @@
 
 import csv
 import math
+import re
 import shutil
+from contextlib import contextmanager
 from xml.etree import ElementTree
 
 import pytest
@@ -11,12 +13,17 @@ from alchemlyb.postprocessors.units import to_kcalmol
 from playwright.sync_api import sync_playwright
 
 import kappax
+from exchange.test_competition import MadeUp
 from helpers import RT
+from kappax.reduction.results import reduce_in_detail
+from kappax.report.page import write_outputs
 from kappax.store.samples import Store
 from models import synthetic
+from models.several_sites import DG_MUTANT, DG_WILD, wild_and_mutant
 from models.synthetic import DG_SITE, DG_TRACE, SITE_NAME
 
 SAMPLES, FORMULA = 400, "=$1+$2/../x"
+TRUE_DDG = (DG_WILD - DG_MUTANT) * RT / 4.184
 QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking"]
 
 
@@ -30,18 +37,44 @@ def folder(tmp_path_factory):
     return folder
 
 
-def test_a_browser_shows_the_page_with_no_error_and_no_request(folder, tmp_path):
+@pytest.fixture(scope="module")
+def browser():
     if not (chromium := shutil.which("chromium")):
         pytest.skip("there is no chromium on the PATH")
-    alone = shutil.copy(folder / "report.html", tmp_path / "report.html")
-    complaints, requests = [], []
     with sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=chromium, args=QUIET).new_page()
-        page.on("console", lambda message: complaints.append(message.text))
-        page.on("pageerror", complaints.append)
-        page.on("request", lambda request: requests.append(request.url))
-        page.goto(alone.as_uri())
-        page.evaluate("document.querySelectorAll('details').forEach(each => each.open = true)")
+        yield playwright.chromium.launch(executable_path=chromium, args=QUIET)
+
+
+@contextmanager
+def shown(browser, folder, elsewhere):
+    """The page alone, at a laptop's width. It must draw every figure, and fit a phone too."""
+    alone = shutil.copy(folder / "report.html", elsewhere / "alone.html")
+    complaints, requests = [], []
+    page = browser.new_page(viewport={"width": 1366, "height": 768})
+    page.on("console", lambda message: complaints.append(message.text))
+    page.on("pageerror", complaints.append)
+    page.on("request", lambda request: requests.append(request.url))
+    page.goto(alone.as_uri())
+    page.evaluate("document.querySelectorAll('details').forEach(each => each.open = true)")
+    drawn = page.evaluate("[...document.images].map(image => image.naturalWidth > 0)")
+    assert drawn == [True] * len(list(folder.glob("figures/*.svg")))
+    assert page.evaluate("[...document.links].every(link => document.querySelector(link.hash))")
+    assert not re.search(r"\b(None|nan|inf)\b(?! of)", page.locator("body").inner_text())
+    yield page
+    page.set_viewport_size({"width": 360, "height": 740})
+    assert page.evaluate("document.documentElement.scrollWidth") <= 360
+    assert complaints == []
+    assert [url for url in requests if not url.startswith("data:")] == [alone.as_uri()]
+
+
+def written(store, folder):
+    """The report of a store that is only in memory."""
+    write_outputs(reduce_in_detail(store), {"complete": True}, folder)
+    return folder
+
+
+def test_a_browser_shows_the_page_with_no_error_and_no_request(browser, folder, tmp_path):
+    with shown(browser, folder, tmp_path) as page:
         assert (
             page.locator(".answer").first.inner_text().startswith(f"{SITE_NAME} is half occupied")
         )
@@ -51,12 +84,44 @@ def test_a_browser_shows_the_page_with_no_error_and_no_request(folder, tmp_path)
         curve = page.locator("img").first.bounding_box()
         assert curve["y"] + curve["height"] < 720
         assert page.locator("b").count() == 0
-        drawn = page.evaluate("[...document.images].map(image => image.naturalWidth > 0)")
-        assert drawn == [True] * len(list(folder.glob("figures/*.svg")))
-        page.set_viewport_size({"width": 360, "height": 740})
-        assert page.evaluate("document.documentElement.scrollWidth") <= 360
-    assert complaints == []
-    assert [url for url in requests if not url.startswith("data:")] == [alone.as_uri()]
+
+
+def test_a_browser_shows_which_of_three_lipids_fills_the_site(browser, tmp_path):
+    with shown(browser, written(MadeUp(1).store, tmp_path), tmp_path) as page:
+        first = page.locator("img").first
+        assert first.get_attribute("alt").startswith("Who fills the site")
+        assert first.bounding_box()["y"] + first.bounding_box()["height"] < 768
+    drawn = ElementTree.parse(tmp_path / "figures/s-lipids.svg").getroot()
+    assert {"PG", "PE", "PC", "empty"} <= {element.text for element in drawn.iter()}
+
+
+@pytest.fixture(scope="module")
+def compared():
+    changes = {"compared": ["wild", "mutant"]}
+    laboratory = wild_and_mutant(1, planned={"wild": {"copies": 2}}, changes=changes)
+    return laboratory.sample(laboratory.make_plan(4, 300))
+
+
+def test_a_browser_shows_a_comparison_with_its_true_difference(browser, compared, tmp_path):
+    with shown(browser, written(compared, tmp_path), tmp_path) as page:
+        text = page.locator(".answer").first.inner_text()
+        found = re.search(r"mutant against wild: at trace, ΔΔG = (\S+) ± (\S+) kcal", text)
+        value, error = map(float, found.groups())
+        assert abs(value - TRUE_DDG) < 3 * error < 0.75
+        assert "times more strongly to wild." in text
+        assert "The state shift counts 2 of site wild" in page.locator("p.warnings").inner_text()
+
+
+def test_the_tables_hold_the_comparison_and_its_own_warning(compared, monkeypatch):
+    monkeypatch.setattr(Store, "open", lambda _: compared)
+    tables = kappax.read_tables("results")
+    ((_, found),) = tables["comparisons"].iterrows()
+    assert (found.site, found.against, found.converged) == ("mutant", "wild", True)
+    assert abs(found.ddG_kcal_mol - TRUE_DDG) < 3 * found.ddG_kcal_mol_error < 0.75
+    curve = tables["comparison_curves"]
+    assert curve.x.is_monotonic_increasing and set(curve.site) == {"mutant"}
+    assert curve.ddG_kcal_mol.to_numpy() == pytest.approx(found.ddG_kcal_mol)  # an ideal solution
+    assert any("The state shift counts 2" in text for text in curve.attrs["warnings"])
 
 
 def test_names_stay_text_in_figures_tables_and_paths(folder):

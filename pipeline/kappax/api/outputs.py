@@ -59,17 +59,21 @@ def compare_sites(folder: str | os.PathLike[str], a: str, b: str) -> dict[str, A
 
 
 def read_tables(folder: str | os.PathLike[str]) -> dict[str, "pd.DataFrame"]:
-    """The results of whatever is stored, as the tables sites, curves, cycle, bulk, legs, windows.
+    """The results of whatever is stored, as tables: sites, curves, comparisons, legs and more.
 
     Each frame's `attrs["warnings"]` holds the reasons to doubt it. Nothing is written.
     """
     from kappax.reduction.results import reduce_in_detail
+    from kappax.report.comparing import own_warnings
     from kappax.report.tables import data_frames
 
     reduction = reduce_in_detail(Store.open(Path(folder)))
     frames = data_frames(reduction)
-    for frame in frames.values():
-        frame.attrs["warnings"] = reduction.results["warnings"]
+    results = reduction.results
+    of_comparisons = [text for x in results["comparisons"] for text in own_warnings(x, results)]
+    for name, frame in frames.items():
+        further = of_comparisons if name.startswith("comparison") else []
+        frame.attrs["warnings"] = results["warnings"] + further
     return frames
 
 

@@ -39,6 +39,12 @@ def differences(comparison: Json) -> list[str]:
     return lines
 
 
+def own_warnings(comparison: Json, results: Json) -> list[str]:
+    """Those that the results' list lacks. It has all that are about a leg, though merged anew."""
+    others = (text for text in comparison["warnings"] if text not in results["warnings"])
+    return [text for text in others if not text.startswith("In ")]
+
+
 def _some_points(curve: list[Json]) -> list[Json]:
     return [point for point in curve if point["x"] in _SHOWN_FRACTIONS or point is curve[-1]]
 

@@ -112,12 +112,13 @@ def _site_section(
     }
 
 
-def _comparison_section(comparison: Json, files: _Files) -> Json:
+def _comparison_section(comparison: Json, results: Json, files: _Files) -> Json:
     title = comparing.title(comparison)
     return {
         "title": title,
         "judged": comparison,
         "lines": comparing.differences(comparison),
+        "warnings": comparing.own_warnings(comparison, results),
         "images": files.draw(title, comparisons.difference_panels(comparison)),
         "table": comparing.shift_table(comparison),
     }
@@ -129,6 +130,7 @@ def _pair_section(pair: Json, files: _Files) -> Json:
         "title": title,
         "judged": pair,
         "lines": [comparing.coupling(pair)],
+        "warnings": [],
         "images": files.draw(title, comparisons.state_panels(pair)),
         "table": comparing.coupling_table(pair),
     }
@@ -178,12 +180,17 @@ def _page(reduction: Reduction, status: Json, files: _Files) -> str:
             )
             for name, s in sites.items()
         ],
+        asked=[
+            (each, comparing.differences(each)[0])
+            for each in results["comparisons"]
+            if reduction.plan.compared
+        ],
         bulk_origin=wording.bulk_origin(results),
         ending=wording.ending(results),
         progress=None if status["complete"] else wording.status_table(status),
         leading=leading,
         pairs=[_pair_section(each, files) for each in results["neighbours"]],
-        comparisons=[_comparison_section(each, files) for each in results["comparisons"]],
+        comparisons=[_comparison_section(each, results, files) for each in results["comparisons"]],
         site_table=wording.site_table(results),
         sites=sections,
         bulk_table=wording.bulk_table(results),

@@ -14,6 +14,8 @@ _LEADING = {
     "sites": ["site"],
     "curves": ["site", "x", "kappa", "p_occ", "low", "high"],
     "lipids": ["site", "lipid", "x", "p_occ", "low", "high"],
+    "comparisons": ["site", "against", "ddG_kcal_mol", "ddG_kcal_mol_error"],
+    "comparison_curves": ["site", "against", "x", "ddG_kcal_mol", "state_shift_kcal_mol"],
     "cycle": ["site", "term", "log10_factor", "log10_factor_error", "variance_share"],
     "bulk": ["name", "x", "dG_kcal_mol", "dG_kcal_mol_error", "y", "y_error"],
     "legs": ["name", "replica"],
@@ -75,6 +77,15 @@ def _shares(results: Json) -> Iterator[Json]:
             yield from ({"site": name, "lipid": lipid} | point for point in share["curve"])
 
 
+def _comparisons(results: Json) -> dict[str, list[Json]]:
+    named = [({"site": x["sites"][1], "against": x["sites"][0]}, x) for x in results["comparisons"]]
+    rows = {
+        "comparisons": [names | each for names, each in named],
+        "comparison_curves": [names | point for names, each in named for point in each["curve"]],
+    }
+    return rows if named else {}
+
+
 def data_frames(reduction: Reduction) -> dict[str, pd.DataFrame]:
     results = reduction.results
     sites, rt = results["sites"].items(), rt_in_kcal(results["temperature_K"])
@@ -85,6 +96,7 @@ def data_frames(reduction: Reduction) -> dict[str, pd.DataFrame]:
         "sites": [{"site": name} | site | {"x50": site["x50"] or no_x50} for name, site in sites],
         "curves": [{"site": name} | point for name, site in sites for point in site["curve"]],
         **({"lipids": list(_shares(results))} if results["replaces"] else {}),
+        **_comparisons(results),
         "cycle": [{"site": name} | term for name, site in sites for term in site["cycle"]],
         "bulk": [point | {"fit": of_bulk} for point in results["bulk"]["points"]],
         "legs": results["legs"],

@@ -17,6 +17,8 @@ BLUE, VERMILION, GREEN = COLOURS[:3]
 GREY = "#666666"
 MARKERS = "os^Dv<>"
 _LONGEST_LABEL = 24
+_LEFT, _RIGHT, _BOTTOM, _HEIGHT, _DIGIT = 0.175, 0.96, 0.16, 0.71, 0.022  # shares of the figure
+_TICK_CHARACTERS = 5  # that the left margin has room for
 
 
 @dataclass(frozen=True)
@@ -66,6 +68,15 @@ def _power_of_ten(value: float) -> str:
     return power if mantissa == "1" else f"{mantissa}×{power}"
 
 
+def _make_room_for_ticks(axes: Axes) -> None:
+    """Long numbers would push the axis's label out. A layout engine would be far slower."""
+    if axes.axison and axes.get_yscale() == "linear":
+        ticks = axes.yaxis.get_major_formatter().format_ticks(list(axes.get_yticks()))
+        if (more := max(map(len, ticks), default=0) - _TICK_CHARACTERS) > 0:
+            left = _LEFT + more * _DIGIT
+            axes.set_position((left, _BOTTOM, _RIGHT - left, _HEIGHT))
+
+
 def svg_of(panel: Panel) -> str:
     style = {
         "font.size": 9.5,
@@ -86,8 +97,9 @@ def svg_of(panel: Panel) -> str:
     with mpl.rc_context(mpl.rcParamsDefault | style), warnings.catch_warnings():  # type: ignore[arg-type]
         warnings.filterwarnings("ignore", "Glyph")  # the reader's fonts draw the text
         figure = Figure(figsize=(3.9, 2.9))
-        axes = figure.add_axes((0.175, 0.16, 0.785, 0.71))
+        axes = figure.add_axes((_LEFT, _BOTTOM, _RIGHT - _LEFT, _HEIGHT))
         axes.locator_params(nbins=5)
         panel.draw(axes)
+        _make_room_for_ticks(axes)
         figure.savefig(text, format="svg", metadata={"Date": None, "Creator": None, "Type": None})
     return text.getvalue()
