@@ -60,7 +60,7 @@ def hybrid_of(topology, first, second):
 
 def frames_of(hybrid, rng):
     """Beads on a shaken lattice, each near those that it is bonded to, but otherwise at random."""
-    lattice, bonds = np.mgrid[:5, :5, :5].reshape(3, -1).T * 0.42 + 2, hybrid.first.bonds
+    lattice, bonds = np.mgrid[:5, :5, :5].reshape(3, -1).T * 0.42 + 2, hybrid.first.bonds.copy()
     bonds.add_edges_from(tuple(map(hybrid.places.get, x)) for x in hybrid.second.bonds.edges)
     for _ in range(FRAMES):
         free = list(rng.permutation(lattice + rng.normal(0, 0.025, lattice.shape)))

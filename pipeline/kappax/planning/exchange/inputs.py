@@ -11,7 +11,7 @@ from kappax.planning.tagged import TaggedSystem, Tagger
 from kappax.restraints.ions import IonWall, ion_wall
 from kappax.systems.bilayer import find_bilayer, heights
 from kappax.systems.exchange.bonded import read_lipid
-from kappax.systems.exchange.hybrid import Hybrid
+from kappax.systems.exchange.hybrid import Hybrid, require_exchangeable
 from kappax.systems.exchange.matching import common_core, phospholipid_core
 from kappax.systems.exchange.substitution import Substitution
 from kappax.systems.exchange.topology import Discharged, discharged_ions, hybrid_text
@@ -32,7 +32,7 @@ Cores = dict[str, Indices]
 class Substituted:
     tagged: TaggedSystem
     substitution: Substitution
-    has_dummies: bool
+    hybrid: Hybrid
 
 
 def _require_present(systems: Sequence[System], names: Sequence[str]) -> None:
@@ -128,6 +128,16 @@ class Exchanger:
                 )
             moves = topology_relabellings(topology, name)
             images = {tuple(move.get(atom, atom) for atom in atoms.values()) for move in moves}
+            if hybrid.is_all_atom and len(images) > 1:
+                moved = [
+                    a for a, own in atoms.items() if any(m.get(own, own) != own for m in moves)
+                ]
+                raise InputError(
+                    f"site {site!r}: the DBC atoms "
+                    f"{' '.join(self._own.first.names[atom] for atom in moved)} can trade places "
+                    "with like atoms, so an exchange would count one lipid twice. Leave them out "
+                    "of dbc_atoms."
+                )
             found[name] = np.array(list(dict.fromkeys([tuple(atoms.values()), *sorted(images)])))
         return found
 
@@ -170,15 +180,25 @@ class Exchanger:
             MINIMISATION_TOPOLOGY: hybrid_text(soft, ligand.name, copy, flexible, ions),
         }
         tagged = replace(parent, files=files, ion_wall=self._ion_wall(system, copy, ions, swap))
-        return Substituted(tagged, swap, hybrid.has_dummies)
+        return Substituted(tagged, swap, hybrid)
+
+
+def _advice(topology: Topology, rival: str, host: str) -> str:
+    try:
+        require_exchangeable(topology.types[rival], topology.types[host])
+    except InputError:
+        return f"It cannot be exchanged for {host}, so its share stays unknown."
+    return "Add it there to learn its share."
 
 
 def uncounted_rivals(system: System, campaign: Campaign) -> list[str]:
     """Warnings of phospholipids that could fill the site, and are no part of the exchange."""
-    listed = (*campaign.ligand.exchanged, campaign.ligand.replaces)
+    host = campaign.ligand.replaces
+    assert host
+    listed = (*campaign.ligand.exchanged, host)
     return [
-        f"{name} is not among ligand.competitors, so a site that it fills counts as empty. Add it "
-        "there to learn its share."
+        f"{name} is not among ligand.competitors, so a site that it fills counts as empty. "
+        + _advice(system.topology, name, host)
         for name in system.molecules
         if name not in listed and phospholipid_core([a.name for a in system.topology.atoms(name)])
     ]

@@ -46,7 +46,8 @@ def _changes(
 ) -> dict[str, _Change]:
     space, changes = surveys[0].workspace, {}
     for lipid, forms in inputs.systems[tagged.key].by_lipid.items():
-        exchange = Exchange(space, forms[0].tagged.ion_wall, forms[0].has_dummies)
+        hybrid = forms[0].hybrid
+        exchange = Exchange(space, forms[0].tagged.ion_wall, hybrid.has_dummies, hybrid.is_all_atom)
         changes[lipid] = _Change(
             surveys, forms, Holding(space, None) if lipid == inputs.host else exchange
         )

@@ -40,11 +40,16 @@ class _OneLambda(Transformation):
 class Exchange(_OneLambda, Alchemical):
     name = "exchange"
     has_dummies: bool
+    is_all_atom: bool
 
     @property
     def windows(self) -> list[Window]:
-        """Atoms that appear must grow in small steps, or they would land on their neighbours."""
-        usual = np.linspace(0, 1, 9 if self.has_dummies else 3).tolist()
+        """Atoms that appear must grow in small steps, or they would land on their neighbours.
+
+        Real water answers a change of charge far more strongly than beads do.
+        """
+        count = 21 if self.is_all_atom else 9 if self.has_dummies else 3
+        usual = np.linspace(0, 1, count).tolist()
         return self._windows_near(self.space.sampling.exchange_lambdas or usual)
 
     @property
@@ -57,7 +62,11 @@ class Exchange(_OneLambda, Alchemical):
 
     def at_rest(self, window: Window) -> Options:
         """For a run in that window's state that records no energies."""
-        return {"free-energy": "yes", "init-lambda": f"{window.state[0]:g}", "nstdhdl": "0"}
+        state = {"free-energy": "yes", "init-lambda": f"{window.state[0]:g}", "nstdhdl": "0"}
+        if not self.is_all_atom:
+            return state
+        # Water passes right through the dummies, whose other state needs the soft core even here.
+        return self.space.protocol.layers["decouple"] | self.mdp | state
 
 
 @dataclass(frozen=True)

@@ -10,9 +10,9 @@ from functools import cached_property
 from itertools import groupby
 
 from kappax.errors import InputError
-from kappax.systems.exchange.bonded import Atoms, Lipid, Term
-from kappax.systems.exchange.matching import Matching, branches, match_atoms
-from kappax.systems.topology import TAGGED, Atom
+from kappax.systems.exchange.bonded import Atoms, Lipid, Term, outline_of
+from kappax.systems.exchange.matching import Matching, branches, common_core, match_atoms
+from kappax.systems.topology import TAGGED, Atom, MoleculeType
 
 DUMMY = "KAPPAX_DUMMY"
 _Pair = tuple[Term, Term]  # in the states A and B
@@ -29,16 +29,18 @@ def _seen_axes(atoms: Atoms, branch: list[int], anchor: int) -> Atoms | None:
     return None
 
 
-def _harmless_terms(lipid: Lipid, matched: set[int]) -> set[Term]:
-    """Those of its unmatched atoms that may stay on while these are dummies."""
-    harmless = set()
+def _harmless_terms(lipid: Lipid, matched: set[int]) -> dict[Term, Term]:
+    """Those of its unmatched atoms that may stay on while these are dummies, each as it is then."""
+    harmless = {term: term for term in lipid.terms if term.section == "pairs"}  # 0 for a dummy
+    bonded = [term for term in lipid.terms if term not in harmless]
+    bonded.sort(key=lambda term: not lipid.hydrogens.isdisjoint(matched.intersection(term.atoms)))
     for anchor, branch in branches(lipid, matched).items():
-        axes: Atoms = (anchor,)
-        for term in (term for term in lipid.terms if set(term.atoms) & set(branch)):
+        axes: Atoms = (anchor,)  # the first terms choose them, so heavy atoms do
+        for term in (term for term in bonded if set(term.atoms) & set(branch)):
             seen = _seen_axes(term.atoms, branch, anchor)
             if seen and set(seen) <= matched and seen[: len(axes)] == axes[: len(seen)]:
                 axes = max(axes, seen, key=len)
-                harmless.add(term)
+                harmless[term] = term.without_spring() if seen[1:] else term
     return harmless
 
 
@@ -52,7 +54,7 @@ def _terms_of_dummies(lipid: Lipid, matched: set[int], other: str) -> list[_Pair
                 f"{' '.join(lipid.names[atom] for atom in term.atoms)} would have to fade, which "
                 "GROMACS cannot do. Name another lipid, or remove ligand.replaces."
             )
-        pairs.append((term, term if term in harmless else term.switched_off()))
+        pairs.append((term, harmless.get(term) or term.switched_off()))
     return pairs
 
 
@@ -81,13 +83,18 @@ class Hybrid:
 
     @cached_property
     def atoms(self) -> list[tuple[Atom, Atom]]:
-        """In the states A and B. Both have the greater mass, which suits the time step of both."""
+        """In the states A and B. Both have the greater mass, which suits the time step of both.
+
+        An atom that holds the hydrogens and the stiff bonds of both lipids has both their masses.
+        """
+        anchors = branches(self.first, set(self.matching)) if self.is_all_atom else {}
         first = dict(enumerate(self.first.atoms))
         second = {place: self.second.atoms[atom] for atom, place in self.places.items()}
         pairs = []
         for place in sorted(first | second):
             real = [each[place] for each in (first, second) if place in each]
-            dummy, mass = replace(real[0], type=DUMMY, charge=0.0), max(a.mass for a in real)
+            dummy, masses = replace(real[0], type=DUMMY, charge=0.0), [a.mass for a in real]
+            mass = round(sum(masses), 6) if place in anchors else max(masses)
             a, b = (replace(each.get(place, dummy), mass=mass) for each in (first, second))
             pairs.append((a, b))
         return pairs
@@ -100,15 +107,19 @@ class Hybrid:
     def has_dummies(self) -> bool:
         return len(self.atoms) > len(self.matching)
 
+    @property
+    def is_all_atom(self) -> bool:
+        return self.first.is_all_atom
+
     def _shared_terms(self) -> list[_Pair]:
         shared = set(self.matching)
         others = [term.renumbered(self.places) for term in self.second.terms]
         others = [term for term in others if set(term.atoms) <= shared]
-        pairs = []
+        keys, pairs = [other.key for other in others], []
         for term in (term for term in self.first.terms if set(term.atoms) <= shared):
-            like = next((other for other in others if other.key == term.key), None)
-            if like:
-                others.remove(like)
+            like = None
+            if (key := term.key) in keys:
+                like, _ = others.pop(place := keys.index(key)), keys.pop(place)
             pairs.append((term, like or term.switched_off()))
         return pairs + [(term.switched_off(), term) for term in others]
 
@@ -153,3 +164,13 @@ class Hybrid:
         return "".join(
             "\n".join([f"[ {name} ]", *lines, "", ""]) for name, lines in sections.items() if lines
         )
+
+
+def require_exchangeable(first: MoleculeType, second: MoleculeType) -> None:
+    """Raises the InputError that says why no hybrid can be made of these two.
+
+    It needs no force field, so it cannot tell whether that has all their parameters.
+    """
+    outlines = outline_of(first), outline_of(second)
+    common_core(*outlines)
+    Hybrid.of(*outlines).text()

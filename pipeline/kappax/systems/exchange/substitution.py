@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import networkx as nx
 import numpy as np
+from scipy.spatial import KDTree
+from scipy.spatial.transform import Rotation
 
 from kappax.systems.exchange.bonded import Lipid
 from kappax.systems.exchange.hybrid import Hybrid
@@ -13,36 +15,62 @@ from kappax.systems.system import System
 from kappax.units import Floats, Indices
 
 _GUIDES = 3  # matched atoms, which set the direction that a branch grows in
+_MODELS_TRIED, _TURNS = 30, np.radians([0, 120, 240])  # which keep a branch of atoms staggered
+
+
+def _roomiest(shapes: Floats, bond: Floats, obstacles: Floats) -> Floats:
+    """Of these branches, each also turned about the bond that leads to its anchor at the origin."""
+    turns = Rotation.from_rotvec(np.outer(_TURNS, bond / np.linalg.norm(bond))).as_matrix()
+    tried = np.concatenate([shapes @ turn for turn in turns])
+    best: Floats = tried[KDTree(obstacles).query(tried)[0].min(axis=1).argmax()]
+    return best
 
 
 @dataclass(frozen=True)
 class _Morph:
     """From one lipid's coordinates to another's.
 
-    What the first lacks is copied from a real molecule in the same frame, so its shape is sound.
+    What the first lacks is copied from a real molecule in the same frame, so its shape and its
+    handedness are sound. Atoms take the roomiest of many such shapes, since a minimisation from a
+    bad overlap could invert a stereocentre, or leave a chain through a ring.
     """
 
     matching: Matching
-    branches: list[
-        tuple[list[int], list[int]]
-    ]  # each with its guides, of which the anchor is first
+    branches: list[tuple[list[int], list[int]]]  # each with its guides, the anchor first
     models: Indices
+    obstacles: Indices | None  # with atoms: the heavy ones of all other molecules
+    own_obstacles: list[int]  # and those of its own that no branch is bonded near
 
     @classmethod
-    def to(cls, lipid: Lipid, matching: Matching, system: System) -> "_Morph":
+    def to(cls, lipid: Lipid, matching: Matching, system: System, copy: int) -> "_Morph":
         matched, grown = set(matching.values()), []
+        heavy = matched - lipid.hydrogens
         for anchor, branch in branches(lipid, matched).items():
-            nearest = nx.bfs_tree(lipid.bonds.subgraph(matched), anchor)
+            nearest = nx.bfs_tree(lipid.bonds.subgraph(heavy), anchor)
             grown.append((branch, list(nearest)[:_GUIDES]))
-        return cls(matching, grown, system.molecules[lipid.name])
+        others = np.setdiff1d(np.flatnonzero(system.heavy), system.copies[copy])
+        own = sorted(heavy.difference(*(guides for _, guides in grown)))
+        models = system.molecules[lipid.name]
+        return cls(matching, grown, models, others if lipid.is_all_atom else None, own)
 
     def __call__(self, given: Floats, frame: Frames, rng: np.random.Generator) -> Floats:
-        model = frame.whole(self.models[rng.integers(len(self.models))])[0]
-        positions: Floats = np.empty_like(model)
+        count = 1 if self.obstacles is None else _MODELS_TRIED
+        models = frame.whole(self.models[np.unique(rng.integers(len(self.models), size=count))])[0]
+        positions: Floats = np.empty_like(models[0])
         positions[list(self.matching.values())] = given[list(self.matching)]
+        placed = list(self.own_obstacles)
         for branch, guides in self.branches:
-            turn = best_rotations(model[None, guides], positions[guides])[0]
-            positions[branch] = positions[guides[0]] + (model[branch] - model[guides[0]]) @ turn
+            turns = best_rotations(models[:, guides], positions[guides])
+            shapes, anchor = (
+                (models[:, branch] - models[:, guides[:1]]) @ turns,
+                positions[guides[0]],
+            )
+            if self.obstacles is not None:
+                around = np.concatenate([frame.at(self.obstacles)[0], positions[placed]]) - anchor
+                bond = anchor - positions[guides[1]]
+                shapes = _roomiest(shapes, bond, frame.nearest_image(around[None])[0])[None]
+            positions[branch] = anchor + shapes[0]
+            placed += branch
         return positions
 
 
@@ -57,10 +85,10 @@ class Substitution:
     @classmethod
     def of(cls, system: System, copy: int, ligand: Hybrid, hybrid: Hybrid) -> "Substitution":
         """Both hybrids end as the host. The first is the ligand's own."""
-        to_host, to_first = _Morph.to(ligand.second, ligand.matching, system), None
+        to_host, to_first = _Morph.to(ligand.second, ligand.matching, system, copy), None
         if hybrid.first.name != ligand.first.name:
             back = {b: a for a, b in hybrid.matching.items()}
-            to_first = _Morph.to(hybrid.first, back, system)
+            to_first = _Morph.to(hybrid.first, back, system, copy)
         places = [hybrid.places[atom] for atom in range(len(hybrid.second.atoms))]
         return cls(system.copies[copy], to_host, to_first, places, hybrid.names)
 
