@@ -1,7 +1,5 @@
 """At each end, a hybrid must have the energy of the plain molecule."""
 
-import re
-import subprocess
 from dataclasses import replace
 from functools import cache
 from itertools import permutations
@@ -18,6 +16,7 @@ from kappax.systems.exchange.bonded import read_lipid
 from kappax.systems.exchange.hybrid import DUMMY, Hybrid
 from kappax.systems.exchange.topology import discharged_ions, hybrid_text
 from kappax.systems.topology import read_topology
+from models.energies import energies, energies_of_carried_dummies, with_dummies_terms
 
 CHARGES = {
     "POPC": 0,
@@ -75,50 +74,9 @@ def frames_of(hybrid, rng):
         yield own, np.array(free[: WATERS + 2 * IONS])
 
 
-def energies(gmx, folder, top, names, frames, mdp=""):
-    """By term, for each frame."""
-    folder.mkdir()
+def in_solvent(gmx, folder, top, names, frames, mdp=""):
     names = [*names, *["W"] * WATERS, *["NA"] * IONS, *["CL"] * IONS]
-    texts = (
-        "".join(
-            f"    1X    {name:>5}{1:5d}{x:8.3f}{y:8.3f}{z:8.3f}\n"
-            for name, (x, y, z) in zip(names, frame, strict=True)
-        )
-        for frame in frames
-    )
-    gro = "".join(f"x\n{len(names)}\n{text}{SIDE} {SIDE} {SIDE}\n" for text in texts)
-    for name, text in {"conf.gro": gro, "topol.top": top, "grompp.mdp": MDP + mdp}.items():
-        (folder / name).write_text(text)
-    for step in ("grompp -nice 0", "mdrun -nt 1 -pin off -rerun conf.gro"):
-        done = subprocess.run([gmx, *step.split()], cwd=folder, capture_output=True, text=True)
-        assert done.returncode == 0, done.stderr
-    log = (folder / "md.log").read_text().partition("A V E R A G E S")[0]
-    for block in re.findall(r"Energies \(kJ/mol\)\n(.*?)\n\n", log, re.S):
-        rows = [[x[i : i + 15].strip() for i in range(0, len(x), 15)] for x in block.split("\n")]
-        pairs = (
-            zip(a, map(float, b), strict=True) for a, b in zip(rows[::2], rows[1::2], strict=True)
-        )
-        yield dict(pair for row in pairs for pair in row)
-
-
-def by_hand(term, points):
-    """The energy of a term of a dummy, and GROMACS's name for its kind."""
-    at, (reference, k, *multiplicity) = points[list(term.atoms)], term.parameters
-    if len(at) == 2:
-        return "Bond", k / 2 * (np.linalg.norm(at[1] - at[0]) - reference) ** 2
-    steps, reference = np.diff(at, axis=0), np.radians(reference)
-    if len(at) == 3:
-        angle = np.arccos(-steps[0] @ steps[1] / np.linalg.norm(steps, axis=1).prod())
-        if term.function == 1:
-            return "Angle", k / 2 * (angle - reference) ** 2
-        return "Restr. Angles", k / 2 * (np.cos(angle) - np.cos(reference)) ** 2 / np.sin(
-            angle
-        ) ** 2
-    first, second = np.cross(steps[0], steps[1]), np.cross(steps[1], steps[2])
-    angle = np.arctan2(np.linalg.norm(steps[1]) * steps[0] @ second, first @ second)
-    if multiplicity:
-        return "Proper Dih.", k * (1 + np.cos(multiplicity[0] * angle - reference))
-    return "Improper Dih.", k / 2 * ((angle - reference + np.pi) % (2 * np.pi) - np.pi) ** 2
+    return energies(gmx, folder, top, names, frames, MDP + mdp, SIDE)
 
 
 def plain_text(lipid, gain):
@@ -140,15 +98,12 @@ def test_each_end_has_the_energies_of_the_plain_molecule(engine, tmp_path, first
         options = exchanging([(0,), (1,)], (end,), 1) | {"sc-alpha": "0.5", "sc-coul": "yes"}
         state = mdp_text(options)
         whole = [np.vstack(frame) for frame in frames]
-        mixed = energies(engine.gmx, tmp_path / f"hybrid{end}", top, hybrid.names, whole, state)
+        mixed = in_solvent(engine.gmx, tmp_path / f"hybrid{end}", top, hybrid.names, whole, state)
         alone = [np.vstack([own[real[end]], around]) for own, around in frames]
         text = plain_text(lipid.name, gain * end)
-        plain = energies(engine.gmx, tmp_path / f"plain{end}", text, lipid.names, alone)
-        for (own, _), found, expected in zip(frames, mixed, plain, strict=True):
-            for term in (pair[end] for pair in hybrid.terms):
-                if term.section != "constraints" and not set(term.atoms) <= set(real[end]):
-                    name, energy = by_hand(term, own)
-                    expected[name] = expected.get(name, 0) + energy
+        plain = in_solvent(engine.gmx, tmp_path / f"plain{end}", text, lipid.names, alone)
+        for (own, _), found, bare in zip(frames, mixed, plain, strict=True):
+            expected = with_dummies_terms(bare, hybrid, end, own)
             assert abs(expected["Coulomb (SR)"]) > 0.1
             for name in (*BONDED, "LJ (SR)", "Coulomb (SR)"):
                 assert found.get(name, 0) == pytest.approx(
@@ -158,36 +113,10 @@ def test_each_end_has_the_energies_of_the_plain_molecule(engine, tmp_path, first
 
 @pytest.mark.parametrize(("first", "second"), list(permutations(CHARGES, 2)))
 def test_dummies_add_the_same_energy_however_the_real_atoms_lie(tmp_path, first, second):
-    """Otherwise they would not cancel between the site and the bulk.
-
-    For two shapes of the real atoms, each group of dummies is carried along with the axes of the
-    atom that it hangs from, and must then have the same energy.
-    """
+    """Otherwise they would not cancel between the site and the bulk."""
     hybrid, rng = hybrid_of(topology_of(tmp_path, first), first, second), np.random.default_rng(2)
-    for end in (0, 1):
-        dummies = {place for place, atom in enumerate(hybrid.atoms) if atom[end].type == DUMMY}
-        terms = [t for t in (p[end] for p in hybrid.terms) if dummies & set(t.atoms)]
-        terms = [t for t in terms if t.section == "constraints" or t.parameters[1]]
-        graph = nx.Graph(t.atoms for t in terms if len(t.atoms) == 2)
-        for group in nx.connected_components(graph):
-            (anchor,) = group - dummies
-            own = [
-                t for t in terms if set(t.atoms) & group & dummies and t.section != "constraints"
-            ]
-            inward = [
-                [a for a in t.atoms if a not in group]
-                for t in sorted(own, key=lambda t: len(t.atoms))
-            ]
-            guides = list(dict.fromkeys(atom for atoms in inward for atom in atoms))[:2]
-            local, totals = rng.normal(size=(len(group) - 1, 3)), []
-            for points in rng.normal(size=(2, len(hybrid.atoms), 3)):
-                seen = np.vstack([points[guides] - points[anchor], rng.normal(size=(2, 3))])
-                along, normal = seen[0], np.cross(seen[0], seen[1])
-                axes = np.array([along, normal, np.cross(along, normal)])
-                axes /= np.linalg.norm(axes, axis=1, keepdims=True)
-                points[sorted(group & dummies)] = points[anchor] + local @ axes
-                totals.append(sum(by_hand(term, points)[1] for term in own))
-            assert totals[0] == pytest.approx(totals[1])
+    for one, other in energies_of_carried_dummies(hybrid, rng):
+        assert one == pytest.approx(other)
 
 
 @pytest.mark.parametrize(

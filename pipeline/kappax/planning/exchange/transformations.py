@@ -15,6 +15,7 @@ from kappax.units import thermal_energy
 
 HOST_ENERGIES = "host_energies"  # by sample and host, under the full wall; it is not stored
 _POWER = 4  # of λ in the wall's strength, which spaces the windows about evenly
+_ENERGY_STEPS = 100  # GROMACS's default, so that a preparation does not depend on the interval
 
 
 @dataclass(frozen=True)
@@ -62,11 +63,11 @@ class Exchange(_OneLambda, Alchemical):
 
     def at_rest(self, window: Window) -> Options:
         """For a run in that window's state that records no energies."""
-        state = {"free-energy": "yes", "init-lambda": f"{window.state[0]:g}", "nstdhdl": "0"}
         if not self.is_all_atom:
-            return state
+            return {"free-energy": "yes", "init-lambda": f"{window.state[0]:g}", "nstdhdl": "0"}
         # Water passes right through the dummies, whose other state needs the soft core even here.
-        return self.space.protocol.layers["decouple"] | self.mdp | state
+        soft = self.space.protocol.layers["decouple"] | self.mdp
+        return soft | exchanging([window.state], window.state, _ENERGY_STEPS) | {"nstdhdl": "0"}
 
 
 @dataclass(frozen=True)
