@@ -1,5 +1,6 @@
 """Hybrids of CHARMM36 lipids: their energies at each end, their dummies and their first frames."""
 
+import re
 from dataclasses import replace
 from functools import cache
 from itertools import permutations
@@ -14,6 +15,7 @@ import kappax
 from figures import record
 from helpers import ROOT, shared_data
 from kappax.engine.mdp import exchanging, mdp_text
+from kappax.planning.exchange.transformations import Exchange
 from kappax.planning.inputs import load_inputs
 from kappax.systems.exchange.bonded import read_lipid
 from kappax.systems.exchange.hybrid import DUMMY, Hybrid, require_exchangeable
@@ -86,7 +88,7 @@ def misses(engine, folder, first, second, top_text=charmm.top_text):
         mdp = mdp.replace("force-switch", "potential-shift")
     found = []
     for end, (lipid, real) in enumerate(zip((first, second), real_atoms(hybrid), strict=True)):
-        state = exchanging([(0,), (1,)], (end,), 1) | {"sc-alpha": "0.5", "sc-coul": "yes"}
+        state = exchanging([(0,), (1,)], (end,), 1) | {"sc-alpha": "0.3", "sc-coul": "yes"}
         off = {"SOD": max(gain * end, 0), "CLA": max(-gain * end, 0)}
         counts = {lipid: 1, "TIP3": WATERS}
         for ion, count in off.items():
@@ -156,6 +158,39 @@ def test_a_lipid_and_a_force_field_from_charmm_gui_serve_too(engine, tmp_path):
         return whole(*arguments).replace(str(charmm.itp("POPC")), str(toppar / "POPC.itp"))
 
     assert np.max(misses(engine, tmp_path / "runs", "POPS", "POPC", top_text), axis=0)[1] < 1
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("first", "second", "ion", "atom"),
+    [("POPE", "POPC", "CLA", "N"), ("POPS", "POPG", "SOD", "C13")],
+)
+@pytest.mark.parametrize("state", [0.3, 0.5, 0.7])
+def test_an_ion_does_not_sink_into_a_fading_head(engine, tmp_path, first, second, ion, atom, state):
+    """Of many places round the head, the best is outside it. There is no water to screen it."""
+    (tmp_path / "x.top").write_text(charmm.top_text({first: 1, second: 0, ion: 1}))
+    topology, rng = read_topology(tmp_path / "x.top", {}), np.random.default_rng(1)
+    hybrid = Hybrid.of(read_lipid(topology, first), read_lipid(topology, second))
+    own, _ = next(frames_of(hybrid, rng))
+    centre = own[hybrid.names.index(atom)]
+    places = centre + rng.normal(0, 0.17, (900, 3))
+    places = places[cdist(places, own[list(hybrid.matching)]).min(axis=1) > 0.2]
+    mdp = (ROOT / "mdp_templates/charmm36/decouple.mdp").read_text()
+    options = dict(re.findall(r"^(sc-\S+) = (\S+)", mdp, re.M))
+    options |= Exchange(None, None, has_dummies=True, is_all_atom=True).mdp
+    options |= {"coulombtype": "reaction-field", "rcoulomb": "1.2", "rvdw": "1.2"}
+    found = energies(
+        engine.gmx,
+        tmp_path / "scan",
+        hybrid_text(topology, first, 0, hybrid, []),
+        [*hybrid.names, ion],
+        [np.vstack([own, place]) for place in places],
+        mdp_text(options | exchanging([(state,)], (state,), 1)),
+        SIDE,
+    )
+    totals = np.array([each["LJ (SR)"] + each["Coulomb (SR)"] for each in found])
+    is_inside = np.linalg.norm(places - centre, axis=1) < 0.2
+    assert totals[is_inside].min() > totals[~is_inside].min()
 
 
 @pytest.mark.parametrize(("first", "second"), [*HEADS[::2], *TAILS])

@@ -12,8 +12,12 @@ from models import charmm
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("engine")]
 
-WINDOWS = 21
+WINDOWS = 23
 SAMPLING = {"equilibration": "8 ps", "survey": "2 ps", "relaxation": "1 ps", "window": "1 ps"}
+
+
+def has_hybrid(run):
+    return "free-energy = yes" in (run / "run.mdp").read_text()
 
 
 def handedness_of_pg(path):
@@ -40,7 +44,11 @@ def test_pg_turns_into_pc_through_every_window_at_4_fs(kept):
     assert {store.leg(leg.id)["mdp"]["dt"] for leg in legs} == {"0.004"}
     assert all(np.isfinite(window.arrays["delta_h"]).all() for window in windows)
     failed = len(list(out.rglob(f"*{UNFINISHED}*")))
-    warned = sum("LINCS WARNING" in path.read_text() for path in out.rglob("mdrun.out"))
+    # The first minimisation of the packed bilayer has no hybrid, and starts from clashes.
+    logs = (
+        x for x in out.rglob("mdrun.out") if x.parent.name != "minimise" or has_hybrid(x.parent)
+    )
+    warned = sum("LINCS WARNING" in path.read_text() for path in logs)
     ends = [path for leg in legs for path in (out / RUNS / leg.id).rglob("confout.gro")]
     assert len(ends) == len(windows)
     own = charmm.handedness("POPG", charmm.conformation("POPG"))
@@ -48,7 +56,7 @@ def test_pg_turns_into_pc_through_every_window_at_4_fs(kept):
     record(
         "atom-exchange",
         "POPG [exchanged for POPC in CHARMM36](#exchange-with-atoms) at 4 fs, from both ends",
-        "no failed run, no warning of a constraint, and no inverted stereocentre",
+        "no failed run, no LINCS warning after the bilayer's first minimisation, and no inverted stereocentre",
         f"{failed}, {warned} and {inverted}, in {len(windows)} windows of 1 ps",
         is_met=not (failed or warned or inverted),
     )

@@ -96,7 +96,7 @@ class Sampling(Settings):
     the rest. The two keys above are then unused."""
     exchange_lambdas: tuple[Fraction, ...] | None = None
     """The windows of an [exchange](exchange.md), on the grid of `lambda_step`. By default three,
-    or nine where beads appear or vanish, and 21 for all-atom lipids."""
+    or nine where beads appear or vanish, and 23 for all-atom lipids."""
     restraint_strengths: tuple[Fraction, ...] | None = None
     """The restraint leg's windows, as shares of the DBC wall from 0 to 1. By default they rise
     by factors of 3."""

@@ -47,16 +47,21 @@ class Exchange(_OneLambda, Alchemical):
     def windows(self) -> list[Window]:
         """Atoms that appear must grow in small steps, or they would land on their neighbours.
 
-        Real water answers a change of charge far more strongly than beads do.
+        Real water answers a change of charge far more strongly than beads do, and most steeply
+        at the ends, where the soft core first weakens the hydrogen bonds.
         """
-        count = 21 if self.is_all_atom else 9 if self.has_dummies else 3
-        usual = np.linspace(0, 1, count).tolist()
+        usual = np.linspace(0, 1, 9 if self.has_dummies else 3).tolist()
+        if self.is_all_atom:
+            usual = [*np.linspace(0, 1, 21).tolist(), 0.025, 0.975]
         return self._windows_near(self.space.sampling.exchange_lambdas or usual)
 
     @property
     def mdp(self) -> Options:
-        """Some atoms fade while others grow, so charges cannot go first, and get the soft core."""
-        return {"sc-coul": "yes"}
+        """Some atoms fade while others grow, so charges cannot go first, and get the soft core.
+
+        With atoms that core is harder than a decoupling's, or ions would sink into a fading head.
+        """
+        return {"sc-coul": "yes"} | ({"sc-alpha": "0.3"} if self.is_all_atom else {})
 
     def among(self, states: list[State], state: State) -> Options:
         return exchanging(states, state, self.space.stride)
