@@ -15,6 +15,7 @@ from kappax.units import thermal_energy
 
 HOST_ENERGIES = "host_energies"  # by sample and host, under the full wall; it is not stored
 _POWER = 4  # of λ in the wall's strength, which spaces the windows about evenly
+_ENERGY_STEPS = 100  # GROMACS's default, so that a preparation does not depend on the interval
 
 
 @dataclass(frozen=True)
@@ -40,24 +41,38 @@ class _OneLambda(Transformation):
 class Exchange(_OneLambda, Alchemical):
     name = "exchange"
     has_dummies: bool
+    is_all_atom: bool
 
     @property
     def windows(self) -> list[Window]:
-        """Atoms that appear must grow in small steps, or they would land on their neighbours."""
+        """Atoms that appear must grow in small steps, or they would land on their neighbours.
+
+        Real water answers a change of charge far more strongly than beads do, and most steeply
+        at the ends, where the soft core first weakens the hydrogen bonds.
+        """
         usual = np.linspace(0, 1, 9 if self.has_dummies else 3).tolist()
+        if self.is_all_atom:
+            usual = [*np.linspace(0, 1, 21).tolist(), 0.025, 0.975]
         return self._windows_near(self.space.sampling.exchange_lambdas or usual)
 
     @property
     def mdp(self) -> Options:
-        """Some atoms fade while others grow, so charges cannot go first, and get the soft core."""
-        return {"sc-coul": "yes"}
+        """Some atoms fade while others grow, so charges cannot go first, and get the soft core.
+
+        With atoms that core is harder than a decoupling's, or ions would sink into a fading head.
+        """
+        return {"sc-coul": "yes"} | ({"sc-alpha": "0.3"} if self.is_all_atom else {})
 
     def among(self, states: list[State], state: State) -> Options:
         return exchanging(states, state, self.space.stride)
 
     def at_rest(self, window: Window) -> Options:
         """For a run in that window's state that records no energies."""
-        return {"free-energy": "yes", "init-lambda": f"{window.state[0]:g}", "nstdhdl": "0"}
+        if not self.is_all_atom:
+            return {"free-energy": "yes", "init-lambda": f"{window.state[0]:g}", "nstdhdl": "0"}
+        # Water passes right through the dummies, whose other state needs the soft core even here.
+        soft = self.space.protocol.layers["decouple"] | self.mdp
+        return soft | exchanging([window.state], window.state, _ENERGY_STEPS) | {"nstdhdl": "0"}
 
 
 @dataclass(frozen=True)
