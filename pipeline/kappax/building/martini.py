@@ -65,6 +65,7 @@ class MartiniBuild:
     structure_notes: list[str]  # those that are not about beads
     force_field: ForceField
     systems: dict[str, tuple[Packed, Layout, list[Piece]]]  # the pieces lie as in the structure
+    hosts: dict[str, float]
     salt: float
 
 
@@ -187,7 +188,7 @@ def build_martini(
     lipids = _lipids(ligand, wishes)
     destination.require_same_bilayers(membrane.recipe(ligand))
     force_field, sources = _force_field(force_field_folder, lipids, destination)
-    route = exchange_keys(force_field, ligand, membrane.hosts)
+    route, of_route = exchange_keys(force_field, ligand, membrane.hosts)
     is_exchanged = bool(route) if destination.is_new else destination.is_of_an_exchange
     small = strains_little(force_field, ligand, is_exchanged=is_exchanged)
     membrane = wishes.settled(destination.recipe, small=small)
@@ -248,7 +249,7 @@ def build_martini(
         bound_number=first.residues[0][0] if first else None,
         site_keys=keys | ({"copies": copies} if copies > 1 else {}),
         origin=f"From {Path(crystal.source).name} (SHA-256 {crystal.sha256[:12]}).",
-        notes=[*selected.notes, *bound.notes, *notes, *shared, *unlike, *of_oligomer],
+        notes=[*selected.notes, *bound.notes, *notes, *shared, *unlike, *of_oligomer, *of_route],
         sources=[*sources, *added],
     )
     residues_of_beads = {id(residue): residue for residue in receptor.residues}
@@ -258,5 +259,6 @@ def build_martini(
         [*selected.notes, *(bound.notes if lender else []), *notes, *shared, *unlike],
         force_field,
         {name: (packed[name], layout, held) for name, (layout, held) in systems.items()},
+        membrane.hosts,
         membrane.salt,
     )

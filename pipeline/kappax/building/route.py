@@ -1,18 +1,35 @@
 """Whether a built campaign exchanges its ligand for a host, or decouples it."""
 
+from collections.abc import Mapping
+
 from kappax.building.force_field import ForceField, bead_names
+from kappax.errors import InputError
+from kappax.systems.exchange.hybrid import require_exchangeable
 from kappax.systems.exchange.matching import phospholipid_core
 
 
 def exchange_keys(
-    force_field: ForceField, ligand: str, hosts: dict[str, float]
-) -> dict[str, object]:
-    """For [ligand]. A phospholipid replaces the commonest of its kind among the hosts."""
+    force_field: ForceField, ligand: str, hosts: Mapping[str, float]
+) -> tuple[dict[str, object], list[str]]:
+    """For [ligand], with notes. A phospholipid replaces the commonest host that it can."""
 
     def has_core(lipid: str) -> bool:
         return bool(phospholipid_core(bead_names(force_field.molecule(lipid))))
 
+    def can_replace(lipid: str, host: str) -> bool:
+        try:
+            require_exchangeable(force_field.molecule(lipid), force_field.molecule(host))
+        except InputError:
+            return False
+        return True
+
     alike = sorted(filter(has_core, hosts), key=lambda name: -hosts[name])
     if not (has_core(ligand) and alike):
-        return {}
-    return {"replaces": alike[0]} | ({"competitors": alike[1:]} if alike[1:] else {})
+        return {}, []
+    if not (host := next((name for name in alike if can_replace(ligand, name)), None)):
+        return {}, [
+            f"{ligand} cannot be exchanged for {' or '.join(alike)}, so it is decoupled. That "
+            "converges slowly for a phospholipid."
+        ]
+    rivals = [name for name in alike if name != host and can_replace(name, host)]
+    return {"replaces": host} | ({"competitors": rivals} if rivals else {}), []

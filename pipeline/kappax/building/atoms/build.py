@@ -33,6 +33,7 @@ from kappax.building.martini import MartiniBuild, SiteOrder, build_martini
 from kappax.building.packing import Packed
 from kappax.building.product import Product
 from kappax.building.request import MembraneOrder
+from kappax.building.route import exchange_keys
 from kappax.building.system_files import system_files
 from kappax.campaign import writing
 from kappax.campaign.quantities import parse_temperature
@@ -211,7 +212,8 @@ def build_atoms(
         return {name: built[name].system for name in names}
 
     files = partial(system_files, force_field=force_field, lipids=lipids, family=CHARMM)
-    route = beads.route
+    hosts = {charmm_name(lipid): share for lipid, share in martini.hosts.items()}
+    route, of_route = exchange_keys(force_field, lipids[0], hosts)
     is_exchanged = bool(route) if destination.is_new else destination.is_of_an_exchange
     title = beads.files[f"{beads.stem}.gro"].partition("\n")[0]
     product = replace(
@@ -231,6 +233,7 @@ def build_atoms(
             *martini.structure_notes,
             *kit.protein.notes,
             *(note for bound in kit.bound for note in bound.notes),
+            *of_route,
             *_fit_notes(kit, built[beads.stem]),
             *_inspection_notes(built),
         ],
