@@ -71,6 +71,7 @@ def test_every_command_of_the_readme_and_the_tutorial_runs_in_a_fresh_clone(engi
             cwd=tmp_path / "clone",
             KAPPAX_PDB_URL=tmp_path.as_uri(),
             KAPPAX_MARTINI_URL=(tmp_path / "no-mirror").as_uri(),
+            KAPPAX_CHARMM_URL=(tmp_path / "no-mirror").as_uri(),
             PYTEST_ADDOPTS="tests/test_docs.py",
         )
     )

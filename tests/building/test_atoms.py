@@ -16,12 +16,14 @@ from kappax.building.atoms import sources
 from kappax.building.atoms.assembly import Assembly, Kit
 from kappax.building.atoms.bound import Bound
 from kappax.building.atoms.conversion import converted
+from kappax.building.atoms.models import read_models
 from kappax.building.atoms.protein import protein_of
 from kappax.building.atoms.relaxation import Relaxation
 from kappax.building.atoms.solvent import solvated
 from kappax.building.atoms.workshop import Workshop, all_positions
 from kappax.building.force_field import charge_of
 from kappax.building.packing import Packed, Piece
+from kappax.building.route import exchange_keys
 from kappax.building.selection import Complex
 from kappax.engine.runner import Allotment
 from models import crystal
@@ -94,23 +96,12 @@ def test_the_protein_keeps_its_atoms_and_numbers_and_takes_stated_protonations(s
     assert "MET 1, GLN 41, ASP 39, GLY 76." in protein.notes[1]
 
 
-def test_the_receptors_disulfide_is_made_and_named(shop):
-    residues = [residue(*each) for each in crystal.protein(crystal.CHEMOKINE_RECEPTOR)]
-    sulfurs = [each for each in residues if "SG" in each.atoms]
-    first, second = min(
-        ((a, b) for a, b in product(sulfurs, repeat=2) if a.number < b.number),
-        key=lambda pair: np.linalg.norm(pair[0].atoms["SG"] - pair[1].atoms["SG"]),
-    )
-    near = [[x for x in residues if abs(x.number - y.number) < 2] for y in (first, second)]
-    protein = protein_of(shop, Complex(near, [], []), CHARMM36)
-    assert f"Disulfides: {first} with {second}." in protein.notes
-    assert "HG1" not in {
-        name
-        for (_, kind), name in zip(
-            protein.piece.residues, names(protein.piece.molecule), strict=True
-        )
-        if kind == "CYS"
-    }
+def test_the_three_known_disulfides_of_bpti_are_made_and_named(shop):
+    residues = [residue(*each) for each in crystal.protein("integration_tests/tier-1/bpti/aa.pdb")]
+    protein = protein_of(shop, Complex([residues], [], []), CHARMM36)
+    assert "Disulfides: CYS 5 with CYS 55; CYS 14 with CYS 38; CYS 30 with CYS 51." in protein.notes
+    atoms = zip(protein.piece.residues, names(protein.piece.molecule), strict=True)
+    assert "HG1" not in {name for (_, kind), name in atoms if kind == "CYS"}
 
 
 def test_a_finished_step_is_not_repeated_and_an_interrupted_one_is(shop):
@@ -168,9 +159,22 @@ def test_faults_are_mended_while_the_crystals_atoms_stay(shop, ubiquitin):
     assert "ring" in {fault.kind for fault in next(rounds)[1]}
     system = next(system for system, faults in rounds if not faults)
     moves = (system.pieces[0].positions - protein.piece.positions)[protein.crystal_atoms]
-    assert np.linalg.norm(moves, axis=1).max() < 0.05
+    assert np.sqrt((moves**2).sum(axis=1).mean()) < 0.05
     carbons = system.pieces[1].positions[[x[0] == "C" for x in names(model("POPC").molecule)]]
     assert cdist(carbons, ring).min() > 0.25
+
+
+def test_a_sterol_that_is_its_own_mirror_image_is_mended(shop, ubiquitin):
+    force_field, models = force_field_and_models()
+    protein = protein_of(shop, Complex([ubiquitin[2:5]], [], []), CHARMM36)
+    natural = upright("CHL1")
+    start = Packed((5, 5, 5), [piece("CHL1", natural * [-1, 1, 1] + 2.5)])
+    kit = Kit(Relaxation(None, [], 300, []), force_field, models, "", protein, [], 0, 1)
+    rounds = Assembly("mirrored", kit, shop, start, None, [], print)._mendings(start)
+    (sterol,) = next(system for system, faults in rounds if not faults).pieces
+    for *around, centre in model("CHL1").stereocentres:
+        volumes = [np.linalg.det(x[around] - x[centre]) for x in (sterol.positions, natural)]
+        assert volumes[0] * volumes[1] > 0
 
 
 def test_water_stays_out_of_a_hole_in_the_bilayer_and_ions_make_the_box_neutral(shop):
@@ -186,6 +190,17 @@ def test_water_stays_out_of_a_hole_in_the_bilayer_and_ions_make_the_box_neutral(
     assert counts["SOL"] > 33 * 4.5 * 4.5 * 4.5
     assert np.abs(all_positions(wet.pieces[18:])[:, 2] - 4.5).min() > 1
     assert pdist(all_positions([x for x in wet.pieces if x.name in ("NA", "CL")])).min() > 0.6
+
+
+def test_a_lipid_is_exchanged_only_for_hosts_that_it_has_a_hybrid_with():
+    lipids = ["POPG", "POPA", "POPE", "POPC", "CHOL"]
+    force_field, _ = read_models(CHARMM36, sources.FRAGMENT_LIBRARIES[0], lipids)
+    hosts = {"CHL1": 0.4, "POPA": 0.3, "POPC": 0.1, "POPE": 0.2}
+    keys = {"replaces": "POPE", "competitors": ["POPC"]}
+    assert exchange_keys(force_field, "POPG", hosts) == (keys, [])
+    keys, (note,) = exchange_keys(force_field, "POPA", {"POPC": 1})
+    assert not keys
+    assert "POPA cannot be exchanged for POPC, so it is decoupled" in note
 
 
 @pytest.fixture

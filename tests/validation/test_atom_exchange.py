@@ -56,7 +56,8 @@ def test_pg_turns_into_pc_through_every_window_at_4_fs(kept):
     record(
         "atom-exchange",
         "POPG [exchanged for POPC in CHARMM36](#exchange-with-atoms) at 4 fs, from both ends",
-        "no failed run, no LINCS warning after the bilayer's first minimisation, and no inverted stereocentre",
+        "no failed run, no LINCS warning after the bilayer's first minimisation, and no inverted "
+        "stereocentre",
         f"{failed}, {warned} and {inverted}, in {len(windows)} windows of 1 ps",
         is_met=not (failed or warned or inverted),
     )

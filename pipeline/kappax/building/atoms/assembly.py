@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import combinations
 
 import numpy as np
 
@@ -33,7 +34,8 @@ from kappax.systems.topology import Topology
 # Each with its usual share of the time.
 STEPS = {"Relaxing the beads": 0.3, "Converting to atoms": 0.4, "Minimising and inspecting": 0.3}
 _BUILDS, _MENDINGS = 3, 4
-_STIFFNESS = 20000  # kJ/mol/nm² on the crystal's atoms, and kJ/mol/rad² on a lipid's isomer
+_STIFFNESS = 20000  # kJ/mol/nm², on the crystal's atoms
+_ISOMER_STIFFNESS = 1000  # kJ/mol/rad²
 _SLACK_DEGREES = 15
 _MORE_WATER_NM = 0.8  # round a receptor, whose charges reach further than in Martini
 # Without water, the charges would pull the head groups together unless they were screened.
@@ -42,11 +44,16 @@ _WET = {"nsteps": "300"}
 
 
 def _isomer_restraints(model: Model) -> str:
+    """On each three bonds of a stereocentre, or the fourth could lie on the side of the others."""
+    corners = [
+        (a, b, c, centre)
+        for *_, centre in model.stereocentres
+        for a, b, c in combinations(model.graph[centre], 3)
+    ]
     lines = (
         f"{' '.join(str(atom + 1) for atom in atoms)} 1 {model.angle(atoms):.1f} "
-        f"{_SLACK_DEGREES} {stiffness:g}\n"
-        for group, stiffness in ((model.stereocentres, _STIFFNESS / 4), (model.double_bonds, 1000))
-        for atoms in group
+        f"{_SLACK_DEGREES} {_ISOMER_STIFFNESS}\n"
+        for atoms in (*corners, *model.double_bonds)
     )
     return f"[ dihedral_restraints ]\n{''.join(lines)}\n"
 
@@ -168,7 +175,7 @@ class Assembly:
         for _ in range(1 + _MENDINGS):
             system = self._minimised("minimise-dry", system, start, _DRY)
             yield system, (faults := self._faults(system))
-            system = mended(system, faults, held)
+            system = mended(system, faults, held, self.kit.models)
 
     def _attempt(self, number: int) -> Assembled | str:
         """Or what is wrong with it."""

@@ -1,38 +1,52 @@
 """Move the atoms of a fault so that the next minimisation ends without it."""
 
+from collections.abc import Mapping
+
 import networkx as nx
 import numpy as np
 from scipy.spatial import cKDTree
+from scipy.spatial.transform import Rotation
 
-from kappax.building.atoms.models import bond_graph
+from kappax.building.atoms.models import Model, bond_graph
 from kappax.building.atoms.workshop import frame_of, with_positions
-from kappax.building.packing import Packed
+from kappax.building.packing import Packed, Piece
 from kappax.systems.geometry import Frames
 from kappax.systems.inspection.faults import Fault
 from kappax.units import Floats
 
 _OUT_OF_RING_NM = 0.4
 _NEIGHBOURHOOD_NM = 1.0
+_METHYL_ATOMS = 4
 
 
-def _graph_round(system: Packed, atom: int) -> nx.Graph:
-    """Of that atom's molecule, with the system's indices."""
+def _molecule_of(system: Packed, atom: int) -> tuple[Piece, int]:
+    """With the system's index of its first atom."""
     starts = np.cumsum([0, *(len(piece.positions) for piece in system.pieces)])
     number = int(np.searchsorted(starts, atom, side="right")) - 1
-    graph = bond_graph(system.pieces[number].molecule)
-    return nx.relabel_nodes(graph, {own: own + int(starts[number]) for own in graph})
+    return system.pieces[number], int(starts[number])
 
 
-def _mirror(positions: Floats, graph: nx.Graph, centre: int) -> None:
-    """The centre and its smallest branch, in the plane of the other three neighbours."""
-    rest = nx.restricted_view(graph, [centre], [])
-    branches = {other: nx.node_connected_component(rest, other) for other in graph[centre]}
-    smallest, *others = sorted(branches, key=lambda other: len(branches[other]))
-    a, b, c = positions[others]
-    normal = np.cross(b - a, c - a)
-    normal /= np.linalg.norm(normal)
-    moved = [centre, *branches[smallest]]
-    positions[moved] -= 2 * np.outer((positions[moved] - a) @ normal, normal)
+def _part_round(graph: nx.Graph, centre: int) -> tuple[list[int], list[int]]:
+    """The atoms that fix where a stereocentre's part of a lipid lies, and those to build anew.
+
+    The centres of fused rings hold one another in the wrong shape, so those are built together.
+    """
+    rings = [x for x in nx.biconnected_components(graph) if centre in x and len(x) > 2]
+    core = rings[0] if rings else {centre}
+    rest = nx.restricted_view(graph, core, [])
+    branches = {x: nx.node_connected_component(rest, x) for x in nx.node_boundary(graph, core)}
+    if not rings:
+        smallest, *others = sorted(branches, key=lambda other: len(branches[other]))
+        return others, [centre, *branches[smallest]]
+    small = (atom for each in branches.values() if len(each) <= _METHYL_ATOMS for atom in each)
+    return list(core), list({*core, *branches, *small})
+
+
+def _copy_from_model(positions: Floats, model: Model, centre: int) -> None:
+    fixed, built = _part_round(model.graph, centre)
+    here, there = positions[fixed].mean(axis=0), model.positions[fixed].mean(axis=0)
+    turn, _ = Rotation.align_vectors(positions[fixed] - here, model.positions[fixed] - there)
+    positions[built] = here + turn.apply(model.positions[built] - there)
 
 
 def _push_aside(
@@ -54,15 +68,19 @@ def _push_aside(
     positions[moved] += shifts[obstacles.query(shifts)[0].argmax()]
 
 
-def mended(system: Packed, faults: list[Fault], held: set[int]) -> Packed:
+def mended(
+    system: Packed, faults: list[Fault], held: set[int], models: Mapping[str, Model]
+) -> Packed:
     """Double bonds need nothing here, since the minimisation's restraints turn them."""
     frame = frame_of(system)
     positions, pushed = frame.positions[0].copy(), set[int]()
     for fault in faults:
-        graph = _graph_round(system, fault.atoms[0])
-        if fault.kind == "stereocentre":
-            _mirror(positions, graph, fault.atoms[0])
+        piece, start = _molecule_of(system, fault.atoms[0])
+        if fault.kind == "stereocentre" and piece.name in models:
+            _copy_from_model(positions[start:], models[piece.name], fault.atoms[0] - start)
         elif fault.kind == "ring" and pushed.isdisjoint(fault.atoms[:2]):
+            graph = bond_graph(piece.molecule)
+            graph = nx.relabel_nodes(graph, {own: own + start for own in graph})
             _push_aside(positions, frame, graph, fault, held)
             pushed |= set(fault.atoms[:2])
     return with_positions(system, positions)
