@@ -30,7 +30,8 @@ def _explaining_a_stop() -> Iterator[None]:
         yield
     except KeyboardInterrupt:
         raise kappax.KappaxError(
-            "Stopped. Run the same command again. An all-atom build keeps its finished steps."
+            "Stopped. Run the same command again. A Martini build keeps no unfinished work, and "
+            "an all-atom build goes on from its last finished step."
         ) from None
 
 

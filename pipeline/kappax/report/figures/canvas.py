@@ -18,7 +18,7 @@ GREY = "#666666"
 MARKERS = "os^Dv<>"
 _LONGEST_LABEL = 24
 _LEFT, _RIGHT, _BOTTOM, _HEIGHT, _DIGIT = 0.175, 0.96, 0.16, 0.71, 0.022  # shares of the figure
-_TICK_CHARACTERS = 5  # that the left margin has room for
+_TICK_CHARACTERS = 4  # that the left margin has room for
 
 
 @dataclass(frozen=True)
