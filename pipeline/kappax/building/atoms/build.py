@@ -73,8 +73,10 @@ def _assembled(
         return Assembly(name, kit, shop, *martini.systems[name], announce).assembled()
 
     def share(name: str) -> float:
-        before = steps[: steps.index(doing.get(name, steps[0]))]
-        return 1 if jobs[name].done() else sum(STEPS[step] for step in before)
+        """A step that is under way counts half."""
+        if name not in doing or jobs[name].done():
+            return jobs[name].done()
+        return sum(STEPS[x] for x in steps[: steps.index(doing[name])]) + STEPS[doing[name]] / 2
 
     with ThreadPoolExecutor(cores) as pool:
         jobs = {name: pool.submit(assemble, name) for name in names}
