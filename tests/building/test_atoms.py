@@ -20,7 +20,7 @@ from kappax.building.atoms.models import read_models
 from kappax.building.atoms.protein import protein_of
 from kappax.building.atoms.relaxation import Relaxation
 from kappax.building.atoms.solvent import solvated
-from kappax.building.atoms.workshop import Workshop, all_positions
+from kappax.building.atoms.workshop import Workshop, all_positions, topology_text
 from kappax.building.force_field import charge_of
 from kappax.building.packing import Packed, Piece
 from kappax.building.route import exchange_keys
@@ -175,6 +175,21 @@ def test_a_sterol_that_is_its_own_mirror_image_is_mended(shop, ubiquitin):
     for *around, centre in model("CHL1").stereocentres:
         volumes = [np.linalg.det(x[around] - x[centre]) for x in (sterol.positions, natural)]
         assert volumes[0] * volumes[1] > 0
+
+
+def test_atoms_in_one_place_are_parted(shop, ubiquitin):
+    force_field, models = force_field_and_models()
+    protein = protein_of(shop, Complex([ubiquitin[2:5]], [], []), CHARMM36)
+    first, second = upright("CHL1") + 2, upright("CHL1") * [1, -1, -1]
+    second += first[first[:, 2].argmax()] - second[second[:, 2].argmin()] + [7, 0, 0]
+    start = Packed((7, 7, 7), [piece("CHL1", first), piece("CHL1", second, 2)])
+    kit = Kit(Relaxation(None, [], 300, []), force_field, models, "", protein, [], 0, 1)
+    assembly = Assembly("touching", kit, shop, start, None, [], print)
+    first, second = (each.positions for each in next(assembly._mendings(start))[0].pieces)
+    assert cdist(first, second - [7, 0, 0]).min() > 0.12
+    topology = topology_text(start, kit.common_topology)
+    with pytest.raises(kappax.SimulationError, match="overlap"):
+        shop.run("as-it-is", start, topology, {"integrator": "steep", "nsteps": "9"}, None)
 
 
 def test_water_stays_out_of_a_hole_in_the_bilayer_and_ions_make_the_box_neutral(shop):

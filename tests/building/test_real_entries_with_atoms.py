@@ -5,6 +5,7 @@ import subprocess
 
 import MDAnalysis as mda
 import pytest
+from MDAnalysis.lib.distances import self_capped_distance
 
 import kappax
 from helpers import command, run_command, shared_data, wait_until
@@ -24,6 +25,9 @@ def build(*what):
     done = run_command(*arguments(*what))
     assert done.returncode == 0, done.stderr
     print(done.stdout)
+    for path in what[-1].glob("sites/*/*.gro"):
+        system = mda.Universe(path, to_guess=())
+        assert not len(self_capped_distance(system.atoms.positions, 0.85, box=system.dimensions)[0])
     return read_toml(what[-1] / "campaign.toml")
 
 

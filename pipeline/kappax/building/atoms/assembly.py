@@ -9,7 +9,7 @@ import numpy as np
 
 from kappax.building.atoms.bound import Bound
 from kappax.building.atoms.conversion import converted
-from kappax.building.atoms.mending import mended
+from kappax.building.atoms.mending import mended, parted
 from kappax.building.atoms.models import CHARMM, Model
 from kappax.building.atoms.protein import Protein
 from kappax.building.atoms.relaxation import Relaxation
@@ -141,7 +141,7 @@ class Assembly:
         options = protocol.minimisation() | {"constraints": "none"} | more
         held_at = replace(system, pieces=start.pieces[: len(own)] + system.pieces[len(own) :])
         topology = topology_text(system, self.kit.common_topology, own)
-        after = self.shop.run(name, system, topology, options, held_at)
+        after = self.shop.run(name, parted(system), topology, options, held_at)
         # Each molecule goes back to the image that it was in.
         moves = np.array(
             [

@@ -4,6 +4,8 @@ from collections.abc import Mapping
 
 import networkx as nx
 import numpy as np
+from MDAnalysis.lib.distances import self_capped_distance
+from MDAnalysis.lib.mdamath import triclinic_box
 from scipy.spatial import cKDTree
 from scipy.spatial.transform import Rotation
 
@@ -17,6 +19,7 @@ from kappax.units import Floats
 _OUT_OF_RING_NM = 0.4
 _NEIGHBOURHOOD_NM = 1.0
 _METHYL_ATOMS = 4
+_CLOSEST_NM = 0.06
 
 
 def _molecule_of(system: Packed, atom: int) -> tuple[Piece, int]:
@@ -66,6 +69,21 @@ def _push_aside(
     own_molecule = nx.node_connected_component(graph, bond[0])
     obstacles = cKDTree(around[[*ring, *(x for x in near if x in held and x not in own_molecule)]])
     positions[moved] += shifts[obstacles.query(shifts)[0].argmax()]
+
+
+def parted(system: Packed) -> Packed:
+    """Two atoms in one place have an infinite force, on which a minimisation stops at once.
+
+    The later of the two moves, since the receptor and the bound lipids come first.
+    """
+    frame = frame_of(system)
+    positions, cell = frame.positions[0].copy(), triclinic_box(*frame.boxes[0])
+    pairs = self_capped_distance(positions, _CLOSEST_NM, box=cell, return_distances=False)
+    for first, second in np.sort(pairs).tolist():
+        apart = frame.shortest_image((positions[[second]] - positions[first])[None])[0, 0]
+        direction = apart if apart.any() else np.ones(3)
+        positions[second] += _CLOSEST_NM * direction / np.linalg.norm(direction) - apart
+    return with_positions(system, positions)
 
 
 def mended(

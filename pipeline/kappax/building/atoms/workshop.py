@@ -14,6 +14,8 @@ from kappax.engine.couplings import with_couplings
 from kappax.engine.installation import Engine
 from kappax.engine.mdp import mdp_text
 from kappax.engine.mdp_rules import Options
+from kappax.engine.outputs import require_no_overlap
+from kappax.errors import InputError, SimulationError
 from kappax.files import content_key, write_atomically
 from kappax.systems.geometry import Frames
 from kappax.systems.structure import Structure
@@ -92,6 +94,10 @@ class Workshop:
             inputs = folder / "topol.top", folder / "start.gro"
             runner.grompp(self.engine, folder, *inputs, restraint_reference=folder / "held.gro")
             runner.mdrun(self.engine, folder, self.allotment)
+            try:
+                require_no_overlap(folder / runner.LOG)
+            except InputError as error:  # the build's own fault, so it tries again
+                raise SimulationError(str(error)) from None
             (folder / runner.FINAL_STRUCTURE).rename(folder / RESULT)
 
         files = {
