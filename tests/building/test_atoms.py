@@ -180,8 +180,8 @@ def test_a_sterol_that_is_its_own_mirror_image_is_mended(shop, ubiquitin):
 def test_atoms_in_one_place_are_parted(shop, ubiquitin):
     force_field, models = force_field_and_models()
     protein = protein_of(shop, Complex([ubiquitin[2:5]], [], []), CHARMM36)
-    first, second = upright("CHL1") + 2, upright("CHL1") * [1, -1, -1]
-    second += first[first[:, 2].argmax()] - second[second[:, 2].argmin()] + [7, 0, 0]
+    first, second = upright("CHL1") + 4, upright("CHL1") * [1, -1, -1]
+    second += first[first[:, 2].argmin()] - second[second[:, 2].argmax()] + [7, 0, -0.001]
     start = Packed((7, 7, 7), [piece("CHL1", first), piece("CHL1", second, 2)])
     kit = Kit(Relaxation(None, [], 300, []), force_field, models, "", protein, [], 0, 1)
     assembly = Assembly("touching", kit, shop, start, None, [], print)
