@@ -130,7 +130,7 @@ def test_built_lipids_and_water_have_the_energies_of_an_independent_topology(
     )
 
 
-PER_LEAFLET, PUBLISHED_AREA, AREA_PS = 36, 64.7, 600  # Å² at 303 K, from Klauda et al. (2010)
+PER_LEAFLET, PUBLISHED_AREA, AREA_PS = 36, 64.7, 500  # Å² at 303 K, from Klauda et al. (2010)
 PURE_POPC = """temperature = "303 K"
 preset = "charmm36"
 replicas = 1

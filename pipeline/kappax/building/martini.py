@@ -154,7 +154,7 @@ def _defining_keys(
 def _sampling(*, is_exchanged: bool) -> str:
     text = writing.comment(
         "The systems are as packed, so they need longer to settle than the default allows."
-    ) + writing.keys(equilibration="2 ns")
+    ) + writing.keys(equilibration="4 ns")
     if is_exchanged:
         text += writing.comment("An exchange counts nothing in its surveys, so they can be short.")
         text += writing.keys(survey="2 ns", bulk_survey="0.2 ns")

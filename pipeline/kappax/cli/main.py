@@ -91,6 +91,11 @@ def demo(
     _finish(results, out, as_json)
 
 
+def _rough(value: float) -> str:
+    """To two figures, and never as a power of ten."""
+    return f"{float(f'{value:.2g}'):,.6f}".rstrip("0").rstrip(".")
+
+
 @app.command()
 def check(
     campaign: CampaignFile,
@@ -108,13 +113,13 @@ def check(
         for each in found["systems"] + found["further_systems"]
     ]
     display.show_table(Table(f"{campaign} is valid", ("system", "atoms", "ligands"), rows))
-    low, high = (float(f"{found['core_hours_to_converge'][end]:.2g}") for end in ("low", "high"))
-    cost = f"roughly {found['core_hours']:.1f} core-hours and {found['disk_GB']:.2g} GB"
+    low, high = (_rough(found["core_hours_to_converge"][end]) for end in ("low", "high"))
+    cost = f"roughly {_rough(found['core_hours'])} core-hours and {_rough(found['disk_GB'])} GB"
     if target := found["target_kcal_mol"]:
         display.say(f"\nIt runs to an error of {target:.2g} kcal/mol, or up to {cost}.")
     else:
         display.say(f"\nIn all {found['windows']} windows and {found['nanoseconds']:g} ns: {cost}.")
-    return display.say(f"To converge, it is likely to need {low:g} to {high:g} core-hours.")
+    return display.say(f"To converge, it is likely to need {low} to {high} core-hours.")
 
 
 @app.command()
