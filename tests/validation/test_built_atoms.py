@@ -22,12 +22,16 @@ from kappax.building.packing import pack
 from kappax.building.request import Membrane
 from kappax.building.selection import Complex
 from kappax.building.system_files import system_files
+from kappax.campaign.templates import Templates
+from kappax.engine.couplings import with_couplings
+from kappax.engine.mdp import Protocol, mdp_text
 from kappax.engine.runner import Allotment
 from kappax.store.run_folders import UNFINISHED
 from kappax.store.samples import Store
 from models import crystal
 from models.atoms import CHARMM36, residue
 from models.energies import energies
+from models.plain_gromacs import run_stages
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("engine")]
 
@@ -131,16 +135,6 @@ def test_built_lipids_and_water_have_the_energies_of_an_independent_topology(
 
 
 PER_LEAFLET, PUBLISHED_AREA, AREA_PS = 36, 64.7, 500  # Å² at 303 K, from Klauda et al. (2010)
-PURE_POPC = """temperature = "303 K"
-preset = "charmm36"
-replicas = 1
-ligand.molecule = "POPC"
-sampling.equilibration = "20 ps"
-[bulk]
-geometry = "bilayer"
-lipids = ["POPC"]
-systems = [{structure = "popc.gro", topology = "popc.top"}]
-"""
 
 
 def pure_popc(folder, engine):
@@ -158,18 +152,25 @@ def pure_popc(folder, engine):
     system = Assembly("popc", kit, shop, packed, layout, [], print).assembled().system
     for name, text in system_files({"popc": system}, force_field, lipids, family=CHARMM).items():
         (folder / name).write_text(text)
-    (folder / "campaign.toml").write_text(PURE_POPC)
 
 
 def test_a_built_popc_bilayer_has_the_published_area(kept, engine):
-    if not (campaign := kept / "popc-atoms/campaign.toml").exists():
-        pure_popc(campaign.parent, engine)
-    files = [campaign.with_name(name) for name in ("popc.gro", "popc.top", "out")]
-    run = kappax.simulate(campaign, *files, time=f"{AREA_PS} ps", every="2 ps")
-    frames = MDAnalysis.coordinates.XTC.XTCReader(*run["trajectories"])
+    if not ((folder := kept / "popc-atoms") / "popc.top").exists():
+        pure_popc(folder, engine)
+    protocol = Protocol.load(Templates("charmm36"), 303, "bilayer")
+    run = protocol.dynamics() | {"dt": "0.004", "nstlist": "25", "mass-repartition-factor": "3"}
+    run |= {"nsteps": str(AREA_PS * 250), "nstxout-compressed": "500"}
+    stages = {
+        "minimise": protocol.minimisation(),
+        "settle": protocol.dynamics("settle") | protocol.seeded(1, continued=False),
+        "run": run | protocol.seeded(2, continued=False),
+    }
+    texts = {name: mdp_text(with_couplings(options, engine)) for name, options in stages.items()}
+    run_stages(engine.gmx, folder, "popc", "popc", texts)
+    frames = MDAnalysis.coordinates.XTC.XTCReader(str(folder / "run.xtc"))
     areas = np.array([frame.dimensions[:2].prod() for frame in frames]) / PER_LEAFLET
-    print("in sixths:", [f"{part.mean():.1f}" for part in np.array_split(areas, 6)])
-    start = MDAnalysis.Universe(files[0]).dimensions[:2].prod() / PER_LEAFLET
+    print("in fifths:", [f"{part.mean():.1f}" for part in np.array_split(areas, 5)])
+    start = MDAnalysis.Universe(folder / "popc.gro").dimensions[:2].prod() / PER_LEAFLET
     area = areas[len(areas) // 2 :].mean()
     record(
         "built-area",
