@@ -29,6 +29,8 @@ from kappax.engine.runner import Allotment
 from models import crystal
 from models.atoms import CHARMM36, force_field_and_models, model, names, piece, residue, upright
 
+LYSOZYME = "integration_tests/tier-1/lysozyme/aa.pdb"
+
 
 @pytest.fixture
 def shop(engine, tmp_path):
@@ -94,6 +96,32 @@ def test_the_protein_keeps_its_atoms_and_numbers_and_takes_stated_protonations(s
     assert cdist(protein.piece.positions[protein.crystal_atoms], heavy).min(axis=1).max() < 2e-3
     assert len(protein.crystal_atoms) >= len(heavy) - 3  # less the oxygens of the two ends
     assert "MET 1, GLN 41, ASP 39, GLY 76." in protein.notes[1]
+
+
+def test_gromacs_has_the_parameters_of_every_residue_at_either_end(shop):
+    chain = [residue(*each) for each in crystal.protein(LYSOZYME)]
+    states = {"ASP": ["ASPP"], "GLU": ["GLUP"], "LYS": ["LSN"], "HIS": ["HSP", "HSD"]}
+    segments = []
+    for name in sorted({each.name for each in chain}):
+        place = next(n for n, x in enumerate(chain[1:-1], 1) if x.name == name)
+        for state in (None, *states.get(name, [])):
+            own = replace(chain[place], state=state)
+            segments += [[own, chain[place + 1]], [chain[place - 1], own]]
+    assert len(segments) == 2 * (20 + 5)
+    cells = product(range(0, 24, 6), repeat=3)
+    segments = [
+        [replace(x, atoms={a: at + cell for a, at in x.atoms.items()}) for x in segment]
+        for segment, cell in zip(segments, cells, strict=False)
+    ]
+    protein = protein_of(shop, Complex(segments, [], []), CHARMM36)
+    charges = {"LYS": 1, "ARG": 1, "HSP": 1, "ASP": -1, "GLU": -1}
+    charged = ("PRO", "GLU", "GLUP", "HSP")
+    amines = sum((a.state or a.name) in charged or b.name == "PRO" for a, b in segments)
+    sides = sum(charges.get(x.state or x.name, 0) for segment in segments for x in segment)
+    assert charge_of(molecule := protein.piece.molecule) == pytest.approx(amines + sides, abs=0.01)
+    system, table = Packed((26, 26, 26), [protein.piece]), force_field_and_models()[0]
+    topology = topology_text(system, table.parameters_text([molecule]), [molecule.text("HELD0")])
+    shop.run("ends", system, topology, {"integrator": "steep", "nsteps": "0"}, None)
 
 
 def test_the_three_known_disulfides_of_bpti_are_made_and_named(shop):

@@ -52,7 +52,7 @@ def _carry_out(job: dict[str, Any], parent: int) -> None:
     status = 1
     try:
         os.chdir(job["folder"])
-        os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+        os.dup2(os.open(job.get("answers") or os.devnull, os.O_RDONLY), 0)
         output = os.open(job["output"], os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o666)
         for stream in (1, 2):
             os.dup2(output, stream)

@@ -137,11 +137,12 @@ def grompp(
         raise _failure("grompp", folder, "it warned")
 
 
-def gmx_tool(engine: Engine, folder: Path, program: str, *arguments: str) -> None:
-    """One that asks no questions."""
-    _run_child(
-        engine, program, {"command": [engine.gmx, program, *_TOOL_FLAGS, *arguments]}, folder
-    )
+def gmx_tool(
+    engine: Engine, folder: Path, program: str, *arguments: str, answers: str | None = None
+) -> None:
+    """`answers` names a file in the folder, if the program asks questions."""
+    command = [engine.gmx, program, *_TOOL_FLAGS, *arguments]
+    _run_child(engine, program, {"command": command, "answers": answers}, folder)
 
 
 def unpack_checkpoint(engine: Engine, checkpoint: Path) -> Path:

@@ -23,7 +23,8 @@ from kappax.units import ANGSTROM_PER_NM, Floats
 
 _ARGUMENTS = "-c beads.gro -loc out -ff charmm36-cg2at -w tip3p -o none -silent"
 _FARTHEST_MOVE_NM = 0.6  # of a lipid's centre
-# It would pin every run to the machine's first cores, and take any GPU.
+# It would pin every run to the machine's first cores, and take any GPU. Its last minimisation
+# can go on for minutes, and kappax has its own.
 _GMX = """#!/bin/sh
 for word do
   shift
@@ -31,6 +32,7 @@ for word do
   set -- "$@" "$word"
   last=$word
 done
+[ "$last" = merged_cg2at_de_novo_minimised.pdb ] && set -- "$@" -nsteps 500
 GMX_DISABLE_GPU_DETECTION=1 exec {gmx} "$@"
 """
 

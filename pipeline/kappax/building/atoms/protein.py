@@ -20,11 +20,14 @@ from kappax.systems.preprocessor import Line, Preprocessor
 from kappax.systems.topology import MoleculeType, Section, sections_of
 
 _DATABASES = ("aminoacids.rtp", "aminoacids.hdb", "aminoacids.arn", "atomtypes.atp")
-# pdb2gmx takes the first end that suits a residue. CHARMM36 has no neutral one for proline.
-_ENDS = {"aminoacids.n.tdb": ("GLY-NH2", "PRO-NH2+", "NH2"), "aminoacids.c.tdb": ("COOH",)}
+# pdb2gmx offers those that suit a residue, in this order.
+_ENDS = {
+    "aminoacids.n.tdb": ("GLY-NH2", "GLY-NH3+", "PRO-NH2+", "NH2", "NH3+"),
+    "aminoacids.c.tdb": ("COOH", "COO-"),
+}
 # Each line stands for a length in nm, and for all within 10 % of it.
 _DISULFIDES = "2\nCYS SG 1 CYS SG 1 0.19 CYS2 CYS2\nCYS SG 1 CYS SG 1 0.225 CYS2 CYS2\n"
-_ARGUMENTS = "-f crystal.pdb -ff protein -water none -chainsep id_or_ter -merge all -ignh"
+_ARGUMENTS = "-f crystal.pdb -ff protein -water none -chainsep id_or_ter -merge all -ignh -ter"
 _CRYSTAL_NAMES = {("ILE", "CD"): "CD1"}
 _WIDEST_CIS_DEGREES = 90
 
@@ -43,6 +46,16 @@ def _ends(path: Path, wanted: tuple[str, ...]) -> str:
     if absent := [name for name in wanted if name not in entries]:
         raise InputError(f"{path} has no end {absent[0]}. Give CHARMM36 of July 2022 or later.")
     return "".join(entries[name] for name in wanted)
+
+
+def _starts_charged(segment: list[Residue]) -> bool:
+    """CHARMM36 lacks the parameters of a neutral amine there."""
+    first = segment[0]
+    return first.name == "GLU" or first.state == "HSP" or "PRO" in (x.name for x in segment[:2])
+
+
+def _choices_of_ends(segment: list[Residue]) -> str:
+    return f"{int(_starts_charged(segment) and segment[0].name != 'PRO')}\n0\n"
 
 
 def _named(residue: Residue) -> Residue:
@@ -76,6 +89,7 @@ def _input_files(selected: Complex, folder: Path) -> dict[str, str]:
     own |= {name: _ends(folder / name, wanted) for name, wanted in _ENDS.items()}
     return {f"protein.ff/{name}": text for name, text in (own | {"forcefield.itp": ""}).items()} | {
         "crystal.pdb": pdb_text(segments),
+        "ends.txt": "".join(map(_choices_of_ends, segments)),
         "specbond.dat": _DISULFIDES,
         "residuetypes.dat": "".join(f"{name} Protein\n" for name in sorted(names)),
     }
@@ -114,13 +128,13 @@ def _notes(selected: Complex, disulfides: list[list[Residue]]) -> list[str]:
     def names(residues: list[Residue]) -> str:
         return listed(residues, with_chains=chains)
 
-    starts, ends = ([segment[place] for segment in selected.segments] for place in (0, -1))
+    neutral = [segment[0] for segment in selected.segments if not _starts_charged(segment)]
     found = {
         "Neutral ends (NH2 and COOH), since most are cuts": names(
-            [residue for residue in starts if residue.name != "PRO"] + ends
+            neutral + [segment[-1] for segment in selected.segments]
         ),
-        "Charged ends, since CHARMM36 has no neutral one for proline": names(
-            [residue for residue in starts if residue.name == "PRO"]
+        "Charged ends, since CHARMM36 has no neutral amine for these places": names(
+            [segment[0] for segment in selected.segments if _starts_charged(segment)]
         ),
         "Disulfides": "; ".join(names(pair).replace(",", " with") for pair in disulfides) or "none",
         "Neutral, with the hydrogen on NE2, unless you name them HSD or HSP": names(
@@ -140,7 +154,8 @@ def _notes(selected: Complex, disulfides: list[list[Residue]]) -> list[str]:
 
 def protein_of(shop: Workshop, selected: Complex, force_field: Path) -> Protein:
     def work(folder: Path) -> None:
-        gmx_tool(shop.engine, folder, "pdb2gmx", *_ARGUMENTS.split(), "-o", RESULT)
+        arguments = *_ARGUMENTS.split(), "-o", RESULT
+        gmx_tool(shop.engine, folder, "pdb2gmx", *arguments, answers="ends.txt")
 
     try:
         folder = shop.step("protein", _input_files(selected, force_field), work)
