@@ -28,9 +28,9 @@ class UnrenderedFigure(Figure):
 
 @pytest.fixture(scope="module", autouse=True)
 def rendering(request):
-    """Every report's figures are built. Only its own tests wait for them to be rendered."""
+    """Every report's figures are built. Only its own tests and the long ones render them."""
     with pytest.MonkeyPatch.context() as patch:
-        if request.path.parent.name != "report":
+        if request.path.parent.name != "report" and not request.node.get_closest_marker("slow"):
             patch.setattr("kappax.report.figures.canvas.Figure", UnrenderedFigure)
         yield
 

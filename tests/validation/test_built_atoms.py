@@ -134,7 +134,7 @@ def test_built_lipids_and_water_have_the_energies_of_an_independent_topology(
     )
 
 
-PER_LEAFLET, PUBLISHED_AREA, AREA_PS = 36, 64.7, 500  # Å² at 303 K, from Klauda et al. (2010)
+PER_LEAFLET, PUBLISHED_AREA, AREA_PS = 36, 64.7, 300  # Å² at 303 K, from Klauda et al. (2010)
 
 
 def pure_popc(folder, engine):

@@ -20,6 +20,8 @@ from kappax.systems.topology import MoleculeType
 from kappax.units import Floats
 
 RELAXATION_PS = 1000
+# At one temperature, Martini's lipids of 2025 take a tenth less area than CHARMM36's.
+_WARMER_K = 30
 _STIFFNESS = 2000  # kJ/mol/nm²
 _SEEN_NM = 0.25  # from a ligand's bead to the nearest atom of the crystal's
 
@@ -65,7 +67,7 @@ class Relaxation:
 
         `middle` is the packed bilayer's height in its box, and becomes z = 0.
         """
-        protocol = Protocol.load(Templates("martini3"), self.temperature, "bilayer")
+        protocol = Protocol.load(Templates("martini3"), self.temperature + _WARMER_K, "bilayer")
         flexible, rigid = (self._topology(packed, held, is_flexible=x) for x in (True, False))
         start = protocol.seeded(seed, continued=False)
         length = {"nsteps": str(protocol.steps(RELAXATION_PS))}
