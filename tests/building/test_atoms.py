@@ -118,7 +118,8 @@ def test_gromacs_has_the_parameters_of_every_residue_at_either_end(shop):
     charged = ("PRO", "GLU", "GLUP", "HSP")
     amines = sum((a.state or a.name) in charged or b.name == "PRO" for a, b in segments)
     sides = sum(charges.get(x.state or x.name, 0) for segment in segments for x in segment)
-    assert charge_of(molecule := protein.piece.molecule) == pytest.approx(amines + sides, abs=0.01)
+    molecule = protein.piece.molecule
+    assert charge_of(molecule) == pytest.approx(amines + sides, abs=0.01)
     system, table = Packed((26, 26, 26), [protein.piece]), force_field_and_models()[0]
     topology = topology_text(system, table.parameters_text([molecule]), [molecule.text("HELD0")])
     shop.run("ends", system, topology, {"integrator": "steep", "nsteps": "0"}, None)
