@@ -22,6 +22,7 @@ from kappax.plurals import counted
 from kappax.progress import Progress, ignore_progress, log
 from kappax.report.history import archive
 from kappax.report.wording import plain_summary
+from kappax.rounding import rough
 from kappax.scheduling.clusters.local import usable_cores
 from kappax.scheduling.driver import advance
 from kappax.scheduling.folder_lock import holding
@@ -80,7 +81,8 @@ def check_campaign(
         if sampling.budget < (likely := found["core_hours_to_converge"])["low"]:
             warnings.append(
                 f"The budget of {sampling.budget:g} core-hours will probably end the run before "
-                f"its target, which is likely to need {likely['low']:.2g} to {likely['high']:.2g}."
+                f"its target, which is likely to need {rough(likely['low'])} to "
+                f"{rough(likely['high'])}."
             )
     if inputs.campaign.cluster.kind in QUEUES:
         from kappax.scheduling.clusters.queued import job_script

@@ -17,7 +17,7 @@ from kappax.building.layout import Layout
 from kappax.engine.tools import run_tool
 from kappax.errors import InputError, KappaxError
 from kappax.systems.topology import MoleculeType
-from kappax.units import Floats
+from kappax.units import Floats, Indices
 
 SOLVENT = ("W", "NA", "CL")
 # For each attempt, the ligand's greatest radius in the plane. Minimisation restores its shape.
@@ -43,6 +43,11 @@ class Packed:
     @property
     def counts(self) -> list[tuple[str, int]]:
         return [(name, len(list(run))) for name, run in groupby(p.name for p in self.pieces)]
+
+    @property
+    def starts(self) -> Indices:
+        """The system's index of each piece's first particle."""
+        return np.cumsum([0, *(len(piece.positions) for piece in self.pieces)])[:-1]
 
 
 class _NoRoomError(Exception):

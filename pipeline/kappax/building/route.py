@@ -3,8 +3,7 @@
 from collections.abc import Mapping
 
 from kappax.building.force_field import ForceField, bead_names
-from kappax.errors import InputError
-from kappax.systems.exchange.hybrid import require_exchangeable
+from kappax.systems.exchange.hybrid import are_exchangeable
 from kappax.systems.exchange.matching import phospholipid_core
 
 
@@ -17,11 +16,7 @@ def exchange_keys(
         return bool(phospholipid_core(bead_names(force_field.molecule(lipid))))
 
     def can_replace(lipid: str, host: str) -> bool:
-        try:
-            require_exchangeable(force_field.molecule(lipid), force_field.molecule(host))
-        except InputError:
-            return False
-        return True
+        return are_exchangeable(force_field.molecule(lipid), force_field.molecule(host))
 
     alike = sorted(filter(has_core, hosts), key=lambda name: -hosts[name])
     if not (has_core(ligand) and alike):

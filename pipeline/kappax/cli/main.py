@@ -13,6 +13,7 @@ from kappax.cli import analyses, building, display
 from kappax.cli.display import AsJson
 from kappax.report import comparing
 from kappax.report.wording import Table, run_summary, status_table
+from kappax.rounding import rough
 
 app = typer.Typer(
     help="How likely is a protein site to be occupied, at a given concentration of a ligand?",
@@ -91,11 +92,6 @@ def demo(
     _finish(results, out, as_json)
 
 
-def _rough(value: float) -> str:
-    """To two figures, and never as a power of ten."""
-    return f"{float(f'{value:.2g}'):,.6f}".rstrip("0").rstrip(".")
-
-
 @app.command()
 def check(
     campaign: CampaignFile,
@@ -113,8 +109,8 @@ def check(
         for each in found["systems"] + found["further_systems"]
     ]
     display.show_table(Table(f"{campaign} is valid", ("system", "atoms", "ligands"), rows))
-    low, high = (_rough(found["core_hours_to_converge"][end]) for end in ("low", "high"))
-    cost = f"roughly {_rough(found['core_hours'])} core-hours and {_rough(found['disk_GB'])} GB"
+    low, high = (rough(found["core_hours_to_converge"][end]) for end in ("low", "high"))
+    cost = f"roughly {rough(found['core_hours'])} core-hours and {rough(found['disk_GB'])} GB"
     if target := found["target_kcal_mol"]:
         display.say(f"\nIt runs to an error of {target:.2g} kcal/mol, or up to {cost}.")
     else:

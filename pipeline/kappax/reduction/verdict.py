@@ -11,6 +11,7 @@ from kappax.reduction.legs import WHOLE_BULK, Findings
 from kappax.reduction.precision import Difference, SiteResult
 from kappax.reduction.values import Json
 from kappax.reduction.walks import LONGER
+from kappax.rounding import rough
 from kappax.store.plan import Plan
 from kappax.units import KJ_PER_KCAL, rt_in_kcal
 
@@ -178,5 +179,5 @@ def verdict(
         return {"converged": True, "verdict": text, "core_hours_to_converge": 0.0}
     cost = _rounded(shortfall.core_hours) if shortfall.core_hours else None
     text = f"Not converged: {shortfall.reason}. {shortfall.remedy}"
-    text += f"; expect roughly {cost:g} more core-hours." if cost else "."
+    text += f"; expect roughly {rough(cost)} more core-hours." if cost else "."
     return {"converged": False, "verdict": text, "core_hours_to_converge": cost}

@@ -3,6 +3,7 @@
 import math
 
 from kappax.report.wording import Json, Table, plus_minus
+from kappax.rounding import rough
 
 _SHOWN_FRACTIONS = (0.001, 0.01, 0.05, 0.1, 0.2, 0.3, 0.4)
 
@@ -29,7 +30,7 @@ def differences(comparison: Json) -> list[str]:
         return [f"{title(comparison)}: no answer yet, since a leg is missing."]
     a, b = comparison["sites"]
     factor = math.pow(10, min(300, abs(comparison["log10_ratio_trace"]["value"])))
-    binds = f"The ligand binds {factor:.2g} times more strongly to"
+    binds = f"The ligand binds {rough(factor)} times more strongly to"
     lines = [f"{title(comparison)}: at trace, ΔΔG = {_kcal(ddg)}."]
     lines[0] += " " + _by_sign(ddg, f"{binds} {b}.", f"{binds} {a}.")
     for lipid, each in comparison["lipids"].items():

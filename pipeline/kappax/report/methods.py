@@ -11,6 +11,7 @@ from kappax.reduction.results import Reduction
 from kappax.reduction.values import Json
 from kappax.report.references import Citations
 from kappax.report.wording import Table
+from kappax.rounding import rough
 from kappax.store.plan import bulk_label, site_label
 
 _POOLED_ERRORS = (
@@ -249,8 +250,8 @@ def provenance(reduction: Reduction) -> list[Table]:
         ),
         "seed": ", ".join(map(str, reduction.plan.seeds)),
         "time in windows and switches": f"{cost['window_ns']:.4g} ns",
-        "core-hours in windows and switches": f"{cost['window_core_hours']:.3g}",
-        "core-hours in surveys": "not recorded" if surveys is None else f"{surveys:.3g}",
+        "core-hours in windows and switches": rough(cost["window_core_hours"], 3),
+        "core-hours in surveys": "not recorded" if surveys is None else rough(surveys, 3),
     }
     hashes = {k: v for leg in legs for k, v in leg.record.input_sha256.items()}
     # Not whole paths: a report is passed on, and they name the user's account.

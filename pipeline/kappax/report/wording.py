@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+from kappax.rounding import rough
+
 Json = dict[str, Any]
 
 _BULK_COLUMNS = {
@@ -59,7 +61,7 @@ def _interval(bounds: Json, limit: float) -> str:
 def _molar(concentration: float) -> str:
     prefixes = ("", "m", "µ", "n", "p", "f")
     steps = next((i for i in range(5) if concentration * 1000**i >= 1), 5)
-    return f"{float(f'{concentration * 1000**steps:.2g}'):g} {prefixes[steps]}M"
+    return f"{rough(concentration * 1000**steps)} {prefixes[steps]}M"
 
 
 def answer(name: str, site: Json) -> str:
@@ -92,7 +94,7 @@ def selectivities(site: Json) -> str:
     *others, host = lipids
     found = {name: lipids[name]["curve"][0]["ln_selectivity"] for name in others}
     parts = [
-        f"{math.exp(ln['value']):.2g} for {name} (ln = {plus_minus(ln)})"
+        f"{rough(math.exp(ln['value']))} for {name} (ln = {plus_minus(ln)})"
         for name, ln in found.items()
     ]
     return f"At trace, its selectivity over {host} is {' and '.join(parts)}."
@@ -301,7 +303,7 @@ def run_summary(status: Json) -> list[str]:
         )
     if error := status["error_kcal_mol"]:
         lines.append(f"The error was {error:.2g} kcal/mol when the run last planned its work.")
-    lines.append(f"{status['core_hours']:.2g} core-hours are spent.")
+    lines.append(f"{rough(status['core_hours'])} core-hours are spent.")
     if (left := status["seconds_left"]) is not None:
         lines.append(f"The work that is planned so far will take {duration(left)} more.")
     return lines

@@ -167,9 +167,10 @@ class Assembly:
 
     def _mendings(self, start: Packed) -> Iterator[tuple[Packed, list[Fault]]]:
         """Each minimised, with the faults that it still has."""
-        starts = np.cumsum([0, *(len(piece.positions) for piece in start.pieces)])
         held = {
-            int(a + x) for a, atoms in zip(starts, self._held_atoms, strict=False) for x in atoms
+            int(first + atom)
+            for first, atoms in zip(start.starts, self._held_atoms, strict=False)
+            for atom in atoms
         }
         system = start
         for _ in range(1 + _MENDINGS):

@@ -24,7 +24,7 @@ _CLOSEST_NM = 0.06
 
 def _molecule_of(system: Packed, atom: int) -> tuple[Piece, int]:
     """With the system's index of its first atom."""
-    starts = np.cumsum([0, *(len(piece.positions) for piece in system.pieces)])
+    starts = system.starts
     number = int(np.searchsorted(starts, atom, side="right")) - 1
     return system.pieces[number], int(starts[number])
 

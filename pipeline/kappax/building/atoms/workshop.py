@@ -35,7 +35,7 @@ def frame_of(system: Packed) -> Frames:
 
 
 def with_positions(system: Packed, positions: Floats) -> Packed:
-    parts = np.split(positions, np.cumsum([len(piece.positions) for piece in system.pieces[:-1]]))
+    parts = np.split(positions, system.starts[1:])
     pieces = [replace(a, positions=b) for a, b in zip(system.pieces, parts, strict=True)]
     return replace(system, pieces=pieces)
 
@@ -56,7 +56,7 @@ def topology_text(system: Packed, common: str, own_types: Sequence[str] = ()) ->
 def _whole(system: Packed, frame: Frames) -> Floats:
     """Small molecules from atom to atom. A receptor keeps the shape that it had."""
     alike = defaultdict[str, list[int]](list)
-    starts = np.cumsum([0, *(len(piece.positions) for piece in system.pieces)])
+    starts = system.starts
     for number, piece in enumerate(system.pieces):
         alike[piece.name].append(number)
     positions: Floats = frame.positions[0].copy()

@@ -11,7 +11,7 @@ from kappax.planning.tagged import TaggedSystem, Tagger
 from kappax.restraints.ions import IonWall, ion_wall
 from kappax.systems.bilayer import find_bilayer, heights
 from kappax.systems.exchange.bonded import read_lipid
-from kappax.systems.exchange.hybrid import Hybrid, require_exchangeable
+from kappax.systems.exchange.hybrid import Hybrid, are_exchangeable
 from kappax.systems.exchange.matching import common_core, phospholipid_core
 from kappax.systems.exchange.substitution import Substitution
 from kappax.systems.exchange.topology import Discharged, discharged_ions, hybrid_text
@@ -184,11 +184,9 @@ class Exchanger:
 
 
 def _advice(topology: Topology, rival: str, host: str) -> str:
-    try:
-        require_exchangeable(topology.types[rival], topology.types[host])
-    except InputError:
-        return f"It cannot be exchanged for {host}, so its share stays unknown."
-    return "Add it there to learn its share."
+    if are_exchangeable(topology.types[rival], topology.types[host]):
+        return "Add it there to learn its share."
+    return f"It cannot be exchanged for {host}, so its share stays unknown."
 
 
 def uncounted_rivals(system: System, campaign: Campaign) -> list[str]:

@@ -174,3 +174,11 @@ def require_exchangeable(first: MoleculeType, second: MoleculeType) -> None:
     outlines = outline_of(first), outline_of(second)
     common_core(*outlines)
     Hybrid.of(*outlines).text()
+
+
+def are_exchangeable(first: MoleculeType, second: MoleculeType) -> bool:
+    try:
+        require_exchangeable(first, second)
+    except InputError:
+        return False
+    return True
