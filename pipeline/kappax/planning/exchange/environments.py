@@ -137,7 +137,8 @@ class AmongHosts(InWell):
     def read(self, output: Output) -> Arrays:
         well, held, temperature = self.well, output.provenance["held"], self.space.temperature
         walls, frames, arrays = self._recorded(output, well.all_hosts[held])
-        inside = walls.weights(frames, np.concatenate([well.all_hosts, well.rivals]), temperature)
+        # A copy of the ligand that leans on its soft wall fills the well too.
+        inside = walls.weights(frames, np.concatenate([well.tagged, well.others]), temperature)
         arrays["empty"] = (1 - inside).prod(axis=1)
         arrays["dbc"] = walls.pose.dbc(frames, well.all_hosts).min(axis=1)
         if len(well.copies):
