@@ -98,7 +98,7 @@ def test_a_methods_paragraph_can_tell_what_was_built(with_mutant):
     assert contents.source.endswith(" with A:L260W, R285G, T290P")
     assert set(contents.molecules) == {"RECEPTOR", "CHOL", "POPC", "POPS"}
     assert contents.salt_molarity == pytest.approx(0.15, abs=0.02)
-    assert (contents.lipid_year, contents.has_sterol_model) == (2025, True)
+    assert (contents.lipid_year, contents.has_sterol_model, contents.is_built) == (2025, True, True)
     count, longest, stiffness = contents.network
     assert count > 20 and longest <= 0.9 and stiffness == 700
     assert str(folder) not in contents.source

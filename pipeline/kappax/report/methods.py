@@ -13,6 +13,7 @@ from kappax.report.references import Citations
 from kappax.report.wording import Table
 from kappax.rounding import rough
 from kappax.store.plan import bulk_label, site_label
+from kappax.systems.contents import Contents
 
 _POOLED_ERRORS = (
     " That scatter was pooled over legs of one kind, and any gap between the two ends was added."
@@ -66,6 +67,31 @@ def _listed(counts: dict[str, int]) -> str:
     return ", ".join(f"{count} {name}" for name, count in counts.items())
 
 
+def _models(systems: list[Contents], preset: str, cite: Citations) -> Iterator[str]:
+    """Of the user's own all-atom systems, the topology does not tell which release it is."""
+    is_built = any(each.is_built for each in systems)
+    if preset == "martini3":
+        for year in sorted({each.lipid_year for each in systems if each.lipid_year}):
+            paper = cite("pedersen2025" if year == 2025 else "souza2021")
+            yield f"The phospholipids were the Martini 3 models of {year} {paper}."
+        if any(each.has_sterol_model for each in systems):
+            yield f"Cholesterol was the model of 2023 {cite('borgesaraujo2023')}."
+        if is_built:
+            yield (
+                f"The protein was coarse-grained with Vermouth {cite('kroon2024')}, and the "
+                f"membranes were packed with COBY {cite('andreasen2025')}."
+            )
+    elif is_built:
+        text = f"The protein was CHARMM36m {cite('huang2017')}, with TIP3P water and CHARMM36 "
+        text += f"lipids {cite('klauda2010')}"
+        if any("CHL1" in each.molecules for each in systems):
+            text += f" and cholesterol {cite('lim2012')}"
+        yield (
+            f"{text}. The membranes were packed as beads with COBY {cite('andreasen2025')}, and "
+            f"converted to atoms with CG2AT2 {cite('vickery2021')}."
+        )
+
+
 def _systems(reduction: Reduction, cite: Citations) -> Iterator[str]:
     """A store of format 3 or earlier has no record of them."""
     plan, records = reduction.plan, {leg.label: leg.record for leg in reduction.legs}
@@ -90,12 +116,7 @@ def _systems(reduction: Reduction, cite: Citations) -> Iterator[str]:
         yield f"The ions were {' and '.join(ions)}" + (
             f", with {_span(salt)} M of salt beyond those that neutralise the box." if salt else "."
         )
-    if plan.settings["preset"] == "martini3":
-        for year in sorted({each.lipid_year for each in known.values() if each.lipid_year}):
-            paper = cite("pedersen2025" if year == 2025 else "souza2021")
-            yield f"The phospholipids were the Martini 3 models of {year} {paper}."
-        if any(each.has_sterol_model for each in known.values()):
-            yield f"Cholesterol was the model of 2023 {cite('borgesaraujo2023')}."
+    yield from _models(list(known.values()), plan.settings["preset"], cite)
 
 
 def _windows(reduction: Reduction, legs: list[ReducedLeg], cite: Citations) -> str:

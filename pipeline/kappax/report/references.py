@@ -60,6 +60,31 @@ REFERENCES = {
     "borgesaraujo2023": Reference(
         ("Borges-Araújo", "others"), "Martini 3 coarse-grained force field for cholesterol",
         _JCTC, "19", "7387", 2023, "10.1021/acs.jctc.3c00547"),
+    "kroon2024": Reference(
+        ("Kroon", "others"), "Martinize2 and Vermouth: unified framework for topology generation",
+        "eLife", "12", "RP90627", 2024, "10.7554/eLife.90627"),
+    "andreasen2025": Reference(
+        ("Andreasen", "Souza", "Schiøtt", "Zuzic"),
+        "Creating coarse-grained systems with COBY: toward higher accuracy of complex biological "
+        "systems",
+        "J. Chem. Inf. Model.", "65", "4760", 2025, "10.1021/acs.jcim.5c00069"),
+    "vickery2021": Reference(
+        ("Vickery", "Stansfeld"),
+        "CG2AT2: an enhanced fragment-based approach for serial multi-scale molecular dynamics "
+        "simulations",
+        _JCTC, "17", "6472", 2021, "10.1021/acs.jctc.1c00295"),
+    "huang2017": Reference(
+        ("Huang", "others"),
+        "CHARMM36m: an improved force field for folded and intrinsically disordered proteins",
+        "Nat. Methods", "14", "71", 2017, "10.1038/nmeth.4067"),
+    "klauda2010": Reference(
+        ("Klauda", "others"),
+        "Update of the CHARMM all-atom additive force field for lipids: validation on six lipid "
+        "types",
+        "J. Phys. Chem. B", "114", "7830", 2010, "10.1021/jp101759q"),
+    "lim2012": Reference(
+        ("Lim", "Rogaski", "Klauda"), "Update of the cholesterol force field parameters in CHARMM",
+        "J. Phys. Chem. B", "116", "203", 2012, "10.1021/jp207925m"),
     "beutler1994": Reference(
         ("Beutler", "others"),
         "Avoiding singularities and numerical instabilities in free energy calculations based on "

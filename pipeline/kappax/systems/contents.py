@@ -24,6 +24,7 @@ class Contents:
     network: tuple[int, float, float] | None
     lipid_year: int | None  # of the models, if its phospholipids are Martini 3's
     has_sterol_model: bool  # Martini 3's cholesterol
+    is_built: bool = False  # by kappax, from a crystal
 
 
 def built_from(structure: Path) -> str | None:
@@ -72,12 +73,14 @@ def contents_of(system: System) -> Contents:
     # Strands have stiffer bonds of the same reach, which belong to the force field.
     stiffness = mode([k for _, k in bonds] or [0.0])
     lengths = [length for length, k in bonds if k == stiffness]
+    crystal = built_from(system.structure.path)
     return Contents(
-        built_from(system.structure.path) or system.structure.path.name,
+        crystal or system.structure.path.name,
         {name: count for name, count in counts.items() if name not in ions | waters},
         ions,
         WATER_MOLARITY * min(by_sign[True], by_sign[False]) / water if water else None,
         (len(lengths), max(lengths), stiffness) if bonds else None,
         max(filter(None, map(_lipid_year, types)), default=None),
         any({"ROH", "R6"} <= set(_names(each).values()) for each in types),
+        crystal is not None,
     )
