@@ -11,7 +11,7 @@ from helpers import RT
 from kappax.reduction.results import reduce_store
 from kappax.store.plan import Plan, PlannedLeg, PlannedSite, PlannedSystem
 from kappax.store.samples import Series
-from kappax.thermo.competition import straight_weights
+from kappax.thermo.interpolation import between_forms, straight_weights
 from models.slow_modes import WALLS
 from models.synthetic import StoreInMemory
 
@@ -162,3 +162,18 @@ def test_the_errors_are_those_of_repeats():
 def test_lines_go_through_the_points_and_level_off_beyond_them():
     weights = straight_weights([0.2, 0, 0.2, 0.4], np.array([0, 0.1, 0.3, 0.9]))
     assert weights @ [1, 0, 3, 6] == pytest.approx([0, 1, 4, 10])
+
+
+@pytest.mark.parametrize(("at_trace", "rich"), [(100, 5), (5, 100)])
+def test_the_interval_holds_what_one_neighbouring_copy_would_do(at_trace, rich):
+    """It multiplies s by 1 + Kx if it helps the ligand, and divides s by that if it competes."""
+    x, ratio = np.linspace(0, 0.3, 31), rich / at_trace
+    truth = at_trace * (1 + (max(ratio, 1 / ratio) - 1) * x / 0.3) ** np.sign(math.log(ratio))
+    logs, errors = between_forms(np.array([0, 0.3]), np.log([[at_trace, rich]]), x)
+    assert (np.abs(logs - np.log(truth)) <= 2 * errors + 1e-9).all()
+    assert errors.max() < 0.3
+
+
+def test_a_box_with_few_free_copies_is_not_averaged_into_the_one_at_trace():
+    logs, errors = between_forms(np.array([0.004, 0]), np.array([[5.0, 7]]), np.zeros(1))
+    assert (logs.item(), errors.item()) == (7, 0)

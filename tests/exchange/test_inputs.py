@@ -90,7 +90,7 @@ def test_gromacs_takes_every_stage_with_atoms_that_appear(engine, campaign):
     campaign.with_name("plain.gro").write_text("\n".join(["", str(len(longer) - 1), *longer, ""]))
     found = kappax.check_campaign(campaign, overrides={"replicas": 1})
     assert found["windows"] == (3 + 9) + 2 * (3 + 9 + 4)
-    (warning,) = found["warnings"]
+    (warning,) = (text for text in found["warnings"] if "M of salt" not in text)
     assert "no dilute bulk system" in warning
 
 
@@ -121,3 +121,9 @@ def test_a_term_without_parameters_is_named(campaign):
 def test_a_phospholipid_that_is_left_out_counts_as_empty_with_a_warning(built):
     warnings = load_inputs(built, {"ligand.competitors": []}).warnings
     assert any("POPE is not among ligand.competitors" in warning for warning in warnings)
+
+
+def test_a_box_in_other_salt_than_the_bulk_is_warned_of(built):
+    """The box at trace has lost the sodium of 13 PG, which is most of what it had."""
+    (warning,) = (text for text in load_inputs(built, {}).warnings if "M of salt" in text)
+    assert "no other copies' has" in warning and "but 'plain.gro' has" in warning

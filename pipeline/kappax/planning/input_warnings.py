@@ -4,6 +4,7 @@ from collections.abc import Collection
 
 from kappax.restraints.bulk import BulkRequest
 from kappax.systems.bilayer import uncounted_residents
+from kappax.systems.contents import contents_of
 from kappax.systems.layers import lipid_sized
 from kappax.systems.solution import Solution
 from kappax.systems.system import System
@@ -12,6 +13,7 @@ from kappax.systems.topology import Topology
 _MANY_COPIES = 10  # more than the subunits of most receptors
 _TRACE_COPIES = 2  # one in each leaflet
 _DILUTE_BILAYER, _DILUTE_SOLUTION = 0.05, 0.002  # mole fractions; the second is 0.1 M in water
+_UNLIKE_SALT_MOLARITY = 0.05
 _COULOMB_14_SCALES = {"amber": 0.8333, "charmm36": 1.0}
 
 
@@ -52,6 +54,20 @@ def charge_warnings(bulk: dict[str, System]) -> list[str]:
         "change the activity of the ion that is discharged with the ligand, which biases h⁰, and "
         "κ away from trace. Give all systems the same salt, and enough water that the salt "
         "outnumbers those counter-ions."
+    ]
+
+
+def salt_warnings(systems: dict[str, System]) -> list[str]:
+    """For a campaign that changes a charge. The first system is the one to be like."""
+    salts = {name: contents_of(system).salt_molarity for name, system in systems.items()}
+    known = [(name, salt) for name, salt in salts.items() if salt is not None]
+    return [
+        f"The box {name!r} has {salt:.2f} M of salt, but {first!r} has {usual:.2f} M. "
+        "An ion changes its charge along with the ligand, and its free energy cancels only in the "
+        "same salt. Build all systems alike, a site's box at trace among them."
+        for first, usual in known[:1]
+        for name, salt in known
+        if abs(salt - usual) > _UNLIKE_SALT_MOLARITY
     ]
 
 

@@ -21,6 +21,7 @@ from kappax.planning.input_warnings import (
     charge_warnings,
     force_field_warnings,
     host_warnings,
+    salt_warnings,
 )
 from kappax.planning.long_step import choose_step
 from kappax.planning.neighbour_inputs import read_beside_neighbour
@@ -186,6 +187,10 @@ def _load_systems(
         warnings += exchange.warnings + uncounted_rivals(systems[0], campaign)
     else:
         warnings += charge_warnings({tagged.name: tagged.system for tagged, _ in bulk_inputs})
+    if exchanger.ions if exchanger else ions:
+        boxes = [tagged for tagged, _ in bulk_inputs]
+        boxes += [each.tagged for site in site_inputs for each in site.poses[0]]
+        warnings += salt_warnings({box.name: box.system for box in boxes})
     if protocol.has_mesh:
         warnings += dict.fromkeys(note for each in topologies for note in rounding_notes(each))
     warnings += force_field_warnings(campaign.preset, topologies[0])

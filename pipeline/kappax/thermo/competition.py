@@ -4,7 +4,7 @@ The well is empty, or holds lipid i with odds κ_i·x_i against that. κ_i is th
 times the lipid's selectivity. Free energies are in RT.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,31 +12,15 @@ import numpy as np
 from scipy.special import logsumexp
 
 from kappax.thermo.estimate import Estimate
+from kappax.thermo.interpolation import between_forms
 from kappax.thermo.propagation import BULK, FORM, Propagated, Source
-from kappax.thermo.solution import distinct_fractions
 from kappax.thermo.titration import Curve
 from kappax.units import Floats
 
-_FARTHEST_REACH = 2.0  # beyond the last two points, in steps between them
-_SAME_FRACTION = 0.01  # points that close would give a slope of pure noise
 _NUDGE = 1e-5
 
 Quantity = Callable[[Floats, Floats], Floats]
 """Of x, and of the logarithms that `Competition` interpolates, by lipid and x."""
-
-
-def straight_weights(places: Sequence[float], x: Floats) -> Floats:
-    """Of each point in a line through its neighbours, by x and point."""
-    groups = distinct_fractions(places, _SAME_FRACTION)
-    means = np.array([np.isin(range(len(places)), group) / len(group) for group in groups])
-    if len(groups) == 1:
-        return np.tile(means, (len(x), 1))
-    fractions = means @ places
-    upper = np.clip(np.searchsorted(fractions, x), 1, len(groups) - 1)
-    low, high = fractions[upper - 1], fractions[upper]
-    share = np.clip((x - low) / (high - low), 1 - _FARTHEST_REACH, _FARTHEST_REACH)[:, None]
-    weights: Floats = (1 - share) * means[upper - 1] + share * means[upper]
-    return weights
 
 
 @dataclass(frozen=True)
@@ -51,6 +35,7 @@ class Sum:
 
     factors: Mapping[str, float]
     constant: float = 0
+    slope: float = 0  # of the whole, by the x that its system is taken to have
 
 
 @dataclass(frozen=True)
@@ -83,21 +68,18 @@ class Competition(Curve):
         points: Floats = self._factors @ values + [[s.constant for s in x] for x in self.sums]
         return points
 
-    def _form_variances(self, x: Floats) -> Floats:
-        """By lipid and x. A neighbour that binds strongly would bend the line, up to `bent`."""
-        weights = straight_weights(self.places, x)
-        straight, variances = self._points @ weights.T, np.zeros((len(self.lipids), len(x)))
-        for index, points in enumerate(self._points):
-            used = np.where(weights != 0, points, np.nan)
-            low, change = np.nanmin(used, axis=1), np.nanmax(used, 1) - np.nanmin(used, 1)
-            share = np.clip((straight[index] - low) / np.maximum(change, 1e-12), 0, 1)
-            bent = np.logaddexp(np.log(1 - share + 1e-300), np.log(share + 1e-300) + change)
-            beyond = np.abs(straight[index] - low - share * change)
-            variances[index] = ((bent - share * change + beyond) / 2) ** 2
+    def _interpolated(self, x: Floats) -> tuple[Floats, Floats, Floats]:
+        """By lipid and x: the logarithms, their weight in each system, and the error of their
+        form. That includes what comes of not knowing the systems' x exactly.
+        """
+        places, slopes = np.array(self.places), np.array([[s.slope for s in x] for x in self.sums])
+        logs, errors = between_forms(places, self._points, x)
+        nudged = (self._points + nudge for nudge in _NUDGE * np.eye(len(places)))
+        weights = np.stack([between_forms(places, each, x)[0] - logs for each in nudged], -1)
         for step in np.diag(self.place_errors):
-            moved = straight_weights((self.places + step).tolist(), x)
-            variances += (self._points @ moved.T - straight) ** 2
-        return variances
+            moved, _ = between_forms(places + step, self._points + slopes * step, x)
+            errors = np.hypot(errors, moved - logs)
+        return logs, weights / _NUDGE, errors
 
     def source(self, label: str) -> Source:
         """Of that leg's measurement."""
@@ -106,18 +88,16 @@ class Competition(Curve):
         return Source(label, pool, each.estimate.freedom, ((label, 1),))
 
     def propagate(self, quantity: Quantity, x: Floats) -> Propagated:
-        weights = straight_weights(self.places, x)
-        logs = self._points @ weights.T
+        logs, weights, form_errors = self._interpolated(x)
         value, nudges = quantity(x, logs), _NUDGE * np.eye(len(logs))[..., None]
         slopes = np.array([quantity(x, logs + nudge) - value for nudge in nudges]) / _NUDGE
-        of_legs = np.einsum("lx,xs,lsm->mx", slopes, weights, self._factors)
+        of_legs = np.einsum("lx,lxs,lsm->mx", slopes, weights, self._factors)
         moves = {
             self.source(label): slope * each.estimate.error
             for (label, each), slope in zip(self.measurements.items(), of_legs, strict=True)
         }
         forms = (Source(f"{lipid} {self.site}", FORM) for lipid in self.lipids)
-        of_form = slopes * np.sqrt(self._form_variances(x))
-        return Propagated(value, moves | dict(zip(forms, of_form, strict=True)))
+        return Propagated(value, moves | dict(zip(forms, slopes * form_errors, strict=True)))
 
     def _ln_weights(self, x: Floats, logs: Floats) -> Floats:
         """Of each lipid, and last of the empty well."""

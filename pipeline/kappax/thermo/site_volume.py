@@ -11,13 +11,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from kappax.thermo.estimate import Estimate
+from kappax.thermo.interpolation import FARTHEST_REACH, like_concentrations, saturating
 from kappax.thermo.propagation import FORM, LegWeights, Propagated, Source
-from kappax.thermo.solution import distinct_fractions
 from kappax.units import Floats
 
 PRESSING = 0.5  # of the time, from which a copy that leans on the wall decides the form
-_FARTHEST_REACH = 2.0  # beyond the last two points, in steps between them; then V stays as it is
-_SAME_LN_FRACTION = 0.1  # points that close would give a slope of pure noise
 
 _Activity = Callable[[Floats], Floats]
 
@@ -74,7 +72,7 @@ class SiteVolume:
     def _through(
         self, places: Floats, values: Floats, x: Floats, ln_activity: _Activity
     ) -> tuple[Floats, Floats]:
-        groups = distinct_fractions(np.log(places + 1e-30).tolist(), _SAME_LN_FRACTION)
+        groups = like_concentrations(places)
         fractions, heights, leaning = (
             np.array([column[group].mean() for group in groups])
             for column in (places, values, np.array([point.leaning for point in self.points]))
@@ -85,15 +83,14 @@ class SiteVolume:
         low, high, change = fractions[upper - 1], fractions[upper], np.diff(heights)[upper - 1]
         levels_off = (leaning[upper] > PRESSING) & (change < 0)
         at_x, at_low, at_high = (np.exp(ln_activity(p) - ln_activity(high)) for p in (x, low, high))
-        by_x = np.clip((x - low) / (high - low), 0, _FARTHEST_REACH)
+        by_x = np.clip((x - low) / (high - low), 0, FARTHEST_REACH)
         by_activity = np.clip(
             (at_x - at_low) / np.maximum(at_high - at_low, 1e-3),
             0,
-            np.where(levels_off, np.inf, _FARTHEST_REACH),
+            np.where(levels_off, np.inf, FARTHEST_REACH),
         )
         # In a mixture that demixes the activity is no guide, since it falls again.
         by_activity = np.where(at_high - at_low > 1e-3, by_activity, by_x)
-        straight = change * by_x
-        saturating = np.sign(change) * np.log1p(by_activity * np.expm1(np.abs(change)))
-        middle = np.where(levels_off, saturating, (straight + saturating) / 2)
-        return heights[upper - 1] + middle, (1 - leaning[upper]) * np.abs(straight - saturating) / 4
+        straight, bent = change * by_x, saturating(change, by_activity)
+        middle = np.where(levels_off, bent, (straight + bent) / 2)
+        return heights[upper - 1] + middle, (1 - leaning[upper]) * np.abs(straight - bent) / 4

@@ -44,6 +44,11 @@ class Preparation(Survey):
         return self.change.windows[-(self.workspace.start_of(self.replica) == DECOUPLED)]
 
     @property
+    def _vacates(self) -> bool:
+        """A host that is slow to leave would otherwise fill the well from both ends of its leg."""
+        return isinstance(self.change, Holding) and not self._end.strength
+
+    @property
     def options(self) -> Options:
         return self.change.at_rest(self._end)
 
@@ -57,7 +62,7 @@ class Preparation(Survey):
 
     @cached_property
     def id(self) -> str:
-        origin = self.origin.id, self.chosen_before
+        origin = self.origin.id, self.chosen_before, *["vacated"] * self._vacates
         key = content_key(self.system, origin, self.options, self._end.strength, self.duration)
         return f"survey-r{self.replica}-{key}"
 
@@ -77,4 +82,5 @@ class Preparation(Survey):
             return {}
         kept_out = list(range(len(well.copies))) if isinstance(self.change, Holding) else []
         walls = well.walls(well.site.walls())
-        return well.holding(walls, well.tagged[0], self._end.strength, kept_out)
+        files = well.holding(walls, well.tagged[0], self._end.strength, kept_out)
+        return well.vacated(walls, files) if self._vacates else files

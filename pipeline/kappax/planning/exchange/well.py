@@ -13,6 +13,8 @@ from kappax.systems.exchange.substitution import Substitution
 from kappax.systems.system import System
 from kappax.units import Indices
 
+_VACATED_WALLS = 2  # a host that is so far out has left the site, and does not just rattle
+
 
 @dataclass(frozen=True)
 class Well:
@@ -73,4 +75,11 @@ class Well:
         )
         return space.plumed.with_other_pose(
             files, 1, walls.pose, self.copies, kept_out, wall=wall, force_constant=k
+        )
+
+    def vacated(self, walls: SiteWalls, files: Files) -> Files:
+        """Those restraints, and one that pushes the hybrid out."""
+        wall, k = _VACATED_WALLS * walls.dbc_wall_nm, walls.k_kj_mol_nm2
+        return self.site.space.plumed.with_other_pose(
+            files, 2, walls.pose, self.tagged, [0], wall=wall, force_constant=k
         )

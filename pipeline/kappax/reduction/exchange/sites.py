@@ -24,12 +24,13 @@ from kappax.reduction.precision import Dependence
 from kappax.reduction.values import Json, kcal, log10, plain
 from kappax.store.plan import Plan, PlannedSite, site_label, well_label
 from kappax.store.samples import Store
-from kappax.thermo.competition import Competition, Measurement, Sum, straight_weights
+from kappax.thermo.competition import Competition, Measurement, Sum
 from kappax.thermo.estimate import Estimate, student_95
+from kappax.thermo.interpolation import straight_weights
 from kappax.thermo.propagation import BULK, FORM, Propagated
 from kappax.units import Floats
 
-_FAR_FROM_THE_BULK = 0.1  # in x
+_FAR_FROM_THE_BULK, _NUDGE = 0.1, 1e-5  # in x
 
 
 @dataclass(frozen=True)
@@ -55,7 +56,9 @@ def _competition(
 ) -> Competition:
     assert plan.host
     measurements, sums = dict[str, Measurement](), []
-    in_bulk = straight_weights([point.x for point in bulk], np.array([s.x for s in systems]))
+    places, fractions = np.array([s.x for s in systems]), [point.x for point in bulk]
+    in_bulk = straight_weights(fractions, places)
+    by_x = (straight_weights(fractions, places + _NUDGE) - in_bulk) / _NUDGE
     for lipid in (plan.ligand, *plan.competitors):
         labels, own = [point.labels[lipid] for point in bulk], [s.labels[lipid] for s in systems]
         measurements |= {x: Measurement(found.means[x].estimate, BULK) for x in labels}
@@ -63,17 +66,21 @@ def _competition(
         # A leg holds one core of its lipid in the well, where any of them would fill it.
         cores = math.log(site.cores[lipid] / site.cores[plan.host])
         factors = (dict(zip(labels, (-row).tolist(), strict=True)) for row in in_bulk)
-        sums.append([Sum(each | {x: 1}, cores) for x, each in zip(own, factors, strict=True)])
+        slopes = -by_x @ [found.means[x].estimate.value for x in labels]
+        rows = zip(own, factors, slopes.tolist(), strict=True)
+        sums.append([Sum(each | {x: 1}, cores, slope) for x, each, slope in rows])
     wells = {well_label(system.own.name): system for system in systems}
     measurements |= {x: Measurement(s.filling.ln_odds, "well") for x, s in wells.items()}
-    sums.append([Sum({x: 1}, -math.log(s.host_share * (1 - s.x))) for x, s in wells.items()])
+    sums.append(
+        [Sum({x: 1}, -math.log(s.host_share * (1 - s.x)), 1 / (1 - s.x)) for x, s in wells.items()]
+    )
     hosts = bulk[0].hosts
     return Competition(
         site.name,
         [plan.ligand, *plan.competitors, plan.host],
         {name: count / sum(hosts.values()) for name, count in hosts.items()},
         measurements,
-        [system.x for system in systems],
+        places.tolist(),
         [system.own.x_error for system in systems],
         sums,
         plan.max_fraction,
