@@ -24,11 +24,14 @@ LAG_SAMPLES, RISE = 6, 1 / 3
 
 
 class Walkers(slow_modes.Laboratory):
-    def __init__(self, legs, seed, hysteresis=9, middle=0.5, **slow):
-        """`hysteresis` is that of x in the pilot, and `middle` the λ at which g is a half."""
+    def __init__(self, legs, seed, hysteresis=9, middle=0.5, transient=0, **slow):
+        """`hysteresis` is that of x in the pilot, and `middle` the λ at which g is a half.
+
+        Every walker of a site starts too high by `transient`, and loses that in some five cycles.
+        """
         super().__init__(legs, seed, **slow)
         self.lagging = math.sqrt(hysteresis * PILOT.switch_samples / LAG_SAMPLES / 2)
-        self.middle = middle
+        self.middle, self.transient = middle, transient
 
     def planned(self, name, replica, samples, discard=0):
         if name.startswith("lone"):
@@ -61,7 +64,9 @@ class Walkers(slow_modes.Laboratory):
         g, rise = (1 + np.sin(phase)) / 2, np.pi * np.cos(phase) / RISE / 2
         x = mode(0, LAG_SAMPLES, -a * at, -a * at[0])
         z = mode(1, self.slow_time, -sigma * g, -sigma * self.relaxed * (replica % 2 == 0))
-        return kind.energy + (a**2 + sigma**2) / 2 + a * x + sigma * rise * z
+        age = np.arange(len(at)) / (5 * PILOT.cycle_samples)
+        energy = kind.energy + self.transient * np.exp(-age) * (kind.kind == "site")
+        return energy + (a**2 + sigma**2) / 2 + a * x + sigma * rise * z
 
     def window(self, leg, window, only=None):
         kind, replica = self._parts(leg)

@@ -44,7 +44,9 @@ def with_poor_bulk(**more):
 def test_the_bulk_and_its_error_cancel():
     results = reduce_store(sampled(with_poor_bulk()))
     (found,), sites = results["comparisons"], results["sites"].values()
-    assert found["sites"] == ["wild", "mutant"] and found["warnings"] == []
+    assert found["sites"] == ["wild", "mutant"]
+    (warning,) = found["warnings"]  # which bears on the state shift, and not on the verdict
+    assert warning.startswith("In bulk bulk: the replicas span")
     assert_near(found["ddG_kcal_mol"], (DG_WILD - DG_MUTANT) * KCAL, 0.25)
     wild, mutant = (each["log10_kappa_trace"] for each in sites)
     assert found["log10_ratio_trace"]["value"] == pytest.approx(mutant["value"] - wild["value"])
@@ -128,7 +130,7 @@ def test_a_target_on_the_difference_leaves_the_bulk_at_its_pilots():
     assert results["precision"]["error_kcal_mol"] == pytest.approx(error)
     assert 0.08 < error / KCAL <= 0.13
     assert bulk_samples(results) == 4 * 3 * 100 < bulk_samples(on_kappa) / 2
-    assert "the error of ΔΔG is" in results["comparisons"][0]["verdict"]
+    assert "the error of ΔΔG at trace is" in results["comparisons"][0]["verdict"]
 
 
 def test_a_site_that_is_not_compared_is_still_held_to_the_target():

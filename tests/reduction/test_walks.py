@@ -1,11 +1,15 @@
 """Made-up walkers through the real reduction and steering."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
+from helpers import RT
+from kappax.planning.steering import Steering
 from kappax.reduction.results import reduce_store
+from kappax.store.plan import Goal, PlannedSystem
 from kappax.thermo.route import Route
 from models import slow_modes, walkers
 
@@ -84,3 +88,50 @@ def test_the_forecast_after_the_pilots_is_what_the_advised_run_then_costs(labora
         assert "Raise sampling.budget" in site["verdict"]
         ratios.append((hours[1] - hours[0]) / site["core_hours_to_converge"])
     assert 1 / 1.5 < np.median(ratios) < 1.5, ratios
+
+
+def test_a_drifting_leg_runs_on_though_its_error_is_within_the_target():
+    steady, drifting = (
+        slow_modes.steer(walkers.Walkers(LEGS, 4, 0.2, transient=x), target=3, budget=6)
+        for x in (0, 10)
+    )
+    assert steady["sites"]["site"]["converged"]
+    assert drifting["cost"]["window_ns"] > 1.5 * steady["cost"]["window_ns"]
+    assert "still drifting" in drifting["sites"]["site"]["verdict"]
+
+
+def test_a_longer_switch_replaces_the_stored_route(monkeypatch):
+    laboratory = walkers.Walkers(LEGS, 2)
+    slow_modes.steer(laboratory, target=0.6, budget=400)
+    before = dict(laboratory.lengths["site-r1"])
+    monkeypatch.setattr(walkers, "PILOT", replace(walkers.PILOT, beat=80, rest=12))
+    for target in (0.35, 0.35):  # the second finds the new route stored
+        slow_modes.steer(laboratory, target=target, budget=400)
+    after = laboratory.lengths["site-r1"]
+    (added,) = after.keys() - before.keys()
+    assert before.items() < after.items()
+    assert (added, Route.named(added).beat) == (max(after), 80)
+
+
+def test_walkers_that_a_difference_does_not_need_stay_at_their_pilots():
+    rich = {f"{name}, rich": slow_modes.site(24, 0.2, 0.9) for name in ("site", "mutant")}
+    laboratory = walkers.Walkers(LEGS | rich | {"mutant": slow_modes.site(23)}, 1)
+    goal = Goal(error_kj_mol=0.8 * RT, budget_core_hours=400, fixed_samples={})
+    plan = laboratory.make_plan(4, 100, goal=goal)
+    own, further = (
+        [laboratory.planned(name, replica, 100) for replica in range(1, 5)]
+        for name in ("mutant", "mutant, rich")
+    )
+    keys = {"name": "mutant", "site_legs": own, "restraint_legs": [], "restraint_of": "site"}
+    keys["further_systems"] = [PlannedSystem(name="mutant, rich", legs=further)]
+    sites = [plan.sites[0], plan.sites[0].model_copy(update=keys)]
+    plan = plan.model_copy(update={"sites": sites, "compared": ["site", "mutant"]})
+    steering = Steering(laboratory, plan, laboratory)
+    while not steering.plan.goal.ended_by:
+        laboratory.sample(steering.plan)
+        steering.extend()
+    (found,) = reduce_store(laboratory.sample(steering.plan))["comparisons"]
+    assert found["converged"]
+    for name in ("bulk", *rich):
+        assert laboratory.lengths[f"{name}-r1"] == {walkers.PILOT.name: walkers.PILOT.cycle_samples}
+    assert any(text.startswith("In bulk") and "only 4 times" in text for text in found["warnings"])

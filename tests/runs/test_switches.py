@@ -127,12 +127,25 @@ def test_only_a_new_folder_with_no_keys_of_windows_gets_the_presets_switches(dem
     assert "site" in switched()
     assert switched(revision=4) == switched(pilot="1 ns") == switched(window="1 ns") == ()
     assert switched(window="1 ns", switch="1 ns", switched_legs=["bulk"]) == ("bulk",)
+    assert switched(window="1 ns", switch="1 ns") == ("site",)
+
+
+def test_a_folder_keeps_its_switches_when_a_key_of_windows_would_drop_them(walked, tmp_path):
+    campaign, earlier, before = walked
+    out = shutil.copytree(earlier, tmp_path / "out")
+    unnamed = {key: value for key, value in SWITCHED.items() if key not in SWITCHED_SITE}
+    with pytest.raises(InputError, match="nothing chooses the time of a switch"):
+        kappax.run_campaign(campaign, out, overrides=unnamed)
+    assert kappax.write_report(out)["legs"] == before["legs"]
 
 
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
-        ({"sampling.switch": "1 ns"}, "switch is for switches, and no leg has them"),
+        (
+            {"sampling.switch": "1 ns", "sampling.switched_legs": []},
+            "and no leg has them",
+        ),
         (SWITCHED | {"sampling.switch": "2 ps"}, "at least 120 sampling intervals"),
         ({"sampling.switched_legs": ["site"]}, "nothing chooses the time of a switch"),
         ({"sampling.switched_legs": ["well"]}, "switched_legs"),

@@ -86,3 +86,12 @@ def test_no_pace_lets_the_soft_core_begin_before_the_charges_are_off(times):
     assert list(route.knots) == sorted(route.knots)
     charges, cores = states_at(route.places(np.arange(600.0), from_far_end=True), 2).T
     assert (charges[cores > 0] == 1).all()
+
+
+@pytest.mark.parametrize(("drift", "least", "most"), [(0, 0, 0.03), (8, 0.9, 1)])
+def test_a_drift_does_not_hide_in_the_scatter_that_it_causes(drift, least, most):
+    """8 RT from first to last is 4 between the halves, where the works' own noise is 0.6."""
+    rng = np.random.default_rng(7)
+    repeats = (walkers(rng, 12, 5, lambda: np.linspace(drift, 0, 12)) for _ in range(100))
+    found = [estimate_switched(each).drift for each in repeats]
+    assert least <= np.mean([abs(each.value) > 3 * each.error for each in found]) <= most

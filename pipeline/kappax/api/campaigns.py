@@ -8,7 +8,7 @@ from typing import Any
 
 from kappax.api.outputs import report
 from kappax.campaign.cluster import QUEUES
-from kappax.campaign.loading import cluster_overrides, load_campaign
+from kappax.campaign.loading import cluster_overrides, kept_samplers, load_campaign
 from kappax.campaign.quantities import parse_time
 from kappax.campaign.sampling import is_multiple
 from kappax.campaign.templates import REVISION
@@ -151,8 +151,10 @@ def run_campaign(
     keys, folder = with_cluster(overrides, cluster, cores), Path(out)
     earlier = _earlier_store(Path(campaign), keys, folder)
     revision = earlier.plan().revision if earlier else REVISION
+    if has_begun := (folder / STORE_NAME).exists():
+        keys |= kept_samplers(Path(campaign), keys, Store.open(folder).plan().settings)
     inputs = load_inputs(Path(campaign), keys, revision=revision)
-    faults = inspection_warnings(inputs, Path(campaign), has_begun=(folder / STORE_NAME).exists())
+    faults = inspection_warnings(inputs, Path(campaign), has_begun=has_begun)
     for fault in faults:
         log.warning("%s", fault)
     with holding(folder):

@@ -105,11 +105,12 @@ def _with_paper_protocol(table: Table) -> Table:
 
 def _with_preset(table: Table, preset: Table, path: Path) -> Table:
     """A window length of the campaign's own replaces the preset's target, a survey all its surveys,
-    and any setting of windows its switches."""
+    and any setting of windows its switches, unless there is one of switches too."""
     sampling, merged = table.get("sampling"), _merged(preset, table)
-    if isinstance(sampling, dict) and sampling.keys() & OF_WINDOWS_ONLY:
-        merged["sampling"]["switched_legs"] = sampling.get("switched_legs", [])
-    if isinstance(sampling, dict) and "survey" in sampling and "bulk_survey" not in sampling:
+    own = sampling.keys() if isinstance(sampling, dict) else set[str]()
+    if own & OF_WINDOWS_ONLY and not own & {"switched_legs", "switch", "rest"}:
+        merged["sampling"]["switched_legs"] = []
+    if "survey" in own and "bulk_survey" not in own:
         merged["sampling"].pop("bulk_survey", None)
     if isinstance(sampling, dict) and "window" in sampling:
         if "target_error" in sampling:
@@ -121,13 +122,27 @@ def _with_preset(table: Table, preset: Table, path: Path) -> Table:
     return merged
 
 
-def load_campaign(
-    path: Path, overrides: Mapping[str, object], revision: int = REVISION
-) -> tuple[Campaign, Templates]:
+def _own_table(path: Path, overrides: Mapping[str, object]) -> Table:
     table = respelt(Campaign, read_toml(path))
     for key, value in overrides.items():
         _assign(table, key, deepcopy(value))
-    table = respelt(Campaign, table)
+    return dict(respelt(Campaign, table))
+
+
+def kept_samplers(path: Path, overrides: Mapping[str, object], stored: Table) -> dict[str, object]:
+    """The override that keeps each leg of a folder on its sampler, unless the user names others.
+
+    `stored` are the folder's settings. Any key of windows would otherwise start its legs afresh.
+    """
+    own, switched = _own_table(path, overrides), stored.get("sampling", {}).get("switched_legs")
+    is_named = isinstance(own.get("sampling"), dict) and "switched_legs" in own["sampling"]
+    return {} if switched is None or is_named else {"sampling.switched_legs": switched}
+
+
+def load_campaign(
+    path: Path, overrides: Mapping[str, object], revision: int = REVISION
+) -> tuple[Campaign, Templates]:
+    table = _own_table(path, overrides)
     templates = _templates(table, path, revision)
     table["preset"] = templates.preset
     if table.get("protocol") == "paper":

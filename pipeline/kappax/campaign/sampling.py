@@ -63,7 +63,8 @@ class Sampling(Settings):
     switched_legs: tuple[SwitchedLeg, ...] = ()
     """The legs that are sampled by [switches](switches.md) in place of windows: any of
     `"site"` and `"bulk"` for a decoupling, and `"exchange"` for both legs of an exchange. A key of
-    your own that is only for windows, such as `window` or `pilot`, empties the preset's list."""
+    your own that is only for windows, such as `window` or `pilot`, empties the preset's list,
+    unless you give `switch` or `rest` too. A folder keeps its list until you give another."""
     switch: Time | None = None
     """The time of one switch. With a target it is the pilot's, by default 2.5 times `pilot`.
     With a `window` you must give it, and a walker runs for as long as all windows would."""

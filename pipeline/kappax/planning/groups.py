@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from operator import truediv
 from typing import Protocol
 
@@ -110,6 +110,11 @@ class Group(ABC):
     @abstractmethod
     def keep(self, counts: dict[str, int]) -> None:
         """Want what was stored or planned before."""
+
+    def resume(self, earlier: list[dict[str, int]]) -> None:
+        """From all that its replicas have stored, or were planned to have."""
+        for counts in earlier:
+            self.keep(counts)
 
     @abstractmethod
     def lengthen(self, samples: int) -> None: ...
@@ -229,12 +234,22 @@ class WalkerGroup(Group):
         }
         self.wanted = dict(sorted((self.wanted | more).items()))
 
+    def resume(self, earlier: list[dict[str, int]]) -> None:
+        """Changed settings give a new pilot, which follows the stored routes and replaces them."""
+        if routes := {Route.named(name) for counts in earlier for name in counts}:
+            pilot, number = Route.named(min(self.wanted)), 1 + max(x.number for x in routes)
+            is_known = pilot in {replace(route, number=pilot.number) for route in routes}
+            following = replace(pilot, number=number)
+            self.wanted = {} if is_known else {following.name: following.cycle_samples}
+        super().resume(earlier)
+
     def lengthen(self, samples: int) -> None:
         self.keep({(last := max(self.wanted)): self.wanted[last] + samples})
 
     def lengthen_towards(self, needs: Floats, spare: float) -> bool:
         has, route = sum(self.wanted.values()), self._outlook.route
-        is_due = needs[0] >= SMALLEST_GROWTH * has or has < self._outlook.least_samples
+        step = 1 if has < self._outlook.least_samples else (SMALLEST_GROWTH - 1) * has
+        is_due = needs[0] >= has + step
         if self.stored != self.wanted or not is_due:
             return True
         affordable = spare / self.seconds_per_sample

@@ -40,9 +40,8 @@ class Steering:
                 added.id in had or store.window_lengths(added.id)
             ):
                 self._add_replica(group, added)
-            for leg in group.legs:
-                group.keep(had.get(leg.id, {}))
-                group.keep(store.window_lengths(leg.id))
+            ids = [leg.id for leg in group.legs]
+            group.resume([had.get(x, {}) for x in ids] + list(map(store.window_lengths, ids)))
 
     def _add_replica(self, group: Group, leg: PlannedLeg) -> None:
         group.legs.append(leg)

@@ -61,17 +61,18 @@ class Comparison(Difference):
         return self.a.curve(bulk) and self.b.curve(bulk)
 
     def _own_findings(self, plan: Plan, bulk: FittedBulk) -> Findings:
-        """What is amiss with another site does not matter, nor with a bulk leg that cancels."""
+        """To ΔΔG at trace, a leg that cancels does not matter, nor one at a higher x."""
         variances = {label: x.estimate.error**2 for label, x in self.findings.means.items()}
         rows: list[Dependence] = self.dependences(plan, bulk, variances)
-        of_bulk = {label for row in rows for label in row.weights} & plan.bulk_lists().keys()
-        labels = {*self.labels, *of_bulk, *[WHOLE_BULK] * bool(of_bulk)}
+        labels = {label for row in rows for label in row.weights} or set(self.labels)
+        labels |= {WHOLE_BULK} if labels & plan.bulk_lists().keys() else set()
         remarks = [remark for remark in self.findings.remarks if remark.label in labels]
         return replace(self.findings, remarks=remarks)
 
-    def _warnings(self, plan: Plan, findings: Findings) -> list[str]:
+    def _warnings(self, plan: Plan) -> list[str]:
+        """Of the whole bulk too, on which the state shift rests."""
         a, b = self.a.planned, self.b.planned
-        warnings = unlike_definitions(a, b, findings.legs)
+        warnings = unlike_definitions(a, b, self.findings.legs)
         if a.copies != b.copies:
             warnings.append(
                 f"The state shift counts {a.copies} of site {a.name} on each receptor, and "
@@ -82,17 +83,19 @@ class Comparison(Difference):
                 f"Only site {(a if a.neighbour else b).name} has a neighbour, so the state shift "
                 "counts two sites against one. For two states, give both their neighbour."
             )
-        return warnings + plan.warnings + merged(findings.remarks)
+        labels = {*self.labels, *plan.bulk_lists(), WHOLE_BULK}
+        remarks = [remark for remark in self.findings.remarks if remark.label in labels]
+        return warnings + plan.warnings + merged(remarks)
 
     def results(self, plan: Plan, bulk: FittedBulk, warnings: list[str]) -> Json:
-        """`warnings` are those that hold for every leg."""
+        """`warnings` are any others that bear on the two sites."""
         found: Json = dict.fromkeys(("log10_ratio_trace", "ddG_kcal_mol"))
         found |= {"lipids": {}, "curve": []}
         if (a := self.a.curve(bulk)) and (b := self.b.curve(bulk)):
             copies = self.a.planned.copies, self.b.planned.copies
             found = _numbers(a, b, copies, bulk, rt_in_kcal(plan.temperature_K))
         own, names = self._own_findings(plan, bulk), [self.a.planned.name, self.b.planned.name]
-        found |= {"warnings": self._warnings(plan, own) + warnings}
+        found |= {"warnings": self._warnings(plan) + warnings}
         aimed = plan.model_copy(update={"compared": names})  # for the cost of reaching the target
         return {"sites": names} | verdict(self, aimed, bulk, [self.a, self.b], own) | found
 

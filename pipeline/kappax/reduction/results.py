@@ -143,9 +143,12 @@ def _definitions(store: Store, plan: Plan) -> dict[str, list[Json]]:
 def compare_in_store(store: Store, a: str, b: str) -> Json:
     measured = measure(store, plan := store.plan(), findings := Findings())
     findings.remarks += drift_remarks(findings.legs)
-    sites = {site.planned.name: site for site in measured.sites}
+    findings.remarks += [x for each in equilibrations(store, plan) for x in each.remarks()]
+    sites, warnings = {site.planned.name: site for site in measured.sites}, list[str]()
+    for name in (a, b):
+        sites[name].results(plan, measured.bulk, warnings)
     comparison = Comparison(sites[a], sites[b], findings)
-    return comparison.results(plan, measured.bulk, _engine_warnings(findings.legs))
+    return comparison.results(plan, measured.bulk, warnings + _engine_warnings(findings.legs))
 
 
 def _judged(site: SiteResult, plan: Plan, measured: Measurements) -> Json:

@@ -49,7 +49,7 @@ class _Evidence:
 
     @property
     def stated_error(self) -> str:
-        subject = "ΔΔG" if isinstance(self.site, Difference) else "RT ln κ"
+        subject = "ΔΔG at trace" if isinstance(self.site, Difference) else "RT ln κ"
         error = f"largest error of {subject} and the selectivities" if self.plan.host else None
         return f"the {error or f'error of {subject}'} is {self.error:.2g} kcal/mol"
 
@@ -144,6 +144,8 @@ class _Evidence:
         return _Shortfall(reason, self._run_on() or remedy, self.to_target)
 
     def uncertain_form(self) -> _Shortfall | None:
+        if isinstance(self.site, Difference):
+            return None
         titration = self.site.curve(self.bulk)
         assert titration
         x50, rt = titration.half_occupancy(), rt_in_kcal(self.plan.temperature_K)

@@ -21,6 +21,7 @@ LONGER = "Run it for longer"
 _FEWEST_CYCLES = 12  # of all walkers together, or the error is a guess
 _LEAST_SHARED, _AIMED_SHARED = 1.5, 2.0  # cycles, times the overlap of the works
 _USUAL_EXCESS = 1.4  # of a leg's variance, over that of independent works
+_WHILE_DRIFTING = 0.5  # of its cycles, that a leg gets on top
 _WORTH_A_ROUTE = 1.8  # times the present switch
 
 
@@ -102,6 +103,16 @@ def estimates_of(walker: Walker, found: Estimate | None = None, overlap: float =
     return LegEstimates(found, found, None, ti, np.array([overlap]), None, np.empty(0))
 
 
+def _is_drifting(switched: Switched) -> bool:
+    return bool((drift := switched.drift) and abs(drift.value) > SIGNIFICANT * drift.error)
+
+
+def _finished_samples(profile: Profile) -> int:
+    """Those of whole cycles, broken ones too."""
+    cycles = (Route.named(name).cycle_samples for name in profile.names)
+    return sum(count - count % cycle for count, cycle in zip(profile.samples, cycles, strict=True))
+
+
 def outlook_of(walked: Sequence[Walked], switched: Switched) -> Outlook:
     walkers = [each.walker for each in walked]
     trial, variance = last_trial(walkers), switched.mean.estimate.error**2
@@ -122,8 +133,10 @@ def outlook_of(walked: Sequence[Walked], switched: Switched) -> Outlook:
     lacking = max(
         _FEWEST_CYCLES - cycles,
         (_AIMED_SHARED - switched.shared) / overlap * (switched.shared < _LEAST_SHARED),
+        _WHILE_DRIFTING * cycles * _is_drifting(switched),
     )
-    least = samples + route.whole_cycles(max(0, lacking) * per_cycle)
+    least = sum(_finished_samples(each.profile) for each in walked) / len(walked)
+    least += route.whole_cycles(lacking * per_cycle)
     return Outlook(route, max(expected if is_pilot else variance * samples, 1e-30), least)
 
 
@@ -137,7 +150,7 @@ def doubts_of(walked: Sequence[Walked], switched: Switched) -> list[tuple[str, b
         hysteresis = last_trial([each.walker for each in walked]).hysteresis
         text = f"the works of the two directions lie {hysteresis:.0f} RT apart, and hardly overlap"
         doubts.append((f"{text}. {LONGER}, or lengthen sampling.switch.", True))
-    if (drift := switched.drift) and abs(drift.value) > SIGNIFICANT * drift.error:
+    if (drift := switched.drift) and _is_drifting(switched):
         text = f"the later switches give {drift.value:+.1f} RT against the earlier ones"
         doubts.append((f"{text}, so they are still drifting. {LONGER}.", True))
     if (memory := switched.memory) and memory.value > SIGNIFICANT * memory.error:

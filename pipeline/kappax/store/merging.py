@@ -20,10 +20,12 @@ _PACKING_SLACK = (
 
 
 def _facts_of_leg(record: LegRecord) -> Iterator[tuple[str, object]]:
-    """A bilayer's own walls may differ, since each replica allows for its own."""
+    """A bilayer's walls may differ, since each replica allows for its own. Pooled works cannot."""
     yield from ((f"the mdp option {key}", value) for key, value in record.mdp.items())
     yield "the sampler", record.sampler
     yield "the molecules that count towards x", record.counted
+    if record.environment == "bilayer" and record.sampler == "switches":
+        yield "the slab and the cone, which switches must share,", record.walls
     if record.environment == "site" or record.transformation == "wall":
         walls = record.site_walls
         yield "the DBC wall, in nm", walls.dbc_wall_nm

@@ -73,6 +73,16 @@ def _correlated_variance(influences: Sequence[Floats]) -> tuple[float, float]:
     return (variance * (1 + 1 / freedom), freedom) if freedom else (0, 1)
 
 
+def _unshared_variance(influences: Sequence[Floats]) -> float:
+    """Without what all walkers have in common in their nth cycle, or a drift would hide itself."""
+    if len(influences) < 2:
+        return 0
+    cycles = np.concatenate([np.arange(len(each)) for each in influences])
+    common = np.bincount(cycles, np.concatenate(influences)) / np.bincount(cycles)
+    variance, _ = _correlated_variance([each - common[: len(each)] for each in influences])
+    return variance * len(cycles) / (len(cycles) - len(common))
+
+
 def _contrast(first: Floats, second: Floats, noise: float) -> Estimate | None:
     """The ΔG of one group of cycles less that of another, from their influences."""
     if not (len(first) and len(second)):
@@ -137,7 +147,8 @@ def estimate_switched(walkers: Sequence[Walker]) -> Switched:
     ]
     halves = [(each[(len(each) + 1) // 2 :], each[: len(each) // 2]) for each in influences]
     late, early = map(joined, zip(*halves, strict=True))
-    gap, drift = _contrast(ends[0], ends[1], noise), _contrast(late, early, noise)
+    gap = _contrast(ends[0], ends[1], noise)
+    drift = _contrast(late, early, max(independent, _unshared_variance(influences), 1e-30))
     memory = _memory(walkers, value)
     of_memory = _of_memory(walkers, memory) if memory and memory.value > 0 else 0
     of_bias = variance_within(drift) + of_memory
