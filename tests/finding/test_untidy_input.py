@@ -8,10 +8,12 @@ from itertools import pairwise
 import MDAnalysis as mda
 import numpy as np
 import pytest
+from MDAnalysis.lib.formats.libmdaxdr import XTCFile
 from scipy.spatial.transform import Rotation
 
 import kappax
 from kappax.finding.ligands import pose_core
+from kappax.systems.structure import Structure
 from kappax.systems.trajectory import Trajectory
 
 pytestmark = pytest.mark.filterwarnings("ignore:::MDAnalysis")
@@ -347,3 +349,86 @@ def test_a_cardiolipin_that_flips_fills_one_site(tmp_path):
     found = find(write(tmp_path / "run.xtc", atoms, place))
     assert found["dbc_atoms"] == ["PO41", "GL11", "GL21", "PO42", "GL12", "GL22"]
     assert counts(found) == (0.5, 1, 10)
+
+
+def test_a_site_half_a_box_from_the_centre_of_a_tall_receptor_is_counted(tmp_path):
+    head = 6.0 * np.argwhere(np.ones((7, 7, 7))) + [-18, -18, 75]
+    above = np.vstack([np.c_[np.full(14, 9), np.zeros(14), 20 + 4 * np.arange(14)], head])
+    atoms = helix() + [("A", 100 + n, "ALA", "BB") for n in range(len(above))] + lipid()
+
+    def place(time):
+        return np.vstack([HELIX, above, POSE + np.array([40, 0, 0]) * (not is_bound(time))])
+
+    assert counts(find(write(tmp_path / "run.xtc", atoms, place, box=160))) == (0.5, 1, 10)
+
+
+@pytest.mark.parametrize(("step", "stay"), [(1, None), (250, 1)])
+def test_the_placeholder_step_of_a_converted_dcd_is_no_time(tmp_path, step, stay):
+    run = write(tmp_path / "a.xtc")
+    system = mda.Universe(tmp_path / "conf.gro", run)
+    with mda.Writer(str(tmp_path / "run.dcd"), len(system.atoms), dt=step) as writer:
+        for _ in system.trajectory:
+            writer.write(system.atoms)
+    found = find(tmp_path / "run.dcd")
+    assert counts(found) == (0.5, stay, 10) and says(found, "no times") == (stay is None)
+
+
+def test_stays_of_a_frame_or_two_give_only_an_upper_limit(tmp_path):
+    assert says(find(write(tmp_path / "run.xtc", times=4 * TIMES)), "only upper limits")
+
+
+@pytest.mark.parametrize(("precision", "skipped"), [(100, 0), (1000, 1250)])
+def test_a_copy_that_was_rounded_or_given_a_new_clock_counts_once(tmp_path, precision, skipped):
+    def place(time):  # a second lipid wanders, so that no two frames are alike
+        return np.vstack([plain(time), turned(POSE, time / 70) * 1.5 + AWAY])
+
+    run, copy = write(tmp_path / "a.xtc", helix() + lipid() + lipid(2), place), tmp_path / "b.xtc"
+    with XTCFile(str(run)) as frames, XTCFile(str(copy), "w") as file:
+        for frame in (frame for frame in frames if frame.time >= skipped):
+            file.write(frame.x, frame.box, frame.step, frame.time - skipped, precision)
+    for files in ([run, copy], [copy, run]):
+        found = find(*files)
+        assert counts(found) == (0.5, 1, 10) and says(found, "counts once")
+
+
+def test_a_short_last_part_is_left_out_and_named(tmp_path):
+    last, first = (
+        write(tmp_path / "2.xtc", times=TIMES[72:]),
+        write(tmp_path / "1.xtc", times=TIMES[:72]),
+    )
+    found = find(first, last)
+    assert counts(found) == (0.5, 1, 9) and says(found, "2.xtc has a run of 8 frames")
+
+
+def test_a_subunit_with_a_mutation_is_not_pooled(tmp_path):
+    mutant = [(*atom[:2], "TRP" if atom[1] == 76 else atom[2], "BB") for atom in helix("B")]
+    own, pose = HELIX - [3, 0, 0], POSE - [3, 0, 0]
+
+    def place(time):
+        return np.vstack([own, turned(own, 180), pose + AWAY * (not is_bound(time))])
+
+    found = find(
+        write(tmp_path / "run.xtc", helix() + mutant + lipid(), place), structure="conf.pdb"
+    )
+    assert counts(found) == (0.5, 1, 10) and found["sites"][0]["copies"] == 1
+
+
+def test_the_dbc_of_two_copies_is_refused(tmp_path):
+    both = np.vstack([HELIX, POSE, turned(POSE, 60)])
+    with pytest.raises(kappax.InputError, match=r"selects 2 copies.*and resid 1"):
+        dbc(write(tmp_path / "run.xtc", helix() + lipid() + lipid(2), lambda _: both))
+
+
+def test_a_fit_that_is_selected_by_distance_is_that_of_the_reference(tmp_path):
+    run = write(
+        tmp_path / "run.xtc", place=lambda _: np.vstack([HELIX, POSE + np.array([0, 0, 3])])
+    )
+    write(tmp_path / "other.xtc")
+    found = dbc(run, fit="name BB and around 8 resname LIG")
+    assert np.median(found["dbc_A"]) == pytest.approx(3, abs=0.2)
+
+
+def test_the_virtual_sites_of_a_go_model_are_no_second_chain(tmp_path):
+    doubled = np.vstack([HELIX, HELIX, POSE])
+    write(tmp_path / "run.xtc", helix() + helix(name="CA") + lipid(), lambda _: doubled, times=[0])
+    assert Structure(tmp_path / "conf.gro").chains == dict.fromkeys(range(len(HELIX)), "")

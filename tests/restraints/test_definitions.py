@@ -166,7 +166,10 @@ def test_a_mutant_waits_for_its_wild_types_surveys_and_takes_their_pose(campaign
 def test_the_residues_of_an_oligomer_are_named_with_their_chain(campaign, tmp_path):
     def scene(renumber):
         own = own_pose(campaign, variant(campaign, "site2", renumber=renumber))
-        return scene_of(own.tagged.system.structure, own.request.input_pose, own.request.ligand)
+        request = own.request
+        return scene_of(
+            own.tagged.system.structure, request.input_pose, request.ligand, request.chains
+        )
 
     single, dimer = scene(int), scene(as_dimer)
     residues = [(name, int(number)) for name, number in map(str.split, single.touching)]

@@ -6,7 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import cKDTree
 
+from kappax.errors import InputError
 from kappax.finding.receptor import Receptor, joined
+from kappax.plurals import counted
 from kappax.restraints.scene import CONTACT_NM
 from kappax.systems.geometry import Frames, superposed
 from kappax.systems.timeline import Log, Run, marks, runs_in
@@ -15,7 +17,7 @@ from kappax.units import Floats, Indices
 
 _ATOMS_AT_ONCE = 500_000
 _SWAY_NM = 0.4  # how far the receptor's surface may move from where it began
-_FITS_KEPT = 200
+_FITS_KEPT, _FEWEST_FRAMES = 200, 20
 
 
 @dataclass(frozen=True)
@@ -36,9 +38,24 @@ def _in_receptor_frame(
     count = len(receptor.fitted)
     fit = joined(frames, receptor.joins, count)
     ligands = frames.whole(count + np.arange(np.prod(shape)).reshape(shape))
-    away = ligands.mean(axis=2) - fit.mean(axis=1, keepdims=True)
-    ligands += (frames.shortest_image(away) - away)[:, :, None]
+    # The centre alone will not do: that of a tall receptor may be half a box from its site.
+    away = ligands.mean(axis=2)[:, :, None] - fit[:, None, receptor.landmarks]
+    shortest = frames.shortest_image(away)
+    nearest = np.linalg.norm(shortest, axis=-1).argmin(axis=2)[:, :, None, None]
+    ligands += np.take_along_axis(shortest - away, nearest, axis=2)
     return superposed(ligands, fit, receptor.fit_positions), fit
+
+
+def _long_enough(runs: list[Run], warnings: list[str]) -> list[Run]:
+    kept = [run for run in runs if len(run.frames) >= _FEWEST_FRAMES]
+    for run in (run for run in runs if len(run.frames) < _FEWEST_FRAMES):
+        fault = f"{run.path} has a run of {counted(len(run.frames), 'frame')}, too few to count in"
+        if not kept:
+            raise InputError(
+                f"{fault}. Give runs of {_FEWEST_FRAMES} frames or more, each with times that rise."
+            )
+        warnings.append(f"{fault}, so it is left out. Join parts of one run with 'gmx trjcat'.")
+    return kept
 
 
 def read_contacts(
@@ -61,7 +78,7 @@ def read_contacts(
             pieces.append((frames.times, marks(frames, marked)))
             first += len(frames)
         logs.append(Log(file.source, *map(np.concatenate, zip(*pieces, strict=True))))
-    runs, fit = runs_in(logs, warnings), np.concatenate(fits)
+    runs, fit = _long_enough(runs_in(logs, warnings), warnings), np.concatenate(fits)
     positions, when, who = map(np.concatenate, zip(*rows, strict=True))
     kept = np.isin(when, np.concatenate([run.frames for run in runs]))
     return Contacts(

@@ -18,6 +18,7 @@ class Count:
     occupancy: Estimate
     residence_ns: Estimate | None  # unknown if no ligand ever left, or the frames have no times
     departures: int
+    frames_per_stay: float
 
 
 def _occupancy(series: list[tuple[Floats, Floats]], departures: int) -> Estimate:
@@ -73,4 +74,5 @@ def count(contacts: Contacts, dbcs: Floats, wall: float) -> Count:
     # A stay that the run cut short adds its time but no departure, as for an exponential it must.
     mean = nanoseconds / max(1, departures)
     residence = Estimate(mean, mean / departures**0.5) if departures and is_timed else None
-    return Count(_occupancy(series, departures), residence, departures)
+    step = np.concatenate([steps for _, steps in series]).mean() / 1000
+    return Count(_occupancy(series, departures), residence, departures, float(mean / step))

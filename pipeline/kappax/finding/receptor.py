@@ -2,9 +2,11 @@
 
 import re
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.sparse.csgraph import breadth_first_order, connected_components, minimum_spanning_tree
+from scipy.spatial.distance import cdist
 
 from kappax.errors import InputError
 from kappax.systems.geometry import Frames
@@ -13,7 +15,7 @@ from kappax.units import Floats, Indices
 
 _MOST_FIT_ATOMS = 5000
 _GO_SITE = re.compile(r"C[A-D]")
-_TOUCHING_BACKBONES_NM = 1.2
+_TOUCHING_BACKBONES_NM, _LANDMARK_REACH_NM = 1.2, 2.5
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,15 @@ class Receptor:
     @property
     def fit_positions(self) -> Floats:
         return self.positions[self.fitted]
+
+    @cached_property
+    def landmarks(self) -> list[int]:
+        """A few of the fit atoms, so that no other is far from them all."""
+        points = self.fit_positions
+        chosen = [int(np.linalg.norm(points - points.mean(axis=0), axis=1).argmin())]
+        while (gaps := cdist(points, points[chosen]).min(axis=1)).max() > _LANDMARK_REACH_NM:
+            chosen.append(int(gaps.argmax()))
+        return chosen
 
 
 def joined(frames: Frames, joins: list[tuple[int, int]], count: int) -> Floats:

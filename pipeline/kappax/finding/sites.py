@@ -7,7 +7,6 @@ from itertools import islice
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from kappax.errors import InputError
 from kappax.finding.contacts import Contacts, read_contacts
 from kappax.finding.counting import Count, count
 from kappax.finding.ligands import ligand_copies, pose_core
@@ -22,7 +21,7 @@ from kappax.systems.trajectory import Trajectory
 from kappax.units import Floats, Indices
 
 _MOST_SITES, _POSES_TRIED = 10, 30
-_FEWEST_FRAMES, _FEWEST_DEPARTURES = 20, 10
+_FEWEST_DEPARTURES, _FEWEST_FRAMES_IN_A_STAY = 10, 3
 _AS_TYPICAL = 0.25  # in walls
 
 
@@ -65,11 +64,6 @@ def _located(files: Sequence[Trajectory], frame: int) -> tuple[Trajectory, int]:
 
 def _check_runs(runs: list[Run], warnings: list[str]) -> None:
     for run in runs:
-        if len(run.frames) < _FEWEST_FRAMES:
-            raise InputError(
-                f"{run.path} has a run of {counted(len(run.frames), 'frame')}, too few to count "
-                f"in. Give runs of {_FEWEST_FRAMES} frames or more, each with times that rise."
-            )
         steps, is_last = run.spacing
         if not run.is_timed:
             warnings.append(
@@ -101,7 +95,16 @@ def _doubts(sites: list[FoundSite]) -> list[str]:
         f"sites: {', '.join(loose)}. Their occupancies and stays are too low. Select only the "
         "rigid part round them with --receptor."
     )
-    return [few] * bool(rare) + [moving] * bool(loose)
+    brief = [
+        str(n)
+        for n, site in enumerate(sites, 1)
+        if site.count.residence_ns and site.count.frames_per_stay < _FEWEST_FRAMES_IN_A_STAY
+    ]
+    coarse = (
+        f"The mean stay is under {_FEWEST_FRAMES_IN_A_STAY} frames at these sites: "
+        f"{', '.join(brief)}. Their residence times are only upper limits. Save frames more often."
+    )
+    return [few] * bool(rare) + [moving] * bool(loose) + [coarse] * bool(brief)
 
 
 def find(files: Sequence[Trajectory], ligand: str, selection: str, wall: float) -> Findings:

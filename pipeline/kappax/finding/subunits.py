@@ -12,6 +12,7 @@ from kappax.units import Floats, Indices
 
 _MOST_SUBUNITS, _SHORTEST_SUBUNIT = 24, 10
 _ALIKE_NM = 0.4
+_HISTIDINES = {"HIS", "HSD", "HSE", "HID", "HIE", "HISD", "HISE"}
 _LEAST_SHARED = 0.8  # of the atoms of chains that are alike
 _MOST_STRAYS = 0.05  # of the receptor's atoms, which a turn may carry to where none is
 
@@ -34,14 +35,28 @@ def _repeats(receptor: Receptor) -> Indices:
     return np.arange(len(names)).reshape(count, -1)
 
 
+def _is_same(residue: str, other: str) -> bool:
+    """Programs choose each histidine's tautomer by themselves."""
+    return residue == other or {residue, other} <= _HISTIDINES
+
+
 def _like_chains(receptor: Receptor) -> Indices:
-    """Chain, atom: what the longest chain and those like it all have. Ends may be missing."""
-    chains: dict[str, dict[object, int]] = {}
+    """Chain, atom: what the longest chain and those like it all have.
+
+    Ends may be missing, but a chain with a mutation is another.
+    """
+    chains: dict[str, dict[tuple[str, int, str], int]] = {}
     for atom, chain in enumerate(receptor.chains):
         chains.setdefault(chain, {})[receptor.identities[atom]] = atom
     longest = max(chains.values(), key=len)
     least = _LEAST_SHARED * len(longest)
-    alike = [own for own in chains.values() if len(own.keys() & longest) >= least]
+    sequence = {(number, atom): residue for residue, number, atom in longest}
+    alike = [
+        own
+        for own in chains.values()
+        if len(own.keys() & longest) >= least
+        and all(_is_same(sequence.get((n, atom), residue), residue) for residue, n, atom in own)
+    ]
     shared = [key for key in longest if all(key in own for own in alike)]
     return np.array([[own[key] for key in shared] for own in alike], np.intp)
 

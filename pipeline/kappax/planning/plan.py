@@ -3,10 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import chain, groupby
-from typing import Any
 
 from kappax.campaign.sampling import Sampling
-from kappax.campaign.settings import Campaign, Site
+from kappax.campaign.settings import Site
 from kappax.planning.choices import BulkChoice, SiteChoice
 from kappax.planning.environments.base import Environment
 from kappax.planning.environments.bilayer import InBilayer
@@ -187,14 +186,6 @@ def _goal(sampling: Sampling, legs: list[Leg]) -> Goal | None:
     )
 
 
-def _settings(campaign: Campaign) -> dict[str, Any]:
-    """A run goes on with what was planned only while its sampling keys equal the stored ones."""
-    settings = campaign.model_dump(mode="json", exclude={"cluster"})
-    if not campaign.sampling.held_equilibration:  # as in a plan from before that key
-        del settings["sampling"]["held_equilibration"]
-    return settings
-
-
 def plan_campaign(inputs: Inputs, space: Workspace) -> tuple[list[Leg], Plan]:
     campaign, gas = inputs.campaign, _gas_legs(inputs, space)
     sites = [_site_legs(inputs, space, entry) for entry in inputs.sites]
@@ -219,5 +210,5 @@ def plan_campaign(inputs: Inputs, space: Workspace) -> tuple[list[Leg], Plan]:
         gas_legs=_planned(gas),
         goal=_goal(campaign.sampling, legs),
         warnings=inputs.warnings,
-        settings=_settings(campaign),
+        settings=campaign.model_dump(mode="json", exclude={"cluster"}),
     )

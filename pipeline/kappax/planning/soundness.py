@@ -65,7 +65,8 @@ def _ligand_isomers(system: System, faults: list[Fault]) -> set[frozenset[tuple[
 
 
 def _message(name: str, system: System, faults: list[Fault], remedy: str) -> str:
-    labels = system.structure.labels([fault.atoms[0] for fault in faults[:_SHOWN]])
+    atoms = [fault.atoms[0] for fault in faults[:_SHOWN]]
+    labels = system.structure.chained_labels(atoms, system.structure.chains)
     phrases = [
         f"at residue {residue} {number}, {fault.description}"
         for (_, residue, number), fault in zip(labels, faults, strict=False)

@@ -1,5 +1,7 @@
 """The DBC along a trajectory that was made elsewhere."""
 
+from collections import Counter
+
 import numpy as np
 
 from kappax.errors import InputError
@@ -11,13 +13,17 @@ from kappax.systems.timeline import Log, marks, runs_in
 from kappax.systems.trajectory import Trajectory
 from kappax.units import ANGSTROM_PER_NM, Floats, Indices
 
-_WORST_FIT_NM = 0.3
+_WORST_FIT_NM, _LONGEST_BOND_NM = 0.3, 0.4
 
 
 def _matching_atoms(
     trajectory: Trajectory, reference: Trajectory, selection: str, key: str
 ) -> tuple[Indices, Indices]:
-    atoms, counterparts = trajectory.select(selection, key), reference.select(selection, key)
+    counterparts = reference.select(selection, key)
+    # A selection by distance finds other atoms in another frame.
+    atoms = (
+        counterparts if trajectory.has_atoms_of(reference) else trajectory.select(selection, key)
+    )
     if trajectory.names(atoms) != reference.names(counterparts):
         raise InputError(
             f"{key} = {selection!r} selects {len(atoms)} atoms in {trajectory.path} and "
@@ -40,6 +46,24 @@ def _require_same_residues(
             f"--fit selects other residues in {trajectory.path} than in {reference.path}: "
             f"{len(other)} of {len(names)} differ, such as {ours} and {theirs}. Give two files "
             "that number their residues alike."
+        )
+
+
+def _require_one_copy(reference: Trajectory, ligand: Indices, selection: str) -> None:
+    """Like residues are copies, unless bonds join them, as in a sugar or a peptide."""
+    residues = reference.residues(ligand)
+    kinds = Counter(
+        (name, atom) for (_, name, _), atom in zip(residues, reference.names(ligand), strict=True)
+    )
+    if min(kinds.values()) < 2 or len(set(residues)) < 2:
+        return
+    frame = reference.frames(ligand, first_only=True)
+    is_first = np.array([residue == residues[0] for residue in residues])
+    apart = frame.positions[:, is_first, None] - frame.positions[:, None, ~is_first]
+    if np.linalg.norm(frame.nearest_image(apart), axis=-1).min() > _LONGEST_BOND_NM:
+        raise InputError(
+            f"--ligand = {selection!r} selects {min(kinds.values())} copies in {reference.path}, "
+            f"whose DBC would be averaged. Select one, as with 'and resid {residues[0][2]}'."
         )
 
 
@@ -90,6 +114,7 @@ def measure_dbc(
         raise InputError(
             f"--fit = {fit!r} must select three or more atoms, and none of the ligand."
         )
+    _require_one_copy(reference, moving_reference, ligand)
     _require_same_residues(trajectory, reference, fitted, fitted_reference)
     trajectory.check_box()
     reference.check_box()

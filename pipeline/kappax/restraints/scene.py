@@ -1,5 +1,8 @@
 """What a picture of a site needs, kept in the store so that the report needs no input file."""
 
+from collections.abc import Mapping
+from functools import partial
+
 import numpy as np
 
 from kappax.restraints.dbc import Pose, beside, joined
@@ -32,14 +35,9 @@ class Scene(Record):
     residues: Placed | None = None  # all their atoms
 
 
-def scene_of(structure: Structure, pose: Pose, ligand: Indices) -> Scene:
-    chains = structure.chains
-
-    def labels(atoms: Indices | list[int]) -> list[tuple[str, str, int]]:
-        return [
-            (name, f"{chains[atom]}/{residue}" if chains.get(atom) else residue, number)
-            for atom, (name, residue, number) in zip(atoms, structure.labels(atoms), strict=True)
-        ]
+def scene_of(structure: Structure, pose: Pose, ligand: Indices, chains: Mapping[int, str]) -> Scene:
+    """`chains` are those of the user's file, which a .gro file does not keep."""
+    labels = partial(structure.chained_labels, chains=chains)
 
     def placed(atoms: Indices | list[int], positions: Floats) -> Placed:
         return Placed(labels=labels(atoms), positions_nm=positions.round(4).tolist())

@@ -39,6 +39,7 @@ class SiteRequest:
     widest_wall: float | None
     fit_labels: dict[int, AtomName]  # the input pose's fit atoms, in any system of this receptor
     fit_names: dict[int, AtomName]  # the same, in a mutant's system too
+    chains: dict[int, str]  # of the receptor's atoms
     is_defined: bool  # by a file, whose pose then stands in for the input's
     modelled_atoms: list[int]  # DBC atoms that the input pose lacks, for the surveys to place
     # If another site defines this one: from the indices of that site's fit atoms to those here.
@@ -228,6 +229,7 @@ def site_request(
         widest_wall=restraints.widest_dbc_wall,
         fit_labels=by_molecule(system, pose.fit_atoms),
         fit_names=lasting_names(system, pose.fit_atoms),
+        chains=system.structure.chains,
         is_defined=defined is not None,
         modelled_atoms=modelled,
     )
@@ -260,6 +262,7 @@ def request_in(
         input_pose=request.input_pose.renumbered(atoms),
         fit_labels={atoms[atom]: label for atom, label in request.fit_labels.items()},
         fit_names={atoms[atom]: name for atom, name in request.fit_names.items()},
+        chains=system.structure.chains,
     )
     return _checked(moved, system)
 

@@ -8,12 +8,18 @@ from kappax.store.plan import Plan, PlannedLeg
 from kappax.store.samples import Store
 
 
+def _same_sampling(stored: dict[str, object], plan: Plan) -> bool:
+    """A key that is newer than the stored plan must be unused."""
+    keys = plan.settings["sampling"].items()
+    return all(stored[key] == value if key in stored else not value for key, value in keys)
+
+
 class Rounds:
     def __init__(self, legs: list[Leg], pilots: Plan, earlier: Plan | None) -> None:
         self._legs, self._space = {leg.id: leg for leg in legs}, legs[0].space
         self._by_label = {leg.label: leg for leg in legs}
         # What was planned for another target or budget, and not run, is no commitment.
-        same = earlier and earlier.settings.get("sampling") == pilots.settings["sampling"]
+        same = earlier and _same_sampling(earlier.settings.get("sampling", {}), pilots)
         store = self._space.store
         self._handed_out: set[str] = set()
         self._steering = Steering(store, pilots, self, earlier if same else None)

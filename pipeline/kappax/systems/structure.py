@@ -3,6 +3,7 @@
 import copy
 import io
 import warnings
+from collections.abc import Mapping
 from pathlib import Path
 
 import MDAnalysis as mda
@@ -85,8 +86,9 @@ class Structure:
 
     @property
     def backbone(self) -> Indices:
-        """One atom of each amino acid."""
-        found = self._universe.select_atoms("name BB CA and not resname CA CAL")
+        """One atom of each amino acid. Beside beads, a CA is a virtual site of a Gō model."""
+        found = self._universe.select_atoms("name BB")
+        found = found or self._universe.select_atoms("name CA and not resname CA CAL")
         return np.asarray(found.indices, dtype=np.intp)
 
     @property
@@ -104,6 +106,15 @@ class Structure:
 
     def labels(self, atoms: Indices | list[int]) -> list[tuple[str, str, int]]:
         return [(a.name, a.resname, int(a.resid)) for a in self._universe.atoms[atoms]]
+
+    def chained_labels(
+        self, atoms: Indices | list[int], chains: Mapping[int, str]
+    ) -> list[tuple[str, str, int]]:
+        """With residues such as 'A/TYR' for the atoms that have a chain."""
+        return [
+            (name, f"{chains[atom]}/{residue}" if chains.get(atom) else residue, number)
+            for atom, (name, residue, number) in zip(atoms, self.labels(atoms), strict=True)
+        ]
 
     def select(self, selection: str, key: str, within: Indices | None = None) -> Indices:
         atoms = self._universe.atoms if within is None else self._universe.atoms[within]

@@ -4,7 +4,7 @@ Frames are numbered through all the files, in the order given.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -17,7 +17,8 @@ from kappax.systems.geometry import Frames
 from kappax.units import Floats, Indices
 
 _MARKED_ATOMS = 64
-_SAME_NM = 0.005  # a few times the precision of an .xtc file
+_SAME_NM = 0.015  # above the rounding of an .xtc file of precision 100, which is usual for beads
+_FEWEST_SHIFTED = 10  # frames in common, to show one run under two clocks
 _MOST_STANDSTILL = 0.8  # the share of frames at the time of the one before, if times are real
 _GAP_IN_STEPS = 4
 
@@ -83,12 +84,28 @@ def _runs_of_file(log: Log, first: int, warnings: list[str]) -> list[Run]:
     return [Run(log.path, first + np.array(own), times[own], is_timed=True) for own in stretches]
 
 
+def _misfits(first: Floats, second: Floats) -> Floats:
+    return np.asarray(np.sqrt(((first - second) ** 2).mean(axis=-1)))
+
+
 def _shared_frames(one: Run, other: Run, all_marks: Floats) -> int:
     """0 unless the two agree at every time that both have. Replicas may share their start."""
     _, ours, theirs = np.intersect1d(one.times, other.times, return_indices=True)
-    differences = np.abs(all_marks[one.frames[ours]] - all_marks[other.frames[theirs]])
-    is_same = one.is_timed == other.is_timed and (differences < _SAME_NM).all()
+    misfits = _misfits(all_marks[one.frames[ours]], all_marks[other.frames[theirs]])
+    is_same = one.is_timed == other.is_timed and (misfits < _SAME_NM).all()
     return len(ours) if is_same and (ours.any() or theirs.any()) else 0
+
+
+def _on_one_clock(one: Run, other: Run, all_marks: Floats) -> Run:
+    """`other`, with the times of `one` if it is a piece of the same run whose clock was reset."""
+    if _shared_frames(one, other, all_marks):
+        return other
+    for first, second, sign in ((one, other, 1), (other, one, -1)):
+        place = _misfits(all_marks[first.frames], all_marks[second.frames[0]]).argmin()
+        shifted = replace(other, times=other.times + sign * (first.times[place] - second.times[0]))
+        if _shared_frames(one, shifted, all_marks) >= _FEWEST_SHIFTED:
+            return shifted
+    return other
 
 
 def runs_in(logs: Sequence[Log], warnings: list[str]) -> list[Run]:
@@ -97,6 +114,7 @@ def runs_in(logs: Sequence[Log], warnings: list[str]) -> list[Run]:
         for run in _runs_of_file(log, first, warnings):
             apart = []
             for earlier in runs:
+                run = _on_one_clock(earlier, run, all_marks)
                 if not (shared := _shared_frames(earlier, run, all_marks)):
                     apart.append(earlier)
                     continue

@@ -9,6 +9,7 @@ from typing import TypeVar
 import MDAnalysis as mda
 import networkx as nx
 import numpy as np
+from MDAnalysis.coordinates.DCD import DCDReader
 from MDAnalysis.lib.util import guess_format, openany
 from numpy.typing import NDArray
 
@@ -25,6 +26,7 @@ from kappax.systems.tpr import tpr_residue_numbers
 from kappax.systems.whole_frames import whole_frames
 from kappax.units import ANGSTROM_PER_NM, Indices
 
+_DCD_UNITS_PS = (1, 0.048888)  # the second is CHARMM's unit of time
 _NO_BOX_NM = 1e4
 _LARGEST_LIGAND = 2000  # atoms
 _SYSTEM_SAMPLES, _RECEPTOR_SAMPLES = 6, 60  # frames in which the box is checked
@@ -112,6 +114,12 @@ class Trajectory:
         self.frames(np.arange(1), first_only=True)
         return select_atoms(self._universe.atoms, selection, key, str(self.path))
 
+    def has_atoms_of(self, other: "Trajectory") -> bool:
+        ours, theirs = self._universe.atoms, other._universe.atoms
+        return all(
+            np.array_equal(getattr(ours, key), getattr(theirs, key)) for key in ("names", "resids")
+        )
+
     def names(self, atoms: Indices) -> list[str]:
         return list(self._universe.atoms[atoms].names)
 
@@ -138,13 +146,20 @@ class Trajectory:
         columns = group.resindices.tolist(), group.resnames, group.resids.tolist()
         return list(zip(*columns, strict=True))
 
+    @property
+    def _has_clock(self) -> bool:
+        """Converters put one step of one unit into a DCD file's header, whatever the times were."""
+        reader = self._universe.trajectory
+        is_converted = isinstance(reader, DCDReader) and reader.skip_timestep == 1
+        return not (is_converted and np.isclose(reader.dt, _DCD_UNITS_PS, rtol=1e-3).any())
+
     def _read(self, atoms: Indices, frames: slice) -> Frames:
-        positions, boxes, times = [], [], []
+        positions, boxes, times, has_clock = [], [], [], self._has_clock
         for number in self._numbers[frames]:
             step = self._universe.trajectory[number]
             positions.append(step.positions[atoms] / ANGSTROM_PER_NM)
             # Where a file has no times, MDAnalysis makes up steps of 1 ps.
-            times.append(step.time if step.data.keys() & {"time", "dt"} else np.nan)
+            times.append(step.time if has_clock and step.data.keys() & {"time", "dt"} else np.nan)
             periodic = step.dimensions is not None and np.all(step.dimensions[:3] > 1)
             box = step.triclinic_dimensions if periodic and not self.is_rotated else None
             boxes.append(_NO_BOX_NM * np.eye(3) if box is None else box / ANGSTROM_PER_NM)

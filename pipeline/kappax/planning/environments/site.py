@@ -74,7 +74,8 @@ class AtSite(OfSite):
             found |= {"fraction": around.fraction(frames), "hosts": around.host_counts(frames)}
             series |= {"far_fraction": around.far_fractions(frames)} if len(around.others) else {}
         if self.renumbering is None:
-            found["scene"] = scene_of(self.survey.structure(), walls.pose, request.ligand)
+            structure = self.survey.structure()
+            found["scene"] = scene_of(structure, walls.pose, request.ligand, request.chains)
             found["definition"] = portable_definition(walls, request, self.ligand_atoms)
             assert self.survey.held  # in a free survey, a neighbour's copy may come here too
             series |= site_census(walls, self.survey.held.copies, frames, self.space.temperature)
