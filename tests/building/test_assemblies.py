@@ -13,6 +13,7 @@ OPERATORS = {  # row by row, each with its shift in Å
     "3": "0 -1 0 0  1 0 0 0  0 0 1 0",
     "4": "0 1 0 0  -1 0 0 0  0 0 1 0",
     "X0": "1 0 0 50  0 1 0 0  0 0 1 0",
+    "S": "1 0 0 1  0 1 0 0  0 0 1 0",
     "M": "-1 0 0 0  0 1 0 0  0 0 1 0",
     "Q": "1 0 0 ?  0 1 0 0  0 0 1 0",
 }
@@ -107,3 +108,10 @@ def test_a_range_may_name_a_chain_of_an_assembly_file(tmp_path):
         name: [r.number for r in selected.receptor if r.chain == name] for name in places(selected)
     }
     assert found == {"C": [1, 2], "C-2": [2, 3, 5], "1-2": [4, 5], "C-4": [1, 2, 3, 4, 5]}
+
+
+def test_operators_that_do_not_fit_the_coordinates_are_noticed(tmp_path):
+    with pytest.raises(InputError, match="15 atoms of chain C lie on those of other chains"):
+        select_complex(entry(tmp_path, "1,S"), None, None, None, (), assembly=True)
+    apart = select_complex(entry(tmp_path, "1,X0"), None, None, None, (), assembly=True)
+    assert any("touch no other: C, C2" in note for note in apart.notes)

@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 
 from kappax import InputError
 from kappax.building.bound_ligands import bound_ligands
-from kappax.building.carried_pose import carried_ligand
+from kappax.building.carried_pose import carried_ligand, expected_place
 from kappax.building.crystal import read_crystal
 from kappax.building.earlier_sites import EarlierSite
 from kappax.building.force_field import bead_names, molecule_types
@@ -158,3 +158,22 @@ def test_only_a_predicted_models_loose_ends_are_trimmed(tmp_path, header, scale,
     expected = {45: ["36-44,313-320", "160-162"], 40: ["40-44,160-162,313-320"], 36: []}[ends[0]]
     assert [note.split()[-4] for note in notes] == expected
     assert [note.startswith("Trimmed") for note in notes[:1]] == [ends[0] == 45] * bool(notes)
+
+
+def test_noise_does_not_choose_the_subunit(entry, site, model):
+    rng = np.random.default_rng(2)
+    rough = [r.moved(rng.normal(0, 0.05, 3), np.eye(3)) for r in entry.receptor]
+    exact = [replace(r.moved(np.array([9, 0, 0]), np.eye(3)), chain="B") for r in entry.receptor]
+    place = expected_place(site, rough + exact, "other.pdb")
+    assert np.linalg.norm(place - site.ligand, axis=1).max() < 0.1
+
+
+def test_a_kept_copy_does_not_take_the_number_of_another(entry, model):
+    (own,) = entry.ligands
+    copies = [
+        replace(own.moved(np.array([2.0 * place, 0, 0]), np.eye(3)), chain=chain, number=number)
+        for place, (chain, number) in enumerate([("A", 402), ("B", 402), ("A", 403)])
+    ]
+    bound = bound_ligands(replace(entry, ligands=copies), model, None, is_exchanged=False)
+    assert [piece.residues[0][0] for piece in bound.pieces] == [402, 404, 403]
+    assert "B/CLR 402 has the number 404 here." in bound.notes

@@ -1,5 +1,7 @@
 """Which residues a mutation means, and the side chains that they get."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from MDAnalysis.lib.distances import calc_dihedrals
@@ -148,3 +150,33 @@ def test_a_lost_disulfide_is_named_and_leaves_the_elastic_network_as_it_was(tmp_
         return sorted((*(receptor.residues[int(i) - 1].number for i in x[:2]), x[3]) for x in bonds)
 
     assert network(mutant) == network(wild) and len(network(wild)) > 100
+
+
+@pytest.mark.parametrize("step", [20, 200])
+def test_subunits_that_are_numbered_on_are_mutated_and_counted_alike(dimer, step):
+    renumbered = [replace(r, number=r.number + step * (r.chain == "C")) for r in dimer.receptor]
+    other = dimer.with_receptor(renumbered)
+    assert meant(other, "K39A") == ["A/LYS 39 ALA", f"C/LYS {39 + step} ALA"]
+    assert equivalent_sites(renumbered, dimer.ligands[0]) == 2
+    assert breaks_symmetry(renumbered, replacements(other, read_mutations(["A:K39A"]), ""))
+
+
+def test_a_place_beside_another_kind_of_subunit_is_no_copy_of_the_site(dimer):
+    def with_partners(kind):
+        """Helix 7 of each receptor is a chain of its own. That of C is of this kind."""
+        own = {"A": {"chain": "X"}, "C": {"chain": "Y"} | kind}
+        return [replace(r, **own[r.chain]) if r.number > 273 else r for r in dimer.receptor]
+
+    assert equivalent_sites(with_partners({}), dimer.ligands[0]) == 2
+    assert equivalent_sites(with_partners({"parent": "GLU"}), dimer.ligands[0]) == 1
+
+
+def test_a_rebuilt_side_chain_keeps_out_of_a_carried_pose(structure):
+    whole = selected_from(structure)
+    crystal, index = read_crystal(str(structure)), [r.name for r in whole.receptor].index("TYR")
+    cut = whole.receptor
+    cut[index] = replace(cut[index], atoms={x: cut[index].atoms[x] for x in ("N", "CA", "C", "O")})
+    free = with_whole_side_chains(whole.with_receptor(cut), crystal)
+    place = free.receptor[index].atoms["CZ"][None]
+    kept_out = with_whole_side_chains(whole.with_receptor(cut), crystal, place)
+    assert cdist(kept_out.receptor[index].positions, place).min() > 0.25

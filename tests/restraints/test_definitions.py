@@ -182,3 +182,14 @@ def test_the_residues_of_an_oligomer_are_named_with_their_chain(campaign, tmp_pa
     ]
     lining = mda.Universe(tmp_path / "pose.pdb", to_guess=()).select_atoms("chainID R").residues
     assert sorted(f"{x.segid}/{x.resname} {x.resid}" for x in lining) == sorted(expected)
+
+
+def test_a_definition_is_refused_where_its_chains_lie_otherwise(campaign):
+    wild = variant(campaign, "wild", renumber=as_dimer)
+    write_definition(campaign, wild)
+    lines = campaign.with_name("wild.gro").read_text().splitlines()
+    for row in range(2 + 2 * SECOND_HELIX, 2 + 4 * SECOND_HELIX):
+        lines[row] = f"{lines[row][:36]}{float(lines[row][36:44]) + 1.5:8.3f}"
+    campaign.with_name("wild.gro").write_text("\n".join([*lines, ""]))
+    with pytest.raises(InputError, match="List the chains of both structures in the same order"):
+        own_pose(campaign, wild | {"definition": "defined.toml"})

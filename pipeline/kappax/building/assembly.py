@@ -9,14 +9,15 @@ import gemmi
 import numpy as np
 from scipy.spatial import cKDTree
 
+from kappax.building.like_chains import like_chains
 from kappax.building.operators import expanded, listed_operators, placement
 from kappax.building.residue import Residue
 from kappax.systems.geometry import superposed
 from kappax.units import Floats
 
 _NEIGHBOURHOOD_NM = 0.8
-_SAME_PLACE_NM = 0.5
-_LEAST_LIKENESS = 0.7
+_SAME_PLACE_NM, _SAME_RESIDUE_NM = 0.5, 0.19
+_LEAST_LIKENESS, _MOST_UNLIKE = 0.7, 0.1
 _ROUNDING = 0.01  # in the elements of an operator
 
 
@@ -98,26 +99,51 @@ def read_assemblies(structure: gemmi.Structure, block: gemmi.cif.Block | None) -
     return list(_of_pdb(structure) if block is None else _of_mmcif(structure, block))
 
 
+def subunit_gaps(receptor: list[Residue]) -> dict[str, Floats]:
+    """By chain, the distance from each of its atoms to the nearest of another chain."""
+    points = np.concatenate([residue.positions for residue in receptor])
+    owners = np.array([residue.chain for residue in receptor for _ in residue.atoms])
+    chains = list(dict.fromkeys(owners.tolist()))
+    return {
+        chain: cKDTree(points[owners != chain]).query(points[owners == chain])[0]
+        for chain in (chains if len(chains) > 1 else [])
+    }
+
+
 def equivalent_sites(receptor: list[Residue], ligand: Residue) -> int:
-    """How often the ligand's place recurs on like chains, with as much protein round it."""
-    chains: dict[str, dict[tuple[int, str | None], Floats]] = {}
-    for residue in receptor:
-        chains.setdefault(residue.chain, {})[residue.number, residue.parent] = residue.atoms["CA"]
+    """How often the ligand's place recurs on like chains, with the same residues round it."""
     tree = cKDTree(np.concatenate([residue.positions for residue in receptor]))
-    owners = [residue.chain for residue in receptor for _ in residue.atoms]
+    owners = [index for index, residue in enumerate(receptor) for _ in residue.atoms]
+    alphas = np.array([residue.atoms["CA"] for residue in receptor])
+    places = {(residue.chain, residue.number): index for index, residue in enumerate(receptor)}
 
     def neighbours(points: Floats) -> set[int]:
         return set().union(*tree.query_ball_point(points, _NEIGHBOURHOOD_NM))
 
     around = neighbours(ligand.positions)
-    own = chains[Counter(owners[atom] for atom in around).most_common(1)[0][0]]
-    places = [ligand.positions.mean(axis=0)]
-    for other in chains.values():
-        if len(shared := [key for key in own if key in other]) < max(3, _LEAST_LIKENESS * len(own)):
+    own = Counter(receptor[owners[atom]].chain for atom in around).most_common(1)[0][0]
+    lining, centres = sorted({owners[atom] for atom in around}), [ligand.positions.mean(axis=0)]
+    numbers = [number for chain, number in places if chain == own]
+    for other, step in like_chains(receptor, own).items():
+        pairs = [
+            (places[own, n], places[other, n + step])
+            for n in numbers
+            if (other, n + step) in places
+        ]
+        if len(pairs) < max(3, _LEAST_LIKENESS * len(numbers)):
             continue
-        here, there = (np.array([chain[key] for key in shared]) for chain in (own, other))
-        moved = superposed(ligand.positions[None], here[None], there)[0]
-        is_new = np.linalg.norm(places - moved.mean(axis=0), axis=1).min() > _SAME_PLACE_NM
-        if is_new and _LEAST_LIKENESS < len(neighbours(moved)) / len(around) < 1 / _LEAST_LIKENESS:
-            places.append(moved.mean(axis=0))
-    return len(places)
+        here, there = alphas[np.transpose(pairs)]
+        moved, lined = (
+            superposed(x[None], here[None], there)[0] for x in (ligand.positions, alphas[lining])
+        )
+        gaps, partners = cKDTree(alphas).query(lined)
+        # In a heteromer, the subunit across the interface may be of another kind.
+        unlike = sum(
+            gap < _SAME_RESIDUE_NM and receptor[a].parent != receptor[b].parent
+            for a, b, gap in zip(lining, partners, gaps, strict=True)
+        )
+        is_new = np.linalg.norm(centres - moved.mean(axis=0), axis=1).min() > _SAME_PLACE_NM
+        is_as_deep = _LEAST_LIKENESS < len(neighbours(moved)) / len(around) < 1 / _LEAST_LIKENESS
+        if is_new and is_as_deep and unlike <= _MOST_UNLIKE * len(lining):
+            centres.append(moved.mean(axis=0))
+    return len(centres)

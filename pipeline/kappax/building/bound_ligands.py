@@ -9,7 +9,7 @@ from kappax.building.ligand import WORST_FLEXIBLE_FIT_NM, mapped_ligand
 from kappax.building.lipid_mapping import known_mapping
 from kappax.building.lipid_names import CHOLESTEROL
 from kappax.building.packing import Piece
-from kappax.building.selection import Complex
+from kappax.building.selection import Complex, listed
 from kappax.campaign.mapping import BeadMapping
 from kappax.systems.exchange.matching import phospholipid_core
 from kappax.systems.topology import MoleculeType
@@ -62,7 +62,7 @@ def bound_ligands(
     mappings = [own or known_mapping(ligand, model) for ligand in selected.ligands]
     limit = [] if own or model.name == CHOLESTEROL else [WORST_FLEXIBLE_FIT_NM]
     pieces, notes = list[Piece](), list[str]()
-    taken: set[int] = set()
+    taken, reserved = set[int](), {ligand.number % 10000 for ligand in selected.ligands}
     for ligand, mapping in zip(selected.ligands, mappings, strict=True):
         others = [each.positions for each in selected.ligands if each is not ligand]
         around = np.concatenate([obstacles, *others, *(piece.positions for piece in pieces)])
@@ -70,8 +70,10 @@ def bound_ligands(
         if (depth := np.abs(beads[:, 2]).min()) > _DEEPEST_LIGAND_NM:
             notes.append(f"{ligand} is outside the membrane, {depth:.1f} nm from its middle.")
         # The campaign selects the bound copy by its number, so no other copy may share it.
-        number = ligand.number % 10000
-        taken.add(number := max(taken) + 1 if number in taken else number)
+        if (number := ligand.number % 10000) in taken:
+            number = max(taken | reserved) + 1
+            notes.append(f"{listed([ligand], with_chains=True)} has the number {number} here.")
+        taken.add(number)
         pieces.append(Piece(model.name, model, beads, [(number, model.name)] * len(beads)))
         notes.append(
             f"{ligand} fits the model of {model.name} at {misfit * ANGSTROM_PER_NM:.2f} Å."

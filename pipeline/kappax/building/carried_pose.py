@@ -1,5 +1,7 @@
 """The ligand of an earlier site, put into the same place on another receptor."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.optimize import minimize
 from scipy.spatial import cKDTree
@@ -12,6 +14,7 @@ from kappax.building.force_field import bead_names
 from kappax.building.model_geometry import closest_conformation
 from kappax.building.packing import Piece
 from kappax.building.receptor import Receptor
+from kappax.building.residue import Residue
 from kappax.building.selection import listed
 from kappax.building.site_fit import fit_site
 from kappax.building.unseen_beads import with_unseen_beads
@@ -43,6 +46,13 @@ def _eased(ligand: Floats, core: list[int], receptor: cKDTree) -> Floats:
     return moved(minimize(cost, np.zeros(6)).x)
 
 
+def expected_place(site: EarlierSite, residues: list[Residue], source: str) -> Floats:
+    """Of the ligand's beads among the crystal's atoms, for rebuilt side chains to keep out of."""
+    backbone = [np.mean([r.atoms[name] for name in ("N", "CA", "C")], axis=0) for r in residues]
+    standard = [replace(residue, name=residue.parent or residue.name) for residue in residues]
+    return fit_site(site, standard, np.array(backbone), source)[0].carried(site.ligand)
+
+
 def carried_ligand(
     site: EarlierSite, receptor: Receptor, model: MoleculeType, source: str
 ) -> BoundLigands:
@@ -52,7 +62,8 @@ def carried_ligand(
             f"--pose-from {site.name!r}: its ligand has the beads {' '.join(site.beads)}, which "
             f"are not those of {model.name}. Correct that site's ligand in the campaign file."
         )
-    (fit, notes), core = fit_site(site, receptor, source), site.core
+    residues, core = [receptor.residues[bead] for bead in receptor.backbone], site.core
+    fit, notes = fit_site(site, residues, receptor.positions[receptor.backbone], source)
     tree, fitted = cKDTree(receptor.positions), fit.carried(site.ligand)
     beads = _eased(fitted, core, tree)
     shift, gaps = float(rmsd(beads[core], fitted[core])), tree.query(beads)[0]

@@ -10,7 +10,7 @@ import numpy as np
 
 from kappax.building.assembly import equivalent_sites
 from kappax.building.bound_ligands import BoundLigands, bound_ligands
-from kappax.building.carried_pose import carried_ligand
+from kappax.building.carried_pose import carried_ligand, expected_place
 from kappax.building.completion import with_bead_types
 from kappax.building.crystal import read_crystal
 from kappax.building.destination import BILAYERS, Destination
@@ -182,7 +182,9 @@ def build_martini(
     ligand = (mapping.molecule if mapping else order.molecule) or (
         destination.recipe["ligand"] if lender else usual_molecule(selected.ligands[0])
     )
-    selected = oriented(with_whole_side_chains(selected, crystal), crystal, as_given=order.oriented)
+    place = expected_place(lender, selected.receptor, crystal.source) if lender else None
+    selected = with_whole_side_chains(selected, crystal, place)
+    selected = oriented(selected, crystal, as_given=order.oriented)
 
     progress("Reading the force field", 0.1)
     lipids = _lipids(ligand, wishes)

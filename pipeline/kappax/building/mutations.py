@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import gemmi
 
+from kappax.building.like_chains import like_chains
 from kappax.building.residue import Residue
 from kappax.building.rotamers import SIDE_CHAINS
 from kappax.building.selection import Complex, stretches
@@ -18,7 +19,6 @@ _WRITTEN = re.compile(
     r"(?P<insertion>[a-z]??)(?P<new>[a-z]{3}|[a-z])",
     re.I | re.A,
 )
-_SAME_PROTEIN = 0.8  # of the residues of the shorter chain
 
 
 @dataclass(frozen=True)
@@ -50,19 +50,6 @@ def read_mutations(texts: Sequence[str]) -> list[Mutation]:
     return [_mutation(part) for text in texts for part in text.split(",")]
 
 
-def like_chains(receptor: list[Residue], chain: str) -> list[str]:
-    """Those of the same protein, with this one among them."""
-    sequences: dict[str, set[tuple[int, str | None]]] = {}
-    for residue in receptor:
-        sequences.setdefault(residue.chain, set()).add((residue.number, residue.parent))
-    own = sequences[chain]
-    return [
-        name
-        for name, other in sequences.items()
-        if len(own & other) > _SAME_PROTEIN * min(len(own), len(other))
-    ]
-
-
 def _meant(mutation: Mutation, receptor: list[Residue], source: str) -> list[int]:
     start, chains = f"--mutate {mutation}", list(dict.fromkeys(r.chain for r in receptor))
     if mutation.chain not in (None, *chains):
@@ -79,7 +66,16 @@ def _meant(mutation: Mutation, receptor: list[Residue], source: str) -> list[int
             f"{first[0].chain} runs {stretches(first)}. Check the number and --residues."
         )
     matching = {i: r for i, r in there.items() if r.parent == mutation.old}
-    alike = like_chains(receptor, next(iter((matching or there).values())).chain)
+    named = next(iter((matching or there).values()))
+    alike = like_chains(receptor, named.chain)
+    # Subunits may be numbered on from one to the next.
+    there = {i: r for i, r in there.items() if r.chain not in alike} | {
+        i: r
+        for i, r in within.items()
+        if r.chain in alike
+        and (r.number - alike[r.chain], r.insertion) == (named.number, named.insertion)
+    }
+    matching = {i: r for i, r in there.items() if r.parent == mutation.old}
     if other := next((r for i, r in there.items() if r.chain in alike and i not in matching), None):
         raise InputError(
             f"{start}: chain {other.chain} of {source} has {other} there, not {mutation.old}. Use "
@@ -87,8 +83,9 @@ def _meant(mutation: Mutation, receptor: list[Residue], source: str) -> list[int
         )
     if foreign := [r.chain for r in matching.values() if r.chain not in alike]:
         raise InputError(
-            f"{start}: the chains {alike[0]} and {foreign[0]} of {source} are different proteins, "
-            f"and both have that residue. Name the chain, as in {alike[0]}:{mutation}."
+            f"{start}: the chains {named.chain} and {foreign[0]} of {source} are different "
+            "proteins, and both have that residue. Name the chain, as in "
+            f"{named.chain}:{mutation}."
         )
     return list(matching)
 
@@ -111,7 +108,7 @@ def breaks_symmetry(receptor: list[Residue], changes: dict[int, str]) -> bool:
     """Whether subunits of one protein now differ."""
     made = {(receptor[i].chain, receptor[i].number, new) for i, new in changes.items()}
     return any(
-        (other, number, new) not in made
+        (other, number + step, new) not in made
         for chain, number, new in made
-        for other in like_chains(receptor, chain)
+        for other, step in like_chains(receptor, chain).items()
     )

@@ -9,7 +9,7 @@ from itertools import groupby, pairwise
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from kappax.building.assembly import Assembly
+from kappax.building.assembly import Assembly, subunit_gaps
 from kappax.building.confidence import CONFIDENT, doubtful_residues, loose_ends
 from kappax.building.crystal import Crystal
 from kappax.building.request import residue_ranges
@@ -20,6 +20,7 @@ from kappax.errors import InputError
 CONTACT_NM = 0.45
 _LONGEST_PEPTIDE_BOND_NM = 0.2
 _FUSION_JUMP = 500  # depositors number a fused protein from 1001 or 2001
+_CLASH_NM, _MOST_CLASHES = 0.18, 3  # under a disulfide; a model may have a few such faults
 _BACKBONE = {"N", "CA", "C"}
 _NOT_WORTH_NAMING = ("HOH", "WAT", "DOD", "DUM")
 
@@ -268,6 +269,23 @@ def _ligands(
     return ligands
 
 
+def _misplaced_subunits(segments: list[list[Residue]], source: str) -> list[str]:
+    """A program that moves a structure into the membrane may leave its operators as they were."""
+    gaps = subunit_gaps([residue for segment in segments for residue in segment])
+    advice = (
+        "If the coordinates were moved after the assembly's records were written, give the "
+        "original entry, or a file that holds all subunits."
+    )
+    for chain, own in gaps.items():
+        if (count := int((own < _CLASH_NM).sum())) > _MOST_CLASHES:
+            raise InputError(
+                f"--assembly: in the assembly of {source}, {count} atoms of chain {chain} lie on "
+                f"those of other chains. {advice}"
+            )
+    apart = [chain for chain, own in gaps.items() if own.min() > CONTACT_NM]
+    return [f"These chains touch no other: {', '.join(apart)}. {advice}"] * bool(apart)
+
+
 def select_complex(
     crystal: Crystal,
     ligand: str | None,
@@ -328,5 +346,6 @@ def select_complex(
         segments = described.built(segments, touched.chain)
         built = ", ".join(dict.fromkeys(segment[0].chain for segment in segments))
         notes.append(f"Built from the file's assembly {described.name}: the chains {built}.")
+        notes += _misplaced_subunits(segments, crystal.source)
     notes += _unbuilt_subunits(crystal, polymer, chains, is_expanded=assembly)
     return Complex(segments, ligands, notes)

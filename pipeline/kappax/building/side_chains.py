@@ -4,11 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 from scipy.spatial import cKDTree
+from scipy.spatial.distance import cdist
 
 from kappax.building.crystal import Crystal
 from kappax.building.residue import Residue
 from kappax.building.rotamers import SIDE_CHAINS, rotamers
-from kappax.building.selection import Complex, listed, touches
+from kappax.building.selection import CONTACT_NM, Complex, listed
 from kappax.systems.geometry import superposed
 from kappax.units import Floats
 
@@ -48,7 +49,11 @@ def _grafted(residue: Residue, donors: list[Residue], others: Floats) -> Residue
     return replace(residue, atoms=residue.atoms | best)
 
 
-def with_whole_side_chains(selected: Complex, crystal: Crystal) -> Complex:
+def with_whole_side_chains(
+    selected: Complex, crystal: Crystal, carried: Floats | None = None
+) -> Complex:
+    """`carried` are the beads of a ligand that another structure lends."""
+    ligands = [r.positions for r in selected.ligands] if carried is None else [carried]
     donors = [r for r in map(_standard, (r for r in crystal.residues if r.parent)) if _is_whole(r)]
     residues = [_standard(residue) for residue in selected.receptor]
     rebuilt = []
@@ -56,11 +61,13 @@ def with_whole_side_chains(selected: Complex, crystal: Crystal) -> Complex:
         if _is_whole(residue):
             continue
         alike = [donor for donor in donors if donor.name == residue.name] or rotamers(residue.name)
-        others = [r.positions for r in residues + selected.ligands if r is not residue]
-        residues[index] = _grafted(residue, alike, np.concatenate(others))
+        others = [r.positions for r in residues if r is not residue]
+        residues[index] = _grafted(residue, alike, np.concatenate(others + ligands))
         rebuilt.append(residues[index])
     notes = [f"Side chains rebuilt: {listed(rebuilt)}."] if rebuilt else []
-    if near := [r for ligand in selected.ligands[:1] for r in rebuilt if touches(r, ligand)]:
+    if near := [
+        r for x in ligands[:1] for r in rebuilt if cdist(r.positions, x).min() < CONTACT_NM
+    ]:
         notes.append(f"Rebuilt and touching the ligand, so check them: {listed(near)}.")
     return selected.with_receptor(residues, notes)
 

@@ -8,7 +8,7 @@ from scipy.spatial.distance import cdist
 
 from kappax.building.alignment import corresponding
 from kappax.building.earlier_sites import EarlierSite
-from kappax.building.receptor import Receptor
+from kappax.building.residue import Residue
 from kappax.errors import InputError
 from kappax.systems.geometry import rmsd, superposed
 from kappax.units import ANGSTROM_PER_NM, Floats
@@ -19,6 +19,7 @@ _FEWEST_RESIDUES, _LEAST_SHARE = 6, 0.6
 _LEAST_SHARE_AROUND = 0.4  # one helix fits any other, even where the sequences are out of register
 _WORST_FIT_NM = 0.2
 _SAME_SEQUENCE = 0.9
+_AS_GOOD = 0.85  # of the residues that fit on the best subunit
 
 Pairs = dict[int, int]  # from a residue of the earlier site to one of the receptor
 
@@ -69,9 +70,11 @@ def _among(pairs: Pairs, residues: set[int]) -> Pairs:
     return {here: there for here, there in pairs.items() if here in residues}
 
 
-def _alignments(site: EarlierSite, receptor: Receptor, lining: set[int]) -> list[dict[int, Pairs]]:
+def _alignments(
+    site: EarlierSite, residues: list[Residue], lining: set[int]
+) -> list[dict[int, Pairs]]:
     """For each chain that lines the site, the one that lines most first: by related chain."""
-    residues, align = [receptor.residues[bead] for bead in receptor.backbone], cache(corresponding)
+    align = cache(corresponding)
     chains = [own for own in _by_chain([x[0] for x in site.residues]) if lining.intersection(own)]
     found = []
     for own in sorted(chains, key=lambda own: -len(lining.intersection(own))):
@@ -99,8 +102,10 @@ def _with_neighbours(
     return pairs
 
 
-def fit_site(site: EarlierSite, receptor: Receptor, source: str) -> tuple[SiteFit, list[str]]:
-    """With notes of how good the fit is. `source` is the receptor's file."""
+def fit_site(
+    site: EarlierSite, residues: list[Residue], target: Floats, source: str
+) -> tuple[SiteFit, list[str]]:
+    """On the `target` backbone of these residues of the file `source`, with notes of how well."""
 
     def absent(reason: str) -> InputError:
         return InputError(
@@ -116,26 +121,31 @@ def fit_site(site: EarlierSite, receptor: Receptor, source: str) -> tuple[SiteFi
             f"--pose-from {site.name!r}: only {len(lining)} residues line that site, and a fit "
             f"needs {_FEWEST_RESIDUES}. Name a site whose ligand lies against the protein."
         )
-    alignments, target = _alignments(site, receptor, lining), receptor.positions[receptor.backbone]
+    alignments = _alignments(site, residues, lining)
+    names = [residue.name for residue in residues]
 
-    names = [receptor.residues[bead].name for bead in receptor.backbone]
-
-    def fitted(pairs: Pairs, residues: set[int]) -> SiteFit:
-        return SiteFit(site.backbone, target, _among(pairs, residues)).without_outliers()
+    def fitted(pairs: Pairs, part: set[int]) -> SiteFit:
+        return SiteFit(site.backbone, target, _among(pairs, part)).without_outliers()
 
     def identity(pairs: Pairs) -> float:
         return float(np.mean([site.residues[a][1] == names[b] for a, b in pairs.items()]))
 
-    trials = [
-        _with_neighbours(fitted(pairs, around), chain, alignments, lining)
+    trials = {
+        chain: _with_neighbours(fitted(pairs, around), chain, alignments, lining)
         for chain, pairs in alignments[0].items()
-    ]
+    }
     if not trials:
         raise absent("no chain there has a sequence like that round the site")
-    wide, pairs = max(
-        ((fitted(pairs, around), pairs) for pairs in trials),
-        key=lambda trial: (len(trial[0].pairs), -round(trial[0].rmsd, 2)),
+    fits = {chain: fitted(pairs, around) for chain, pairs in trials.items()}
+    least = _AS_GOOD * max(len(fit.pairs) for fit in fits.values())
+    # A shared definition names chains by their order, so noise must not choose the subunit.
+    chains = [x[0] for x in site.residues]
+    usual = list(dict.fromkeys(chains)).index(chains[min(alignments[0][min(trials)])])
+    best = max(
+        (chain for chain, fit in fits.items() if len(fit.pairs) >= least),
+        key=lambda n: (identity(trials[n]) > _SAME_SEQUENCE, n == usual, len(fits[n].pairs)),
     )
+    wide, pairs = fits[best], trials[best]
     # Beside a loop, the sequences of homologues are often aligned out of register.
     own = pairs if identity(pairs) > _SAME_SEQUENCE else wide.with_nearest(lining)
     for found, wanted, share, where in (

@@ -8,10 +8,10 @@ import numpy as np
 from kappax.campaign.definition import AtomName, DefinedPose
 from kappax.campaign.settings import Campaign, Site
 from kappax.errors import InputError
-from kappax.restraints.dbc import Pose, joining_paths
+from kappax.restraints.dbc import Pose, joined, joining_paths
 from kappax.restraints.naming import by_molecule, find_atoms, in_molecule, lasting_names
 from kappax.restraints.walls import wall_softness
-from kappax.systems.geometry import Frames
+from kappax.systems.geometry import Frames, rmsd
 from kappax.systems.symmetry import Relabelling, topology_relabellings, with_equivalents
 from kappax.systems.system import System
 from kappax.systems.tethers import protein_backbone
@@ -20,6 +20,7 @@ from kappax.units import ANGSTROM_PER_NM, Floats, Indices
 FIT_RADIUS_NM = 1.5
 FEWEST_FIT_ATOMS = 4
 _CONTACT_NM = 1.0
+_WORST_FIT_NM = 0.45  # two states of one site fit better, and a wrong subunit worse
 
 
 @dataclass(frozen=True)
@@ -184,6 +185,13 @@ def _checked(request: SiteRequest, system: System) -> SiteRequest:
         problem = (
             f"the selected copy is {dbc * ANGSTROM_PER_NM:.1f} Å from the site's pose, which is "
             "over restraints.bound_cutoff. Give a structure with that copy in the site."
+        )
+    fit = pose.in_site_frame(frame, joined(frame, pose.fit_paths))
+    if (misfit := rmsd(fit, np.array(pose.fit_positions_nm))[0]) > _WORST_FIT_NM:
+        problem = (
+            f"its fit atoms are {misfit * ANGSTROM_PER_NM:.1f} Å from those of the site's "
+            "definition, so the pose would lie elsewhere. List the chains of both structures in "
+            "the same order round the protein, or let this site define itself."
         )
     if problem:
         raise InputError(f"site {request.name!r} in {system.structure.path}: {problem}")
