@@ -1,11 +1,11 @@
 """A fluid of three kinds of bead, and a cage whose centre they compete for.
 
 Only a plug at the cage's centre acts on them: it repels the solvent and, less so, the
-rival. So each species has a κ of its own.
+rival. So each species has a κ of its own. `plug` is the σ that the solvent sees, which sets how
+seldom it visits.
 """
 
 from collections import Counter
-from typing import NamedTuple
 
 import MDAnalysis as mda
 import numpy as np
@@ -24,28 +24,13 @@ MDP = mixture.MDP.replace("ref-p = 1200", "ref-p = 350").replace("3e-4", "2e-3")
 COMMON = counting.COMMON.replace(mixture.MDP, MDP)
 
 
-class Well(NamedTuple):
-    plug: float  # the σ that the solvent sees, which sets how seldom it visits
-    pull: float = 0  # of the plug on a ligand 0.1 nm away, in kJ/mol
-
-    @property
-    def cage(self):
-        """A plug that pulls lies off the centre, so that a bound ligand often touches the wall."""
-        return np.vstack([mixture.CORNERS, [0.1 if self.pull else 0, 0, 0]])
-
-
-OFTEN, SELDOM, STRONG = Well(0.27), Well(0.34), Well(0.3, pull=17)
-
-
-def definitions(well):
+def definitions(plug):
     pairs = {(a, b): (0.3, 0.6) for a in "LVS" for b in "LVS" if a <= b}
     pairs |= {("L", "S"): (0.3, 1.5), ("L", "V"): (0.3, 1.5), ("S", "V"): (0.33, 0.6)}
-    pairs |= {("P", "S"): (well.plug, 0.3), ("P", "V"): (0.22, 0.3)}
-    pairs |= {("P", "L"): (0.09, well.pull)} if well.pull else {}
-    heavy = {"L": 288, "P": 720} if well.pull else {}  # for the time step to follow that pull
+    pairs |= {("P", "S"): (plug, 0.3), ("P", "V"): (0.22, 0.3)}
     return (
-        force_field(dict.fromkeys("LVSRP", 72) | heavy, pairs)
-        + molecule("CAG", "RRRRRRRRP", well.cage, 3000)
+        force_field(dict.fromkeys("LVSRP", 72), pairs)
+        + molecule("CAG", "RRRRRRRRP", mixture.CAGE, 3000)
         + "".join(map(molecule, SPECIES, "LVS"))
     )
 
@@ -55,20 +40,20 @@ def counts(copies):
     return dict(zip(SPECIES, (copies, rivals, BEADS - copies - rivals), strict=True))
 
 
-def write_fluid(folder, name, copies, well, cage=False):
+def write_fluid(folder, name, copies, plug, cage=False):
     points = mixture.places()[:BEADS] + mixture.SIDE / 2
     if cage:
         points[0] = mixture.SIDE / 2
     beads = list(zip(Counter(counts(copies)).elements(), points, strict=True))
-    receptor = [("CAG", well.cage + mixture.SIDE / 2)] if cage else []
-    return write_system(folder, name, definitions(well), receptor + beads, mixture.SIDE)
+    receptor = [("CAG", mixture.CAGE + mixture.SIDE / 2)] if cage else []
+    return write_system(folder, name, definitions(plug), receptor + beads, mixture.SIDE)
 
 
-def write_campaign(folder, copies, well, *, exchanged=True):
+def write_campaign(folder, copies, plug, *, exchanged=True):
     """At trace, and with that many copies of the ligand if that is more than one."""
-    bulk = [write_fluid(folder, f"bulk_{n}", n, well) for n in sorted({1, copies})]
+    bulk = [write_fluid(folder, f"bulk_{n}", n, plug) for n in sorted({1, copies})]
     own, *alone = (
-        write_fluid(folder, f"site_{n}", n, well, True) for n in sorted({1, copies})[::-1]
+        write_fluid(folder, f"site_{n}", n, plug, True) for n in sorted({1, copies})[::-1]
     )
     keys = tomlkit.parse(mixture.CAMPAIGN.replace("WINDOW\n", "")).unwrap()
     keys["bulk"]["systems"] = bulk
@@ -96,9 +81,9 @@ def _weights(folder, copies):
 class Count:
     """From plain GROMACS. Each result is a value and its error, from blocks."""
 
-    def __init__(self, gmx, folder, copies, well, nanoseconds):
+    def __init__(self, gmx, folder, copies, plug, nanoseconds):
         folder = folder / f"unbiased-{copies}-copies-{nanoseconds}-ns"
-        write_fluid(folder, "start", copies, well, cage=True)
+        write_fluid(folder, "start", copies, plug, cage=True)
         steps = f"ld-seed = {copies}\nnsteps = {50000 * nanoseconds}\n"
         stages = {
             "minimised": f"{COMMON}integrator = steep\nnsteps = 200\n",

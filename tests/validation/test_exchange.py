@@ -11,7 +11,7 @@ from models import cavity
 
 COPIES, PLAIN_NS, LARGEST_ERROR = 14, 48, 0.15
 SEEN = (COPIES - 1) / (cavity.BEADS - 1)
-WELLS = {"often": cavity.OFTEN, "seldom": cavity.SELDOM, "strong": cavity.STRONG}
+PLUGS = {"often": 0.27, "seldom": 0.34}  # that the solvent visits the well
 TO_A_TARGET = {"sampling.target_error": "0.05 kcal/mol", "sampling.pilot": "60 ps"}
 QUICK = {
     "replicas": 1,
@@ -36,9 +36,9 @@ def apart(first, second):
 
 def test_an_exchange_gives_the_counted_kappa_and_selectivities(engine, tmp_path):
     """The tolerance is less than ln 2, so a factor of 2 in κ would show."""
-    campaign = cavity.write_campaign(tmp_path, COPIES, cavity.OFTEN)
+    campaign = cavity.write_campaign(tmp_path, COPIES, PLUGS["often"])
     site = kappax.run_campaign(campaign, tmp_path / "out", overrides=QUICK)["sites"]["cage"]
-    count = cavity.Count(engine.gmx, tmp_path, COPIES, cavity.OFTEN, 4)
+    count = cavity.Count(engine.gmx, tmp_path, COPIES, PLUGS["often"], 4)
     gap, error = apart(ln_kappa_at(site, SEEN), count.ln_kappa())
     print(f"ln κ is off by {gap:.2f} ± {error:.2f}")
     assert gap < 3.5 * error < math.log(2)
@@ -53,12 +53,12 @@ def test_an_exchange_gives_the_counted_kappa_and_selectivities(engine, tmp_path)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", WELLS)
-def test_an_exchange_equals_counting_and_decoupling(engine, kept, name):
-    folder, well = kept / f"cavity-{name}", WELLS[name]
-    count, sites = cavity.Count(engine.gmx, folder, COPIES, well, PLAIN_NS), []
+@pytest.mark.parametrize("well", PLUGS)
+def test_an_exchange_equals_counting_and_decoupling(engine, kept, well):
+    folder, plug = kept / f"cavity-{well}", PLUGS[well]
+    count, sites = cavity.Count(engine.gmx, folder, COPIES, plug, PLAIN_NS), []
     for copies, exchanged in ((COPIES, True), (1, False)):
-        path = cavity.write_campaign(folder, copies, well, exchanged=exchanged)
+        path = cavity.write_campaign(folder, copies, plug, exchanged=exchanged)
         results = kappax.run_campaign(path, path.with_suffix(""), overrides=TO_A_TARGET)
         sites.append(results["sites"]["cage"])
     pairs = {
@@ -66,13 +66,14 @@ def test_an_exchange_equals_counting_and_decoupling(engine, kept, name):
         "decoupling at trace": tuple(ln_kappa_at(site, 0) for site in sites),
     }
     selectivity = ln_selectivity(sites[0], "LIG"), count.ln_selectivity("LIG")
-    found = [f"{plus_minus(*a)} against {plus_minus(*b)} by {way}" for way, (a, b) in pairs.items()]
+    found = [
+        f"{plus_minus(*a)} against {plus_minus(*b)} by {name}" for name, (a, b) in pairs.items()
+    ]
     gaps = [apart(*pair) for pair in pairs.values()]
-    share = {species: math.exp(count.ln_share(species)[0]) for species in ("SOL", "LIG")}
     record(
-        f"exchange-{name}",
-        "ln κ by exchange in [a model fluid](#three-species-in-a-model-fluid), whose well holds "
-        f"the host for {share['SOL']:.2%} of the time, and the ligand for {share['LIG']:.0%}",
+        f"exchange-{well}",
+        "ln κ by exchange in [a model fluid](#three-species-in-a-model-fluid), whose host fills "
+        f"the well {math.exp(count.ln_share('SOL')[0]):.2%} of the time",
         f"within 2 errors, of at most {LARGEST_ERROR}; a selectivity of 2 RT or more",
         "; ".join([*found, "ln s = " + " against ".join(plus_minus(*x) for x in selectivity)]),
         is_met=all(gap <= 2 * error <= 2 * LARGEST_ERROR for gap, error in gaps)

@@ -69,11 +69,11 @@ def test_switches_and_windows_give_the_same_kappa(kept, model, name):
 
 @pytest.mark.slow
 def test_an_exchange_by_switches_gives_the_counted_selectivities(engine, kept):
-    folder, copies, well = kept / "cavity-often", 14, cavity.OFTEN
-    campaign = cavity.write_campaign(folder, copies, well)
+    folder, copies, plug = kept / "cavity-often", 14, 0.27
+    campaign = cavity.write_campaign(folder, copies, plug)
     keys = SWITCHED | {"sampling.target_error": "0.06 kcal/mol", "sampling.switch": "60 ps"}
     site = kappax.run_campaign(campaign, folder / "switched", overrides=keys)["sites"]["cage"]
-    count, richest = cavity.Count(engine.gmx, folder, copies, well, 12), site["systems"][0]
+    count, richest = cavity.Count(engine.gmx, folder, copies, plug, 12), site["systems"][0]
     assert richest["x"] > 0
     pairs = [
         (tuple(richest["lipids"][lipid]["ln_selectivity"].values()), count.ln_selectivity(lipid))
