@@ -12,6 +12,7 @@ from helpers import RT
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("engine")]
 
+ENTRY = "phospholipid/1k4c.pdb.xz"
 KCSA = {"chain": "C", "assembly": True, "ligand": "DGA", "as_lipid": "POPG", "name": "kcsa"}
 KCSA |= {"host": "POPC:2,POPE:1"}
 TRACE, SEEDS = {"fractions": [0], "site_fraction": 0}, (1, 2, 3, 4)
@@ -45,7 +46,7 @@ def outcome(results):
 
 @pytest.fixture(scope="module")
 def whole(kept):
-    campaign = built(kept / "kcsa", "phospholipid/1k4c.pdb.xz", **KCSA)
+    campaign = built(kept / "kcsa", ENTRY, **KCSA)
     keys = TO_THE_TARGET | budget("KAPPAX_KCSA_BUDGET")
     return kappax.run_campaign(campaign, kept / "kcsa/out", overrides=keys)
 
@@ -62,7 +63,7 @@ def test_pg_on_kcsa_converges(kept, whole):
 
 
 def same_site_at_trace(kept, seed, name="out", **ligand):
-    campaign = built(kept / f"kcsa-{seed}", "phospholipid/1k4c.pdb.xz", **KCSA, **TRACE, seed=seed)
+    campaign = built(kept / f"kcsa-{seed}", ENTRY, **KCSA, **TRACE, seed=seed)
     keys = with_definition(campaign, kept / "kcsa/out/definitions/kcsa.toml")
     keys["ligand"] = {"molecule": "POPG"} | ligand
     return kappax.run_campaign(campaign, campaign.with_name(name), overrides=TO_THE_TARGET | keys)

@@ -1,12 +1,15 @@
 """A mutant channel against its wild type, and two cholesterols side by side, from the entry on."""
 
+import json
+import shutil
+
 import pytest
 
 import kappax
 from figures import budget, built, core_hours, plus_minus, record
 from helpers import shared_data
 from kappax.campaign.toml import read_toml
-from validation.test_channel import KCSA, TRACE
+from validation.test_channel import ENTRY, KCSA, TARGET_KCAL_MOL, TO_THE_TARGET, TRACE, outcome
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("engine")]
 
@@ -17,12 +20,33 @@ def with_error(estimate):
     return f"{plus_minus(estimate['value'], estimate['error'])} kcal/mol"
 
 
+@pytest.fixture(scope="module")
+def wild_type(kept):
+    """As the tutorial runs it. The mutant is later added to its folder, so its result is kept."""
+    folder = kept / "kcsa-mutant"
+    if not (alone := folder / "wild-type").exists():
+        campaign = built(folder, ENTRY, **KCSA, **TRACE)
+        kappax.run_campaign(campaign, folder / "out", overrides=TO_THE_TARGET)
+        shutil.copytree(folder / "out", alone, ignore=shutil.ignore_patterns("runs"))
+    return json.loads((alone / "results.json").read_text())
+
+
+def test_the_tutorials_site_converges(wild_type):
+    record(
+        "kcsa-trace",
+        "[PG, PE and PC on KcsA](#real-proteins-by-exchange) at trace, as in the tutorial",
+        f"converged at {TARGET_KCAL_MOL} kcal/mol",
+        outcome(wild_type),
+        is_met=wild_type["sites"]["kcsa"]["converged"],
+    )
+
+
+@pytest.mark.usefixtures("wild_type")
 def test_kcsa_and_its_mutant_are_compared_by_their_selectivity_for_pg(kept):
-    folder, entry = kept / "kcsa-mutant", shared_data("phospholipid/1k4c.pdb.xz")
-    campaign, mutant = folder / "campaign.toml", {"name": "mutant", "mutate": ["R64A", "R89A"]}
-    names = [site["name"] for site in read_toml(campaign)["sites"]] if campaign.exists() else []
-    for flags in (KCSA, KCSA | mutant)[len(names) :]:
-        kappax.build_campaign(entry, folder, **flags, **TRACE)
+    folder = kept / "kcsa-mutant"
+    if len(read_toml(campaign := folder / "campaign.toml")["sites"]) == 1:
+        mutant = KCSA | {"name": "mutant", "mutate": ["R64A", "R89A"]}
+        kappax.build_campaign(shared_data(ENTRY), folder, **mutant, **TRACE)
     keys = {"compare": ["kcsa", "mutant"], "sampling.target_error": "0.35 kcal/mol"}
     keys |= budget("KAPPAX_KCSA_BUDGET")
     results = kappax.run_campaign(campaign, folder / "out", overrides=keys)
