@@ -7,7 +7,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
 NAMES = ("startup", "reduction", "growth", "scale", "restraints", "engine", "long_step")
-NAMES += ("installation", "sites", "utilisation")
+NAMES += ("sites", "utilisation")
 sys.path.append(str(ROOT / "tests"))  # for its made-up systems
 
 

@@ -1,38 +1,21 @@
 """The commands of the page on comparisons, on real entries but with the briefest of runs."""
 
 import json
-import lzma
 import os
 import shlex
 import sys
 from pathlib import Path
 
-import gemmi
 import pytest
 
-from helpers import free_port, shared_data
-from test_documented_commands import commands, run
+from helpers import free_port
+from test_documented_commands import commands, mirror, run
 
 pytestmark = pytest.mark.slow
 
 TIMES = ("equilibration", "survey", "bulk_survey", "relaxation", "window", "restraint_window")
 BRIEF = ["replicas=1", "sampling.interval=0.4 ps", "sampling.restraint_strengths=[0, 0.1, 1]"]
 BRIEF += [f"sampling.{key}=12 ps" for key in TIMES]
-ENTRIES = {
-    "1k4c": "phospholipid/1k4c.pdb.xz",
-    "5c1m": "structures/5c1m.pdb",
-    "4dkl": "structures/5c1m.pdb",  # a stand-in, of which the build takes no lipid
-    "3d4s": "structures/beta2_with_3d4s_cholesterol.pdb",
-}
-
-
-def mirror(folder):
-    for name, source in ENTRIES.items():
-        content = shared_data(source).read_bytes()
-        entry = gemmi.read_pdb_string(lzma.decompress(content) if ".xz" in source else content)
-        entry.setup_entities()
-        entry.make_mmcif_document().write_file(str(folder / f"{name}.cif"))
-    return folder.as_uri()
 
 
 @pytest.mark.parametrize("study", ["kcsa", "opioid", "beta2"])

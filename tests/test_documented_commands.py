@@ -1,6 +1,7 @@
 """The manual's commands and ways to install, as a newcomer would type them, but with brief runs."""
 
 import json
+import lzma
 import os
 import re
 import shlex
@@ -23,6 +24,22 @@ BRIEF = [
 SHORTEN = [word for setting in BRIEF for word in ("--set", setting)]
 # The tests' own settings would leak into the clone's.
 ENVIRONMENT = {k: v for k, v in os.environ.items() if not k.startswith(("PYTHON", "PYTEST"))}
+PAGES = ("docs/tutorial.md", "docs/finding.md", "README.md")
+ENTRIES = {
+    "1k4c": "phospholipid/1k4c.pdb.xz",
+    "5c1m": "structures/5c1m.pdb",
+    "4dkl": "structures/5c1m.pdb",  # a stand-in, of which the build takes no lipid
+    "3d4s": "structures/beta2_with_3d4s_cholesterol.pdb",
+}
+
+
+def mirror(folder):
+    for name, source in ENTRIES.items():
+        content = shared_data(source).read_bytes()
+        entry = gemmi.read_pdb_string(lzma.decompress(content) if ".xz" in source else content)
+        entry.setup_entities()
+        entry.make_mmcif_document().write_file(str(folder / f"{name}.cif"))
+    return folder.as_uri()
 
 
 def run(*command, cwd, **variables):
@@ -49,7 +66,8 @@ def shortened(command):
         return f"{command} {brief} --set replicas=2 --time '200 ps' --every '4 ps'"
     if not command.startswith("kappax run"):
         return command
-    if "budget" in command:  # a run to a precision has pilots, and no fixed windows
+    if "budget" in command or "target_error" in command:
+        # A run to a precision has pilots, and no fixed windows.
         brief = brief.replace(".window=", ".pilot=") + " --set 'sampling.budget=0.001 core-hours'"
     return f"{command} {brief}"
 
@@ -59,23 +77,20 @@ def has_a_curve(folder):
     return (folder / "report.html").exists() and all(site["curve"] for site in sites.values())
 
 
-def test_every_command_of_the_readme_and_the_tutorial_runs_in_a_fresh_clone(engine, tmp_path):
-    entry = gemmi.read_structure(str(shared_data("structures/5c1m.pdb")))
-    entry.setup_entities()
-    entry.make_mmcif_document().write_file(str(tmp_path / "5c1m.cif"))
+def test_every_command_of_the_readme_and_the_tutorials_runs_in_a_fresh_clone(engine, tmp_path):
     run("git", "clone", "--quiet", ROOT, "clone", cwd=tmp_path)
-    script = "\n".join(map(shortened, commands("docs/tutorial.md", "README.md")))
+    script = "\n".join(map(shortened, commands(*PAGES)))
     print(
         run(
             *("bash", "-euc", script),
             cwd=tmp_path / "clone",
-            KAPPAX_PDB_URL=tmp_path.as_uri(),
+            KAPPAX_PDB_URL=mirror(tmp_path),
             KAPPAX_MARTINI_URL=(tmp_path / "no-mirror").as_uri(),
             KAPPAX_CHARMM_URL=(tmp_path / "no-mirror").as_uri(),
             PYTEST_ADDOPTS="tests/test_docs.py",
         )
     )
-    folders = ("demo-output", "first-look", "full-run", "results")
+    folders = ("demo-output", "first-look", "full-run", "kcsa/results")
     assert all(has_a_curve(tmp_path / "clone" / folder) for folder in folders)
 
 

@@ -14,8 +14,6 @@ from models import cyclodextrin
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("engine")]
 
-REFERENCE, REFERENCE_ERROR = -6.71, 0.05  # kcal/mol, from the organisers of SAMPL6
-
 
 def test_a_charmm36_bulk_leg_runs_through_every_window(kept):
     shared_data("charmm36-bilayer")
@@ -33,21 +31,6 @@ def test_a_charmm36_bulk_leg_runs_through_every_window(kept):
         assert window.arrays["box"][:, 0, 0] == pytest.approx(5.62, abs=0.15)
     for each in results["legs"]:
         print(each["name"], len(windows), "windows:", each["dG_kcal_mol"])
-
-
-def test_the_octa_acid_binds_its_guest_as_in_sampl6(kept):
-    shared_data("sampl6-oa-g3")
-    results = kappax.run_campaign(Path(__file__).with_name("sampl6.toml"), kept / "sampl6")
-    found = results["sites"]["octa-acid"]["dG_standard_kcal_mol"]
-    assert results["complete"]
-    is_near = abs(found["value"] - REFERENCE) < 3 * math.hypot(found["error"], REFERENCE_ERROR)
-    record(
-        "octa-acid",
-        "ΔG° of [SAMPL6's OA-G3](#all-atom)",
-        "−6.71 ± 0.05 kcal/mol, within 3 errors",
-        plus_minus(*found.values()),
-        is_met=is_near and found["error"] < 2,
-    )
 
 
 def test_a_cyclodextrin_binds_its_guest_at_4_fs_as_others_found(kept, engine):

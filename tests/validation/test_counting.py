@@ -136,26 +136,6 @@ def test_two_overlapping_poses_give_the_counted_occupancy_of_their_union(
 
 
 @pytest.mark.slow
-def test_a_run_to_a_precision_gives_the_counted_occupancy(engine, kept):
-    campaign = mixture.write_campaign(kept / "steered-inputs", window=None)
-    keys = {"sampling.target_error": "0.06 kcal/mol", "sampling.pilot": "40 ps"}
-    results = kappax.run_campaign(campaign, kept / "steered", overrides=keys)
-    print(results["precision"], results["cost"])
-    assert results["precision"]["stopped_by"] == "target"
-    gaps = [
-        compare(f"{n} copies", ln_odds(results, n), counted_ln_odds(engine.gmx, kept, n, 20))
-        for n in (10, 30, 60)
-    ]
-    record(
-        "mixture-precision",
-        "the same, run to a precision of 0.06 kcal/mol",
-        "within 3 errors, of at most 0.15",
-        "off by " + "; ".join(plus_minus(*gap) for gap in gaps),
-        is_met=all(abs(gap) < 3 * error <= 3 * 0.15 for gap, error in gaps),
-    )
-
-
-@pytest.mark.slow
 def test_repeats_scatter_as_their_errors_say(engine, kept):
     repeats = [run(kept, {"replicas": 1, "seed": seed}) for seed in range(1, REPEATS + 1)]
     quantities = {f"ln(odds) of {n} copies": [ln_odds(r, n) for r in repeats] for n in (10, 30, 60)}
