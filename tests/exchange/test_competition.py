@@ -177,3 +177,10 @@ def test_the_interval_holds_what_one_neighbouring_copy_would_do(at_trace, rich):
 def test_a_box_with_few_free_copies_is_not_averaged_into_the_one_at_trace():
     logs, errors = between_forms(np.array([0.004, 0]), np.array([[5.0, 7]]), np.zeros(1))
     assert (logs.item(), errors.item()) == (7, 0)
+
+
+def test_a_stray_survey_is_not_told_to_add_a_pose_which_an_exchange_would_refuse():
+    made_up = MadeUp(1)
+    made_up.store.survey("sPG-r1").arrays["dbc"] += 0.7
+    (warning,) = (text for text in made_up.reduce()[1] if "mostly outside the wall" in text)
+    assert warning.endswith("To count it, widen dbc_wall.")

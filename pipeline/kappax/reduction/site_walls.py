@@ -26,6 +26,8 @@ def _angstrom(nm: float) -> float:
 def survey_remarks(legs: list[ReducedLeg]) -> list[Remark]:
     """Of the replicas of a pose's own system, whose surveys were free."""
     walls, remarks = legs[0].record.site_walls, []
+    may_have_poses = legs[0].record.transformation != "exchange"
+    remedy = "widen dbc_wall" + " or add it to further_poses" * may_have_poses
     for leg in legs:
         survey, texts = leg.survey.arrays, []
         if not (bound := survey["bound"] > 0).all():
@@ -37,7 +39,7 @@ def survey_remarks(legs: list[ReducedLeg]) -> list[Remark]:
             texts.append(
                 "the survey found the bound ligand mostly outside the wall, "
                 f"{_angstrom(usual):.1f} Å from the site's pose. That may be another pose, which "
-                "the result leaves out. To count it, widen dbc_wall or add it to further_poses."
+                f"the result leaves out. To count it, {remedy}."
             )
         remarks += [Remark(leg.label, leg.planned.replica, text) for text in texts]
     if walls.input_pose_dbc_nm > walls.dbc_wall_nm:
