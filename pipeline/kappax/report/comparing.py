@@ -2,7 +2,7 @@
 
 import math
 
-from kappax.report.wording import Json, Table, plus_minus
+from kappax.report.wording import Json, Table, plus_minus, verdict
 from kappax.rounding import rough
 
 _SHOWN_FRACTIONS = (0.001, 0.01, 0.05, 0.1, 0.2, 0.3, 0.4)
@@ -81,7 +81,9 @@ def coupling_table(pair: Json) -> Table:
 
 
 def conclusions(results: Json) -> list[str]:
-    lines = [line for each in results["neighbours"] for line in (each["verdict"], coupling(each))]
+    lines = []
+    for each in results["neighbours"]:
+        lines += [verdict(" and ".join(each["sites"]), each), coupling(each)]
     for each in results["comparisons"]:
-        lines += [each["verdict"], *differences(each)]
+        lines += [verdict(title(each), each), *differences(each)]
     return lines

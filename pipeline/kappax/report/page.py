@@ -181,7 +181,7 @@ def _page(reduction: Reduction, status: Json, files: _Files) -> str:
             for name, s in sites.items()
         ],
         asked=[
-            (each, comparing.differences(each)[0])
+            (each, wording.verdict(comparing.title(each), each), comparing.differences(each)[0])
             for each in results["comparisons"]
             if reduction.plan.compared
         ],
