@@ -6,7 +6,7 @@ from importlib import import_module
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
-NAMES = ("startup", "reduction", "growth", "scale", "restraints", "engine", "long_step")
+NAMES = ("startup", "growth", "scale", "restraints", "engine", "long_step")
 NAMES += ("sites", "utilisation")
 sys.path.append(str(ROOT / "tests"))  # for its made-up systems
 

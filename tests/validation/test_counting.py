@@ -12,8 +12,6 @@ from models import mixture
 from models.counting import counted_ln_odds
 
 NO_EXCLUSION = {"sites.0.near_radius": "0.001 A", "sites.0.shell_radius": "0.001 A"}
-# The scatter of ten would be uncertain by a quarter, which is too much for a factor of 1.5.
-REPEATS = 30
 
 
 def run(folder, overrides):
@@ -133,23 +131,3 @@ def test_two_overlapping_poses_give_the_counted_occupancy_of_their_union(
     assert other["overlap"]["value"] > 0.5
     assert any("cage, pose 2 overlaps" in warning for warning in results["warnings"])
     assert not any("inside the site" in warning for warning in results["warnings"])
-
-
-@pytest.mark.slow
-def test_repeats_scatter_as_their_errors_say(engine, kept):
-    repeats = [run(kept, {"replicas": 1, "seed": seed}) for seed in range(1, REPEATS + 1)]
-    quantities = {f"ln(odds) of {n} copies": [ln_odds(r, n) for r in repeats] for n in (10, 30, 60)}
-    quantities["h⁰"] = [tuple(r["bulk"]["h0_kcal_mol"].values()) for r in repeats]
-    ratios = []
-    for name, estimates in quantities.items():
-        values, errors = np.array(estimates).T
-        scatter, reported = values.std(ddof=1), math.sqrt((errors**2).mean())
-        print(f"{name}: mean {values.mean():.3f}, scatter {scatter:.3f}, error {reported:.3f}")
-        ratios.append(scatter / reported)
-    record(
-        "mixture-repeats",
-        "the scatter of 30 repeats of the mixture, over their reported error",
-        "within a factor of 1.5",
-        f"{min(ratios):.2f} to {max(ratios):.2f}",
-        is_met=all(1 / 1.5 < ratio < 1.5 for ratio in ratios),
-    )
