@@ -9,8 +9,8 @@ from functools import cached_property
 from pathlib import Path
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
-from scipy.ndimage import median_filter
 
 from kappax.plurals import counted
 from kappax.systems.geometry import Frames
@@ -43,7 +43,8 @@ class Run:
     def spacing(self) -> tuple[Floats, NDArray[np.bool_]]:
         """The time that each frame stands for, and whether what came next was not recorded."""
         steps = np.diff(self.times)
-        usual = median_filter(steps, size=5, mode="mirror")
+        # SciPy's median filter is wrong on a series of one or two values.
+        usual = np.median(sliding_window_view(np.pad(steps, 2, mode="reflect"), 5), axis=1)
         is_gap = steps > _GAP_IN_STEPS * usual
         steps = np.where(is_gap, usual, steps)
         return np.append(steps, steps[-1]), np.append(is_gap, True)
