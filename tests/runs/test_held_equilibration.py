@@ -19,6 +19,7 @@ from kappax.planning.inputs import load_inputs
 from kappax.planning.plan import plan_campaign
 from kappax.scheduling.driver import _write_systems
 from kappax.simulation.resources import Resources, using
+from kappax.simulation.rounds import _same_sampling
 from kappax.simulation.tasks import survey_tasks
 from kappax.systems.structure import Structure
 from kappax.systems.tethers import in_one_piece
@@ -94,12 +95,13 @@ def test_martini_is_held_goes_on_after_a_stop_and_records_its_size(engine, demo_
 
 def test_only_the_sites_ids_change_and_zero_changes_none(tmp_path):
     campaign = mixture.write_campaign(tmp_path)
-    (_, legs, plan), *zeros, (_, held, _) = (
+    (_, legs, plan), *zeros, (_, held, held_plan) = (
         planned(campaign, keys, tmp_path)
         for keys in ({}, {HELD: 0}, {HELD: "0 ns"}, {HELD: "10 ps"})
     )
     assert [each[2] for each in zeros] == [plan, plan]
-    assert "held_equilibration" not in plan.settings["sampling"]  # a stored plan must equal it
+    released = {k: v for k, v in plan.settings["sampling"].items() if k != "held_equilibration"}
+    assert _same_sampling(released, plan) and not _same_sampling(released, held_plan)
     changed = {a.kind for a, b in zip(legs, held, strict=True) if a.id != b.id}
     assert changed == {"site", "restraint"}
 
