@@ -90,7 +90,7 @@ def test_gromacs_takes_every_stage_with_atoms_that_appear(engine, campaign):
     campaign.with_name("plain.gro").write_text("\n".join(["", str(len(longer) - 1), *longer, ""]))
     found = kappax.check_campaign(campaign, overrides={"replicas": 1})
     assert found["windows"] == (3 + 9) + 2 * (3 + 9 + 4)
-    (warning,) = (text for text in found["warnings"] if "M of salt" not in text)
+    (warning,) = found["warnings"]
     assert "no dilute bulk system" in warning
 
 
@@ -101,7 +101,7 @@ def test_gromacs_takes_every_stage_with_atoms_that_appear(engine, campaign):
         ({"ligand": {"molecule": "POPG", "competitors": ["POPE"]}}, "competitors need a host"),
         ({"ligand.replaces": "POPS"}, "POPS is exchanged, but is not in bulk.lipids"),
         ({"ligand.replaces": "POPS", "bulk.lipids": ["POPS", "POPE"]}, "plain.top has no POPS"),
-        ({"ligand.competitors": ["DCH"]}, "DCH cannot be exchanged"),
+        ({"ligand.competitors": ["CHOL"]}, "CHOL cannot be exchanged"),
         ({"protocol": "paper"}, "the paper's protocol decouples"),
         ({"sites.0.further_poses": ["plain.gro"]}, "takes no further_poses"),
         ({"sites.0.reference": "survey", "sites.0.modelled_atoms": "name PO4"}, "needs dbc_atoms"),
@@ -123,7 +123,12 @@ def test_a_phospholipid_that_is_left_out_counts_as_empty_with_a_warning(built):
     assert any("POPE is not among ligand.competitors" in warning for warning in warnings)
 
 
-def test_a_box_in_other_salt_than_the_bulk_is_warned_of(built):
-    """The box at trace has lost the sodium of 13 PG, which is most of what it had."""
-    (warning,) = (text for text in load_inputs(built, {}).warnings if "M of salt" in text)
-    assert "no other copies' has" in warning and "but 'plain.gro' has" in warning
+def test_a_box_in_other_salt_than_the_bulk_is_warned_of(built, campaign, monkeypatch):
+    assert not [text for text in load_inputs(built, {}).warnings if "M of salt" in text]
+    monkeypatch.setattr(charged_lipids, "SALT_PAIRS", 12)
+    (folder := campaign.with_name("salty")).mkdir()
+    charged_lipids.write_built(folder)
+    bulk = {"bulk.systems": [{"structure": "salty/plain_built.gro", "topology": "salty/plain.top"}]}
+    warnings = [text for text in load_inputs(campaign, bulk).warnings if "M of salt" in text]
+    assert warnings
+    assert all("plain_built.gro' has" in text for text in warnings)

@@ -1,7 +1,6 @@
-"""A small salty Martini 3 bilayer of POPC, POPE and POPG, with a cationic sterol as its receptor.
+"""A small salty Martini 3 bilayer of POPC, POPE and POPG, with a cholesterol as its receptor.
 
-The lipids are those of Souza et al., Nature Methods 18, 382 (2021). The sterol is cholesterol with
-a choline's bead for its head.
+The lipids are those of Souza et al., Nature Methods 18, 382 (2021).
 """
 
 from dataclasses import replace
@@ -17,10 +16,10 @@ from kappax.demo import assembly, lipids
 from kappax.demo.molecule import Bead, Molecule
 from models import neighbours
 
-LEAFLET = {"POPG": 7, "DCH": 6, "POPE": 6, "POPC": 11}
+LEAFLET = {"POPG": 7, "CHOL": 6, "POPE": 6, "POPC": 11}
 LIPIDS, SALT_PAIRS, NAME = sum(LEAFLET.values()), 4, "plain"
 CORE, WALL_NM = slice(1, 4), 0.4  # PO4, GL1 and GL2
-PAIRS = {name: neighbours.Pair("DCH", name, CORE, WALL_NM) for name in ("POPG", "POPE", "POPC")}
+PAIRS = {name: neighbours.Pair("CHOL", name, CORE, WALL_NM) for name in ("POPG", "POPE", "POPC")}
 
 
 def _with_head(name, head, length):
@@ -28,12 +27,6 @@ def _with_head(name, head, length):
     beads = [head, *(replace(bead, residue=name) for bead in popc.beads[1:])]
     bonds = [(head.name, "PO4", 1, length, 7000), *popc.terms["bonds"][1:]]
     return Molecule(name, beads, popc.shape, popc.terms | {"bonds": bonds})
-
-
-def _cationic_sterol():
-    model = lipids.cholesterol()
-    head, *rest = (replace(bead, residue="DCH") for bead in model.beads)
-    return replace(model, name="DCH", beads=[replace(head, type="Q1", charge=1), *rest])
 
 
 def _ion(name, charge):
@@ -44,9 +37,9 @@ def write_built(folder):
     pg = _with_head("POPG", Bead("GL0", "P4", "POPG"), 0.36)
     pe = _with_head("POPE", Bead("NH3", "Q4p", "POPE", charge=1), 0.33)
     ions = [_ion("NA", 1)] * (2 * LEAFLET["POPG"] + SALT_PAIRS)
-    ions += [_ion("CL", -1)] * (2 * LEAFLET["DCH"] + SALT_PAIRS)
+    ions += [_ion("CL", -1)] * SALT_PAIRS
     molecules = {
-        m.name: m for m in (pg, pe, _cationic_sterol(), lipids.popc(), lipids.WATER, *ions)
+        m.name: m for m in (pg, pe, lipids.cholesterol(), lipids.popc(), lipids.WATER, *ions)
     }
     paths = [folder / f"{name}.itp" for name in molecules]
     for path, molecule in zip(paths, molecules.values(), strict=True):

@@ -1,4 +1,4 @@
-"""PG, PE and PC beside a cationic sterol: their exchange, with its ion, against counting."""
+"""PG, PE and PC beside a cholesterol: their exchange, with its ion, against counting."""
 
 import math
 
