@@ -95,6 +95,7 @@ def test_the_installed_command_shows_no_traceback(tmp_path):
         assert "absent" in done.stderr and "Traceback" not in done.stderr
 
 
+@pytest.mark.slow
 def test_a_real_receptor_campaign_passes(engine):
     done = run_command("check", shared_data("martini3-mor") / "campaign.toml", "--json")
     found = json.loads(done.stdout)

@@ -124,7 +124,7 @@ def test_kills_at_random_moments_lose_and_repeat_nothing(tmp_path, faults):
     keys = BRIEF | SWITCHED_SITE | ({} if faults is FEW else {"sampling.window": "120 ps"})
     exchanged = {key: value for key, value in keys.items() if key != "bulk.systems"}
     exchanged["sampling.exchange_lambdas"] = [0, 0.5, 0.75, 1]
-    exchange = partial(cavity.write_campaign, copies=14, plug=0.27)
+    exchange = partial(cavity.write_campaign, copies=14, plug=cavity.PLUGS["often"])
     while victims:
         campaigns += 1
         own, write = (keys, mixture.write_campaign) if campaigns % 2 else (exchanged, exchange)

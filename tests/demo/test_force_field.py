@@ -16,6 +16,7 @@ def terms(topology, name):
     return {(s.name, *map(float, line.fields)) for s in sections for line in s.lines}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["W", "POPC", "CHOL"])
 def test_the_molecules_are_the_published_ones(demo_campaign, published, name):
     own = read_topology(demo_campaign.with_name("bulk_06.top"), {})
@@ -23,6 +24,7 @@ def test_the_molecules_are_the_published_ones(demo_campaign, published, name):
     assert terms(own, name) == terms(published, name)
 
 
+@pytest.mark.slow
 def test_the_bead_pairs_are_the_published_ones(published):
     sigma, epsilon = beads.pair_table(beads.SIGMA_NM), beads.pair_table(beads.EPSILON_KJ_MOL)
     (section,) = (s for s in published.parameters if s.name == "nonbond_params")

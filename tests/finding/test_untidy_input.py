@@ -4,6 +4,7 @@ import shutil
 import subprocess
 import tomllib
 from itertools import pairwise
+from pathlib import Path
 
 import MDAnalysis as mda
 import numpy as np
@@ -14,6 +15,7 @@ from scipy.spatial.transform import Rotation
 import kappax
 from kappax.finding.ligands import pose_core
 from kappax.systems.structure import Structure
+from kappax.systems.timeline import Run
 from kappax.systems.trajectory import Trajectory
 
 pytestmark = pytest.mark.filterwarnings("ignore:::MDAnalysis")
@@ -101,6 +103,14 @@ def says(found, words):
 def test_each_moment_counts_once_and_for_its_own_time(tmp_path, times, expected, words):
     found = find(write(tmp_path / "run.xtc", times=times))
     assert counts(found) == expected and says(found, words)
+
+
+@pytest.mark.parametrize("times", [[0, 250], [0, 250, 500], [0, 250, 500, 750]])
+def test_each_frame_of_a_very_short_run_stands_for_one_step(times):
+    run = Run(Path("run.xtc"), np.arange(len(times)), np.array(times, float), is_timed=True)
+    durations, is_last = run.spacing
+    assert durations.tolist() == [250] * len(times)
+    assert is_last.tolist() == [False] * (len(times) - 1) + [True]
 
 
 def test_runs_in_one_file_or_with_one_start_all_count(tmp_path):

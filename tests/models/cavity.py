@@ -18,6 +18,7 @@ from models.files import force_field, molecule, write_system
 from models.plain_gromacs import run_stages
 
 BEADS, WALL_NM, RIVAL_SHARE, BLOCKS = 90, 0.18, 1 / 3, 40
+PLUGS = {"often": 0.27, "seldom": 0.34}  # that the solvent visits the well
 SPECIES = ("LIG", "RIV", "SOL")
 # So thin a fluid passes through the cage every few picoseconds, and a count converges in seconds.
 MDP = mixture.MDP.replace("ref-p = 1200", "ref-p = 350").replace("3e-4", "2e-3")

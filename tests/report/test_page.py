@@ -109,7 +109,9 @@ def test_a_browser_shows_a_comparison_with_its_true_difference(browser, compared
         value, error = map(float, found.groups())
         assert abs(value - TRUE_DDG) < 3 * error < 0.75
         assert "times more strongly to wild." in text
-        assert "onverged for mutant against wild: " in page.locator(".verdict").first.inner_text()
+        verdicts = page.locator(".verdict").all_inner_texts()
+        assert "onverged for mutant against wild: " in verdicts[0]
+        assert all(re.match(r"(C|Not c)onverged for ", verdict) for verdict in verdicts)
         assert "The state shift counts 2 of site wild" in page.locator("p.warnings").inner_text()
 
 

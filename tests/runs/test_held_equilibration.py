@@ -157,7 +157,7 @@ def test_charmm36_is_held_at_4_fs(engine, tmp_path):
 
 @pytest.mark.slow
 def test_an_exchange_goes_on_after_a_kill_while_it_is_held(engine, tmp_path):
-    campaign, out = cavity.write_campaign(tmp_path, 1, 0.27), tmp_path / "out"
+    campaign, out = cavity.write_campaign(tmp_path, 1, cavity.PLUGS["often"]), tmp_path / "out"
     keys = {key: value for key, value in BRIEF.items() if key != "bulk.systems"}
     keys |= {HELD: "50 ps", "sampling.exchange_lambdas": [0, 0.5, 1]}
     words = command("run", campaign, "--out", out, "--cores", 1, *flags(keys))

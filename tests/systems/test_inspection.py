@@ -222,6 +222,7 @@ def test_beads_are_not_inspected(demo_campaign):
     assert faults_of(topology, Structure(structure).frame) == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("path", "residue", "count"),
     [
@@ -239,6 +240,7 @@ def test_the_lipids_of_crystals_are_natural(inspect, path, residue, count):
     assert len(inspect(model.mirrored())) == count
 
 
+@pytest.mark.slow
 def test_a_receptor_has_only_its_own_cis_bonds(inspect):
     path = shared_data("structures/5c1m.pdb")
     model = crystal(path, lambda x: x[:4] + x[21] == "ATOMA")
@@ -249,6 +251,7 @@ def test_a_receptor_has_only_its_own_cis_bonds(inspect):
     assert found == [("peptide", x) for x in cis] and len(cis) == 4
 
 
+@pytest.mark.slow
 def test_a_real_bilayer_is_clean_until_a_water_is_moved_in():
     folder = shared_data("charmm36-bilayer")
     structure, topology = Structure(folder / "conf.gro"), read_topology(folder / "topol.top", {})

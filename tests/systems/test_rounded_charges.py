@@ -1,40 +1,31 @@
 """Charges that miss a whole number, on the real engine with an Ewald sum."""
 
-import shutil
-
 import pytest
 
 import kappax
-from helpers import edit, shared_data
-
-CAMPAIGN = """
-temperature = "298.15 K"
-preset = "amber"
-ligand = {molecule = "GST"}
-bulk = {geometry = "solution", systems = [{structure = "solvent.gro", topology = "solvent.top"}]}
-"""
+from helpers import edit
+from models import charges
 
 
-def check(folder, old, new):
-    for name in ("solvent.gro", "solvent.top"):
-        shutil.copyfile(shared_data(f"sampl6-oa-g3/{name}"), folder / name)
-    edit(folder / "solvent.top", old, new)
-    (folder / "campaign.toml").write_text(CAMPAIGN)
-    return kappax.check_campaign(folder / "campaign.toml")
+def check(folder, name, whole, given):
+    """The box has a dianion, 60 cations and 58 anions."""
+    campaign = charges.write_dianion(folder, ("CAT",) * 60)
+    edit(folder / "bulk.top", f"{name}1 1 {whole}\n", f"{name}1 1 {given}\n")
+    return kappax.check_campaign(campaign, overrides={"sites": [], "sampling.lambdas": [0, 1]})
 
 
 def test_rounding_is_accepted_and_named(engine, tmp_path):
-    warning, _no_site = check(tmp_path, "-0.25699600", "-0.25659600")["warnings"]
-    assert "by +0.0004 e, from 1 GST" in warning
+    warnings = check(tmp_path, "LIG", -2, -1.9996)["warnings"]
+    assert any("by +0.0004 e, from 1 LIG" in warning for warning in warnings)
 
 
 @pytest.mark.parametrize(
-    ("old", "new", "message"),
+    ("change", "message"),
     [
-        ("-0.25699600", "-0.22699600", "charges of GST sum to -0.9700"),
-        ("-0.834", "-0.8343", r"of -0.0003 e each. That is more than the 0.1 e"),
+        (("LIG", -2, -1.97), "charges of LIG sum to -1.9700"),
+        (("CAT", 1, 0.998), r"60 CAT of -0.002 e each. That is more than the 0.1 e"),
     ],
 )
-def test_more_than_rounding_is_refused_by_its_source(engine, tmp_path, old, new, message):
+def test_more_than_rounding_is_refused_by_its_source(engine, tmp_path, change, message):
     with pytest.raises(kappax.InputError, match=message):
-        check(tmp_path, old, new)
+        check(tmp_path, *change)

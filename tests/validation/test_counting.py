@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import kappax
-from figures import plus_minus, record
+from figures import ln_kappa_at, plus_minus, record
 from helpers import RT
 from models import mixture
 from models.counting import counted_ln_odds
@@ -16,16 +16,16 @@ NO_EXCLUSION = {"sites.0.near_radius": "0.001 A", "sites.0.shell_radius": "0.001
 
 def run(folder, overrides):
     campaign = mixture.write_campaign(folder / "mixture-inputs")
-    return kappax.run_campaign(campaign, folder / "mixture", overrides=overrides)
+    keys = {"sampling.switched_legs": []} | overrides  # or the folder keeps its last sampler
+    return kappax.run_campaign(campaign, folder / "mixture", overrides=keys)
 
 
-def ln_odds(results, copies):
-    """In a box this small, the ligand that binds is one of the n, and sees the other n − 1."""
-    curve = results["sites"]["cage"]["curve"]
-    seen, x = (copies - 1) / (mixture.BEADS - 1), [point["x"] for point in curve]
-    ln_kappa = np.interp(seen, x, [math.log(point["kappa"]) for point in curve])
-    error = np.interp(seen, x, [point["ln_kappa_error"] for point in curve])
-    return ln_kappa + math.log(copies / mixture.BEADS), error
+def ln_odds(results, gmx, folder, copies, *run):
+    """Predicted and counted. The ligand that binds is one of the n, and sees the other n − 1."""
+    counted, free = counted_ln_odds(gmx, folder, copies, *run)
+    seen = free * (copies - 1) / (mixture.BEADS - 1)
+    ln_kappa, error = ln_kappa_at(results["sites"]["cage"], seen)
+    return (ln_kappa + math.log(copies / mixture.BEADS), error), counted
 
 
 def compare(label, predicted, counted):
@@ -53,10 +53,7 @@ def results(folder, effort):
 
 
 def test_the_predicted_occupancy_is_the_counted_one(engine, folder, long, effort, results):
-    pairs = [
-        (ln_odds(results, n), counted_ln_odds(engine.gmx, folder, n, effort["ns"]))
-        for n in (10, 30, 60)
-    ]
+    pairs = [ln_odds(results, engine.gmx, folder, n, effort["ns"]) for n in (10, 30, 60)]
     gaps, errors = np.array([compare("mixture", *pair) for pair in pairs]).T
     is_met = (abs(gaps) < effort["errors"] * errors).all() and errors.max() <= effort[
         "largest_error"
@@ -75,10 +72,8 @@ def test_the_predicted_occupancy_is_the_counted_one(engine, folder, long, effort
 
 def test_switches_predict_the_counted_occupancy_too(engine, folder, effort, results):
     switched = {"sampling.switched_legs": ["site"], "sampling.switch": "24 ps"}
-    predicted = ln_odds(run(folder, effort["overrides"] | switched), 30)
-    gap, error = compare(
-        "switches", predicted, counted_ln_odds(engine.gmx, folder, 30, effort["ns"])
-    )
+    results = run(folder, effort["overrides"] | switched)
+    gap, error = compare("switches", *ln_odds(results, engine.gmx, folder, 30, effort["ns"]))
     assert abs(gap) < effort["errors"] * error
     assert error <= effort["largest_error"]
 
@@ -99,8 +94,8 @@ def test_without_the_exclusion_the_prediction_is_wrong(engine, folder, long, eff
     )
     assert wrong["value"] < right["value"]
     if long:
-        counted = counted_ln_odds(engine.gmx, folder, 30, effort["ns"])
-        gap, error = compare("no exclusion", ln_odds(unguarded, 30), counted)
+        pair = ln_odds(unguarded, engine.gmx, folder, 30, effort["ns"])
+        gap, error = compare("no exclusion", *pair)
         assert gap < -3 * error
 
 
@@ -120,8 +115,8 @@ def test_two_overlapping_poses_give_the_counted_occupancy_of_their_union(
     }
     briefer = {} if long else {"sampling.window": "30 ps", "sampling.restraint_window": "30 ps"}
     results = run(folder, effort["overrides"] | briefer | poses)
-    counted = counted_ln_odds(engine.gmx, folder, 30, effort["ns"], wall, shifts)
-    gap, error = compare("two poses", ln_odds(results, 30), counted)
+    pair = ln_odds(results, engine.gmx, folder, 30, effort["ns"], wall, shifts)
+    gap, error = compare("two poses", *pair)
     assert abs(gap) < effort["errors"] * error
     assert error <= effort["largest_error"]
     one, other = results["sites"]["cage"]["poses"]

@@ -8,11 +8,13 @@ import pytest
 import kappax
 from figures import ln_kappa_at, plus_minus, record
 from models import cavity
+from models.cavity import PLUGS
 
 COPIES, PLAIN_NS, LARGEST_ERROR = 14, 48, 0.15
 SEEN = (COPIES - 1) / (cavity.BEADS - 1)
-PLUGS = {"often": 0.27, "seldom": 0.34}  # that the solvent visits the well
 TO_A_TARGET = {"sampling.target_error": "0.05 kcal/mol", "sampling.pilot": "60 ps"}
+# Half way, the soft core lets a host onto the plug, and from there the last window would crash.
+TO_A_TARGET["sampling.exchange_lambdas"] = [0, 0.5, 0.75, 1]
 QUICK = {
     "replicas": 1,
     "bulk.systems": [{"structure": f"bulk_{COPIES}.gro", "topology": f"bulk_{COPIES}.top"}],

@@ -1,14 +1,12 @@
 """Switches against windows, and against answers that need neither."""
 
 import math
-import runpy
 
 import pytest
 
 import kappax
 from figures import ln_kappa_at, plus_minus, record
-from helpers import shared_data
-from models import cavity, charges, mixture
+from models import cavity, charges, mixture, ring
 
 pytestmark = pytest.mark.usefixtures("engine")
 
@@ -30,9 +28,8 @@ def test_switches_take_off_the_charges_and_then_the_rest(tmp_path):
 
 
 def strong_site(folder):
-    case = runpy.run_path(shared_data("../cases/strong_site.py"))
     keys = {"sampling.window": "400 ps", "sampling.restraint_window": "400 ps"}
-    return case["campaign"](folder, 6, [1]), keys, [0]
+    return ring.write_campaign(folder, 6, [1]), keys, [0]
 
 
 def model_mixture(folder):
@@ -69,7 +66,7 @@ def test_switches_and_windows_give_the_same_kappa(kept, model, name):
 
 @pytest.mark.slow
 def test_an_exchange_by_switches_gives_the_counted_selectivities(engine, kept):
-    folder, copies, plug = kept / "cavity-often", 14, 0.27
+    folder, copies, plug = kept / "cavity-often", 14, cavity.PLUGS["often"]
     campaign = cavity.write_campaign(folder, copies, plug)
     keys = SWITCHED | {"sampling.target_error": "0.06 kcal/mol", "sampling.switch": "60 ps"}
     site = kappax.run_campaign(campaign, folder / "switched", overrides=keys)["sites"]["cage"]

@@ -1,14 +1,12 @@
 """A site so strong that a second copy leans on its exclusion wall whenever it is empty."""
 
 import math
-import runpy
 
 import numpy as np
 import pytest
 
 import kappax
 from figures import plus_minus, record
-from helpers import shared_data
 from models import ring
 
 LN_10 = math.log(10)
@@ -17,10 +15,8 @@ LONG = {"replicas": 4, "sampling.window": "400 ps", "sampling.restraint_window":
 
 def compared(engine, folder, depth, crowds, keys, picoseconds):
     """Rows of what is compared, kappax's value and the independent one, each with its error."""
-    case = runpy.run_path(shared_data("../cases/strong_site.py"))
-    campaign = case["campaign"](folder, depth, [1, crowds[-1]])
-    if 1 not in crowds:
-        case["campaign"](folder, depth, crowds)
+    campaign = ring.write_campaign(folder, depth, crowds)
+    ring.write_box(folder, depth, 1)
     results = kappax.run_campaign(campaign, folder / "out", overrides=keys)
     empty = ring.plain_run(engine.gmx, folder, "empty", "site1", picoseconds, without_ligand=True)
     inserted, rows = ring.inserted_ln_kappa(empty, depth), []

@@ -75,6 +75,11 @@ def test_a_mutants_ddg_is_that_by_insertion(engine, long, effort, out):
     assert gap < effort["errors"] * error < inserted[0]
 
 
+def test_the_verdict_of_a_comparison_names_its_sites(out):
+    done = CliRunner().invoke(app, ["compare", str(out), "first", "mutant"])
+    assert "onverged for mutant against first: " in done.stdout
+
+
 def test_only_two_different_sites_of_the_folder_are_compared(out):
     with pytest.raises(kappax.InputError, match="Its sites are: 'first', 'second'"):
         kappax.compare_sites(out, "wild", "mutant")

@@ -220,9 +220,8 @@ def compare(
     display.show_warnings(found["warnings"])
     if found["curve"]:
         display.show_table(comparing.shift_table(found))
-    return display.say(
-        "\n".join(["", found["verdict"], *comparing.differences(found)]), style="bold"
-    )
+    lines = ["", comparing.named_verdict(found), *comparing.differences(found)]
+    return display.say("\n".join(lines), style="bold")
 
 
 @app.command()

@@ -21,8 +21,13 @@ def _by_sign(estimate: Json, negative: str, positive: str) -> str:
     return negative if estimate["value"] < 0 else positive
 
 
-def title(comparison: Json) -> str:
-    return "{1} against {0}".format(*comparison["sites"])
+def title(both: Json) -> str:
+    """Of a comparison, or of a pair of neighbours."""
+    return ("{1} against {0}" if "ddG_kcal_mol" in both else "{0} and {1}").format(*both["sites"])
+
+
+def named_verdict(both: Json) -> str:
+    return verdict(title(both), both)
 
 
 def differences(comparison: Json) -> list[str]:
@@ -64,7 +69,7 @@ def shift_table(comparison: Json) -> Table:
 
 
 def coupling(pair: Json) -> str:
-    names = " and ".join(pair["sites"])
+    names = title(pair)
     if not (found := pair["coupling_kcal_mol"]):
         return f"{names}: no coupling yet, since a leg is missing."
     signs = (f"One bound ligand {verb} the next." for verb in ("helps", "hinders"))
@@ -83,7 +88,7 @@ def coupling_table(pair: Json) -> Table:
 def conclusions(results: Json) -> list[str]:
     lines = []
     for each in results["neighbours"]:
-        lines += [verdict(" and ".join(each["sites"]), each), coupling(each)]
+        lines += [named_verdict(each), coupling(each)]
     for each in results["comparisons"]:
-        lines += [verdict(title(each), each), *differences(each)]
+        lines += [named_verdict(each), *differences(each)]
     return lines

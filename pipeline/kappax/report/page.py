@@ -116,7 +116,8 @@ def _comparison_section(comparison: Json, results: Json, files: _Files) -> Json:
     title = comparing.title(comparison)
     return {
         "title": title,
-        "judged": comparison,
+        "converged": comparison["converged"],
+        "verdict": comparing.named_verdict(comparison),
         "lines": comparing.differences(comparison),
         "warnings": comparing.own_warnings(comparison, results),
         "images": files.draw(title, comparisons.difference_panels(comparison)),
@@ -125,10 +126,11 @@ def _comparison_section(comparison: Json, results: Json, files: _Files) -> Json:
 
 
 def _pair_section(pair: Json, files: _Files) -> Json:
-    title = " and ".join(pair["sites"])
+    title = comparing.title(pair)
     return {
         "title": title,
-        "judged": pair,
+        "converged": pair["converged"],
+        "verdict": comparing.named_verdict(pair),
         "lines": [comparing.coupling(pair)],
         "warnings": [],
         "images": files.draw(title, comparisons.state_panels(pair)),
@@ -181,7 +183,7 @@ def _page(reduction: Reduction, status: Json, files: _Files) -> str:
             for name, s in sites.items()
         ],
         asked=[
-            (each, wording.verdict(comparing.title(each), each), comparing.differences(each)[0])
+            (each, comparing.named_verdict(each), comparing.differences(each)[0])
             for each in results["comparisons"]
             if reduction.plan.compared
         ],
