@@ -44,14 +44,10 @@ def outcome(results):
     )
 
 
-@pytest.fixture(scope="module")
-def whole(kept):
+def test_pg_on_kcsa_converges(kept):
     campaign = built(kept / "kcsa", ENTRY, **KCSA)
     keys = TO_THE_TARGET | budget("KAPPAX_KCSA_BUDGET")
-    return kappax.run_campaign(campaign, kept / "kcsa/out", overrides=keys)
-
-
-def test_pg_on_kcsa_converges(kept, whole):
+    whole = kappax.run_campaign(campaign, kept / "kcsa/out", overrides=keys)
     record(
         "kcsa",
         "[PG, PE and PC on KcsA](#real-proteins-by-exchange), at trace and at 30 % PG",
@@ -64,14 +60,15 @@ def test_pg_on_kcsa_converges(kept, whole):
 
 def same_site_at_trace(kept, seed, name="out", **ligand):
     campaign = built(kept / f"kcsa-{seed}", ENTRY, **KCSA, **TRACE, seed=seed)
-    keys = with_definition(campaign, kept / "kcsa/out/definitions/kcsa.toml")
-    keys["ligand"] = {"molecule": "POPG"} | ligand
-    return kappax.run_campaign(campaign, campaign.with_name(name), overrides=TO_THE_TARGET | keys)
+    out, defining = campaign.with_name(name), kept / f"kcsa-{SEEDS[0]}/out"
+    keys = TO_THE_TARGET | {"ligand": {"molecule": "POPG"} | ligand}
+    if out != defining:
+        keys |= with_definition(campaign, defining / "definitions/kcsa.toml")
+    return kappax.run_campaign(campaign, out, overrides=keys)
 
 
-@pytest.mark.usefixtures("whole")
 def test_four_seeds_of_kcsa_agree_and_the_cycle_of_three_lipids_closes(kept):
-    """Only the first seed exchanges PE too, which the cycle needs."""
+    """The first seed defines the site. Only it exchanges PE too, which the cycle needs."""
     repeats = [
         same_site_at_trace(kept, seed, replaces="POPC", competitors=["POPE"] * (seed == 1))
         for seed in SEEDS
