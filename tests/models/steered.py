@@ -32,14 +32,20 @@ class Revealed(synthetic.StoreInMemory):
         return Series(arrays, whole.attributes | {"segments": [run]})
 
 
+def begin(seed, replicas, target, budget, memory=0.8, offset=2, legs=NOTHING_TO_ADD):
+    """The steering and the store, which shows no sample yet."""
+    goal = Goal(error_kj_mol=target * RT, budget_core_hours=budget, fixed_samples={})
+    pilots = synthetic.plan(replicas, PILOT).model_copy(update={"goal": goal})
+    store = Revealed(pilots)
+    synthetic.Sampler(store, seed, min(40000, int(600 / target**2)), memory, offset).fill(replicas)
+    return Steering(store, pilots, legs), store
+
+
 def steer(seed, replicas, target, budget=1e6, memory=0.8, offset=2):
     """The results and the store. `target` is in RT. Some windows are late at each look,
     as on a cluster."""
-    goal = Goal(error_kj_mol=target * RT, budget_core_hours=budget, fixed_samples={})
-    pilots = synthetic.plan(replicas, PILOT).model_copy(update={"goal": goal})
-    store, rng = Revealed(pilots), np.random.default_rng(seed)
-    synthetic.Sampler(store, seed, min(40000, int(600 / target**2)), memory, offset).fill(replicas)
-    steering = Steering(store, pilots, NOTHING_TO_ADD)
+    steering, store = begin(seed, replicas, target, budget, memory, offset)
+    rng = np.random.default_rng(seed)
     while not steering.plan.goal.ended_by:
         first = not any(store.lengths.values())
         late = {name for name in (f"w{i}" for i in range(5)) if rng.random() < 0.25 and not first}

@@ -2,6 +2,7 @@
 
 import math
 from itertools import pairwise
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -35,6 +36,30 @@ def test_the_budget_ends_a_run_and_the_results_say_so():
     assert results["precision"]["stopped_by"] == "budget"
     assert 8 < results["cost"]["window_core_hours"] <= 10
     assert any("the budget is spent" in warning for warning in results["warnings"])
+
+
+@pytest.mark.parametrize("spare_seconds", [0, 450, 3000])
+def test_added_windows_stay_within_the_budget(monkeypatch, spare_seconds):
+    def seconds(plan):
+        return sum(
+            steered.SECONDS_PER_SAMPLE.get(leg.partition("-")[0], 1) * sum(windows.values())
+            for leg, windows in plan.windows_by_leg().items()
+        )
+
+    monkeypatch.setattr("kappax.planning.groups.LONGEST_STEP", 0.05)
+    legs = SimpleNamespace(
+        window_between=lambda label, before, after, share: f"{before}+{share:.3f}",
+        replica=lambda *_: None,
+    )
+    pilots = synthetic.plan(1, steered.PILOT)
+    budget = seconds(pilots) + spare_seconds
+    steering, store = steered.begin(3, 1, target=0.3, budget=budget / 3600, legs=legs)
+    store.lengths = pilots.windows_by_leg()
+    steering.extend()
+    assert budget - steered.PILOT <= seconds(steering.plan) <= budget
+    names = [name for windows in steering.plan.windows_by_leg().values() for name in windows]
+    assert any("+" in name for name in names) == bool(spare_seconds)
+    assert steering.plan.goal.ended_by == (None if spare_seconds else "budget")
 
 
 def test_a_real_run_adds_windows_meets_its_target_and_is_not_repeated(

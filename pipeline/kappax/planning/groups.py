@@ -123,8 +123,9 @@ class Group(ABC):
     def lengthen_towards(self, needs: Floats, spare: float) -> bool:
         """False if the `spare` core-seconds of the budget do not pay for its smallest step."""
 
-    def add_windows(self, legs: Legs) -> None:
-        return None
+    def add_windows(self, legs: Legs, spare: float) -> bool:
+        """False if the `spare` core-seconds of the budget do not pay for all that it lacks."""
+        return True
 
 
 class WindowGroup(Group):
@@ -187,19 +188,27 @@ class WindowGroup(Group):
                 self.wanted[name] = math.floor(min(need, _LARGEST_GROWTH * has))
         return True
 
-    def add_windows(self, legs: Legs) -> None:
+    def _lacking_windows(self, legs: Legs) -> list[str]:
+        """Those in the longest steps come first."""
         whole = [leg.profile for leg in self.reduced if leg.profile.names == list(self.wanted)]
         if (
             not (whole and all(self.stored.values()))
             or self.reduced[0].record.transformation == "wall"
         ):
-            return
+            return []
         names, lengths = whole[0].names, np.mean([profile.lengths for profile in whole], axis=0)
-        for before, after, (at_start, at_end) in zip(names, names[1:], lengths, strict=False):
-            for share in even_cuts(at_start, at_end, LONGEST_STEP):
-                if name := legs.window_between(self.label, before, after, share):
-                    self.wanted.setdefault(name, self.pilot)
-        self.wanted = dict(sorted(self.wanted.items()))
+        cuts = (
+            legs.window_between(self.label, names[step], names[step + 1], share)
+            for step in np.argsort(-lengths.sum(axis=1))
+            for share in even_cuts(lengths[step, 0], lengths[step, 1], LONGEST_STEP)
+        )
+        return [name for name in dict.fromkeys(cuts) if name and name not in self.wanted]
+
+    def add_windows(self, legs: Legs, spare: float) -> bool:
+        lacking = self._lacking_windows(legs)
+        affordable = max(0, math.floor(spare / (self.pilot * self.seconds_per_sample)))
+        self.keep(dict.fromkeys(lacking[:affordable], self.pilot))
+        return len(lacking) <= affordable
 
 
 class WalkerGroup(Group):

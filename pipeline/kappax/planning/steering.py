@@ -19,7 +19,6 @@ from kappax.store.samples import Store
 from kappax.thermo.allocation import cheapest_counts, within_budget
 from kappax.units import KJ_PER_KCAL, Floats, thermal_energy
 
-_NEARLY_ALL = 0.99  # of the budget, after which no window is added
 _MOST_REPLICAS = 64
 _TAKEN_SHARE = 0.75  # of the variance aimed at, up to which a bulk from elsewhere stays as it is
 
@@ -153,12 +152,14 @@ class Steering:
         known = [g for g in self._groups.values() if g.reduced and g.label != GAS_LABEL]
         if not known:
             return
-        spent = sum(group.seconds_per_sample * sum(group.stored.values()) for group in known)
         idle = self._idle(measured, known)
-        if spent < _NEARLY_ALL * self._budget(measured, known):
-            for group in (group for group in known if group.label not in idle):
-                group.add_windows(self._legs)
+        paid = [
+            group.add_windows(self._legs, self._spare(measured, known))
+            for group in known
+            if group.label not in idle
+        ]
         needs, limit = self._needs(measured, known, idle)
+        limit = limit if all(paid) else "budget"
         ends = np.cumsum([len(group.counts) for group in known])
         for group, own in zip(known, np.split(needs, ends[:-1]), strict=True):
             growth = own.sum() / sum(group.wanted.values())
