@@ -91,15 +91,20 @@ def test_four_seeds_of_kcsa_agree_and_the_cycle_of_three_lipids_closes(kept):
     )
 
 
-@pytest.mark.parametrize("lipid", LARGE_LIPIDS)
-def test_a_large_lipid_gets_a_report_within_a_budget(kept, lipid):
+@pytest.mark.parametrize(
+    ("lipid", "sampler"),
+    [*((lipid, "windows") for lipid in LARGE_LIPIDS), ("PIP2 on KCNQ4", "switches")],
+)
+def test_a_large_lipid_gets_a_report_within_a_budget(kept, lipid, sampler):
+    """The two samplers share a folder, and so its surveys and its well leg."""
     entry, flags = LARGE_LIPIDS[lipid]
     campaign = built(kept / (name := entry.partition("/")[0]), entry, **flags, **TRACE)
     keys = {"sampling.target_error": "0.5 kcal/mol", "sampling.budget": "1.5 core-hours"}
+    keys |= {"sampling.switched_legs": ["exchange"] if sampler == "switches" else []}
     results = kappax.run_campaign(campaign, out := campaign.with_name("out"), overrides=keys)
     record(
-        name,
-        f"[{lipid}](#real-proteins-by-exchange), at trace",
+        f"{name}-{sampler}",
+        f"[{lipid}](#real-proteins-by-exchange), at trace, by {sampler}",
         "a report with a curve, from a budget of 1.5 core-hours",
         outcome(results),
         is_met=(out / "report.html").exists()
