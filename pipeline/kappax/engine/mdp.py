@@ -133,6 +133,9 @@ def moving(window: Options, begin: float, per_step: float) -> Options:
     `begin` and `per_step` are shares of the whole list, whose entries take equal times.
     """
     rest = {key: value for key, value in window.items() if key != "init-lambda-state"}
+    if "fep-lambdas" in rest:
+        # With one moving component, GROMACS writes an old header that alchemlyb cannot read.
+        rest["bonded-lambdas"] = rest["fep-lambdas"]
     return rest | {"init-lambda": f"{begin:.15f}", "delta-lambda": f"{per_step:.15e}"}
 
 

@@ -19,7 +19,7 @@ _VECTOR = r"(\(\d\.\d+, \d\.\d+\)|\d\.\d+)"
 _HEADER = re.compile(
     rf'@ subtitle "T = (?P<temperature>[\d.]+) \(K\) (\\xl\\f\{{\}} state \d+: '
     rf'(\(coul-lambda, vdw-lambda\)|fep-lambda) = {_VECTOR})?"'
-    rf'|@ s\d+ legend "(dH/d\\xl\\f\{{\}} (coul|vdw|fep)-lambda = \d\.\d+'
+    rf'|@ s\d+ legend "(dH/d\\xl\\f\{{\}} (coul|vdw|fep|bonded)-lambda = \d\.\d+'
     rf'|\\xD\\f\{{\}}H \\xl\\f\{{\}} to {_VECTOR}|pV \(kJ/mol\))"'
     r"|@ *(title|xaxis|yaxis|TYPE|view|legend) .*"
 )
@@ -72,7 +72,9 @@ def read_slopes(path: Path, temperature: float, components: int, times: Floats) 
     _require_known_header(path, temperature)
     slopes = _parsed(path, temperature, gmx.extract_dHdl)
     _require_times(path, slopes.index.get_level_values("time").to_numpy(float), times)
-    found: Floats = slopes[["coul", "vdw"] if components > 1 else ["fep"]].to_numpy(float)
+    found: Floats = (slopes[["coul", "vdw"]] if components > 1 else slopes).to_numpy(float)
+    if components == 1:
+        found = found.sum(axis=1, keepdims=True)
     if not np.isfinite(found).all():
         raise _unusable(path, "some energies are missing or not numbers")
     return found
