@@ -24,6 +24,8 @@ QUICK = {
     "sampling.interval": "0.4 ps",
     "sampling.exchange_lambdas": [0, 0.4, 0.7, 1],
 }
+SWITCHED = {"sampling.switched_legs": ["exchange"], "sampling.switch": "48 ps"}
+SWITCHED["sampling.window"] = "280 ps"
 
 
 def ln_selectivity(site, lipid):
@@ -36,10 +38,11 @@ def apart(first, second):
     return abs(first[0] - second[0]), math.hypot(first[1], second[1])
 
 
-def test_an_exchange_gives_the_counted_kappa_and_selectivities(engine, tmp_path):
+@pytest.mark.parametrize("keys", [QUICK, QUICK | SWITCHED], ids=["windows", "switches"])
+def test_an_exchange_gives_the_counted_kappa_and_selectivities(engine, tmp_path, keys):
     """The tolerance is less than ln 2, so a factor of 2 in κ would show."""
     campaign = cavity.write_campaign(tmp_path, COPIES, PLUGS["often"])
-    site = kappax.run_campaign(campaign, tmp_path / "out", overrides=QUICK)["sites"]["cage"]
+    site = kappax.run_campaign(campaign, tmp_path / "out", overrides=keys)["sites"]["cage"]
     count = cavity.Count(engine.gmx, tmp_path, COPIES, PLUGS["often"], 4)
     gap, error = apart(ln_kappa_at(site, SEEN), count.ln_kappa())
     print(f"ln κ is off by {gap:.2f} ± {error:.2f}")
