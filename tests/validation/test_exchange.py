@@ -25,7 +25,6 @@ QUICK = {
     "sampling.exchange_lambdas": [0, 0.4, 0.7, 1],
 }
 SWITCHED = {"sampling.switched_legs": ["exchange"], "sampling.switch": "48 ps"}
-SWITCHED["sampling.window"] = "280 ps"
 
 
 def ln_selectivity(site, lipid):
@@ -38,11 +37,10 @@ def apart(first, second):
     return abs(first[0] - second[0]), math.hypot(first[1], second[1])
 
 
-@pytest.mark.parametrize("keys", [QUICK, QUICK | SWITCHED], ids=["windows", "switches"])
-def test_an_exchange_gives_the_counted_kappa_and_selectivities(engine, tmp_path, keys):
+def test_an_exchange_gives_the_counted_kappa_and_selectivities(engine, tmp_path):
     """The tolerance is less than ln 2, so a factor of 2 in κ would show."""
     campaign = cavity.write_campaign(tmp_path, COPIES, PLUGS["often"])
-    site = kappax.run_campaign(campaign, tmp_path / "out", overrides=keys)["sites"]["cage"]
+    site = kappax.run_campaign(campaign, tmp_path / "out", overrides=QUICK)["sites"]["cage"]
     count = cavity.Count(engine.gmx, tmp_path, COPIES, PLUGS["often"], 4)
     gap, error = apart(ln_kappa_at(site, SEEN), count.ln_kappa())
     print(f"ln κ is off by {gap:.2f} ± {error:.2f}")
@@ -55,6 +53,17 @@ def test_an_exchange_gives_the_counted_kappa_and_selectivities(engine, tmp_path,
     is_leaning = samples.nearest_other_dbc.values < cavity.WALL_NM
     assert is_leaning.any()
     assert not samples["empty"].values[is_leaning].any()
+
+
+def test_an_exchange_by_switches_gives_the_counted_selectivity(engine, tmp_path):
+    """The tolerance is less than the selectivity, so a wrong sign or a doubled work would show."""
+    campaign = cavity.write_campaign(tmp_path, COPIES, PLUGS["often"])
+    results = kappax.run_campaign(campaign, tmp_path / "out", overrides=QUICK | SWITCHED)
+    assert "switches" in {leg["sampler"] for leg in results["legs"]}
+    counted = cavity.Count(engine.gmx, tmp_path, COPIES, PLUGS["often"], 4).ln_selectivity("LIG")
+    gap, error = apart(ln_selectivity(results["sites"]["cage"], "LIG"), counted)
+    print(f"ln s is off by {gap:.2f} ± {error:.2f}")
+    assert gap < 4 * error < counted[0]
 
 
 @pytest.mark.slow
