@@ -44,10 +44,14 @@ def outcome(results):
     )
 
 
-def test_pg_on_kcsa_converges(kept):
-    campaign = built(kept / "kcsa", ENTRY, **KCSA)
+def first_seed(kept):
+    campaign = built(kept / "kcsa", ENTRY, **KCSA, seed=SEEDS[0])
     keys = TO_THE_TARGET | budget("KAPPAX_KCSA_BUDGET")
-    whole = kappax.run_campaign(campaign, kept / "kcsa/out", overrides=keys)
+    return kappax.run_campaign(campaign, kept / "kcsa/out", overrides=keys)
+
+
+def test_pg_on_kcsa_converges(kept):
+    whole = first_seed(kept)
     record(
         "kcsa",
         "[PG, PE and PC on KcsA](#real-proteins-by-exchange), at trace and at 30 % PG",
@@ -58,25 +62,20 @@ def test_pg_on_kcsa_converges(kept):
     )
 
 
-def same_site_at_trace(kept, seed, name="out", **ligand):
+def same_site_at_trace(kept, seed, replaces):
     campaign = built(kept / f"kcsa-{seed}", ENTRY, **KCSA, **TRACE, seed=seed)
-    out, defining = campaign.with_name(name), kept / f"kcsa-{SEEDS[0]}/out"
-    keys = TO_THE_TARGET | {"ligand": {"molecule": "POPG"} | ligand}
-    if out != defining:
-        keys |= with_definition(campaign, defining / "definitions/kcsa.toml")
-    return kappax.run_campaign(campaign, out, overrides=keys)
+    keys = TO_THE_TARGET | {"ligand": {"molecule": "POPG", "replaces": replaces}}
+    keys |= with_definition(campaign, kept / "kcsa/out/definitions/kcsa.toml")
+    return kappax.run_campaign(campaign, campaign.with_name("out"), overrides=keys)
 
 
 def test_four_seeds_of_kcsa_agree_and_the_cycle_of_three_lipids_closes(kept):
-    """The first seed defines the site. Only it exchanges PE too, which the cycle needs."""
-    repeats = [
-        same_site_at_trace(kept, seed, replaces="POPC", competitors=["POPE"] * (seed == 1))
-        for seed in SEEDS
-    ]
+    """The first seed defines the site, and exchanges PE for PC. A fifth exchanges PG for PE."""
+    repeats = [first_seed(kept), *(same_site_at_trace(kept, seed, "POPC") for seed in SEEDS[1:])]
     values, errors = np.transpose([at_trace(results, "POPG") for results in repeats])
     mean, error = np.average(values, weights=errors**-2), (errors**-2).sum() ** -0.5
     probability = chi2.sf((((values - mean) / errors) ** 2).sum(), len(SEEDS) - 1)
-    to_pe = at_trace(same_site_at_trace(kept, 1, "through-pe", replaces="POPE"), "POPG")
+    to_pe = at_trace(same_site_at_trace(kept, 5, "POPE"), "POPG")
     from_pe = at_trace(repeats[0], "POPE")
     through = to_pe[0] + from_pe[0], math.hypot(to_pe[1], from_pe[1])
     record(
