@@ -11,7 +11,8 @@ from scipy.spatial.distance import cdist
 
 import kappax
 from kappax.building.martini_releases import released_martini
-from kappax.engine.mdp import exchanging, mdp_text
+from kappax.engine.mdp import exchanging, mdp_text, moving
+from kappax.engine.outputs import read_slopes
 from kappax.systems.exchange.bonded import read_lipid
 from kappax.systems.exchange.hybrid import DUMMY, Hybrid
 from kappax.systems.exchange.topology import discharged_ions, hybrid_text
@@ -109,6 +110,27 @@ def test_each_end_has_the_energies_of_the_plain_molecule(engine, tmp_path, first
                 assert found.get(name, 0) == pytest.approx(
                     expected.get(name, 0), rel=1e-4, abs=0.02
                 )
+
+
+def test_a_switch_reads_the_slope_of_the_whole_energy(engine, tmp_path):
+    """GROMACS writes the share of the bonded terms in a column of its own."""
+    topology, step = topology_of(tmp_path, "SAP6"), 0.01
+    hybrid = hybrid_of(topology, "SAP6", "POPC")
+    top = hybrid_text(topology, "SAP6", 0, hybrid, discharged_ions({1: "NA", -1: "CL"}, (0, 4)))
+    frame = np.vstack(next(frames_of(hybrid, np.random.default_rng(1))))
+    states = [(0.5 - step,), (0.5 + step,)]
+    runs = [exchanging(states, state, 1) for state in states]
+    runs.append(moving(exchanging([(0,), (1,)], (0,), 1), 0.5, 1e-9))
+    common = mdp_text({"sc-alpha": "0.5", "sc-coul": "yes"})
+    common += "integrator = sd\ntc-grps = System\ntau-t = 1\nref-t = 300\n"
+    below, above, _ = (
+        next(in_solvent(engine.gmx, tmp_path / f"{n}", top, hybrid.names, [frame], common + mdp))
+        for n, mdp in enumerate(map(mdp_text, runs))
+    )
+    slopes = {name: (above[name] - below[name]) / (2 * step) for name in above}
+    ((found,),) = read_slopes(tmp_path / "2/dhdl.xvg", 300, 1, np.zeros(1))
+    assert abs(sum(slopes.get(name, 0) for name in BONDED)) > 10
+    assert found == pytest.approx(slopes["Potential"], abs=2)  # the log has six digits
 
 
 @pytest.mark.parametrize(("first", "second"), list(permutations(CHARGES, 2)))

@@ -72,9 +72,11 @@ def read_slopes(path: Path, temperature: float, components: int, times: Floats) 
     _require_known_header(path, temperature)
     slopes = _parsed(path, temperature, gmx.extract_dHdl)
     _require_times(path, slopes.index.get_level_values("time").to_numpy(float), times)
-    found: Floats = (slopes[["coul", "vdw"]] if components > 1 else slopes).to_numpy(float)
-    if components == 1:
-        found = found.sum(axis=1, keepdims=True)
+    found: Floats = (
+        slopes.to_numpy(float).sum(axis=1, keepdims=True)  # GROMACS may part one λ into several
+        if components == 1
+        else slopes[["coul", "vdw"]].to_numpy(float)
+    )
     if not np.isfinite(found).all():
         raise _unusable(path, "some energies are missing or not numbers")
     return found
