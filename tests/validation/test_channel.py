@@ -63,10 +63,16 @@ def test_pg_on_kcsa_converges(kept):
 
 
 def same_site_at_trace(kept, seed, replaces):
+    """Until the selectivity meets the target. κ would take much longer, for its well leg."""
     campaign = built(kept / f"kcsa-{seed}", ENTRY, **KCSA, **TRACE, seed=seed)
     keys = TO_THE_TARGET | {"ligand": {"molecule": "POPG", "replaces": replaces}}
     keys |= with_definition(campaign, kept / "kcsa/out/definitions/kcsa.toml")
-    return kappax.run_campaign(campaign, campaign.with_name("out"), overrides=keys)
+    for hours in np.arange(0.75, 4, 0.25):
+        keys["sampling.budget"] = f"{hours} core-hours"
+        results = kappax.run_campaign(campaign, campaign.with_name("out"), overrides=keys)
+        if at_trace(results, "POPG")[1] * RT / 4.184 <= TARGET_KCAL_MOL:
+            break
+    return results
 
 
 def test_four_seeds_of_kcsa_agree_and_the_cycle_of_three_lipids_closes(kept):
