@@ -35,6 +35,7 @@ PAIRS = [
     for pair in permutations(CHARGES, 2)
 ]
 BONDED = ("Bond", "Angle", "G96Angle", "Restr. Angles", "Proper Dih.", "Improper Dih.")
+BONDED += ("Angle Rest.",)
 MDP = (
     "coulombtype = reaction-field\nepsilon-r = 15\nrcoulomb = 1.1\nrvdw = 1.1\ncontinuation = yes\n"
 )
@@ -112,11 +113,13 @@ def test_each_end_has_the_energies_of_the_plain_molecule(engine, tmp_path, first
                 )
 
 
-def test_a_switch_reads_the_slope_of_the_whole_energy(engine, tmp_path):
+@pytest.mark.parametrize("lipid", ["SAP6", "TOCL"])
+def test_a_switch_reads_the_slope_of_the_whole_energy(engine, tmp_path, lipid):
     """GROMACS writes the share of the bonded terms in a column of its own."""
-    topology, step = topology_of(tmp_path, "SAP6"), 0.01
-    hybrid = hybrid_of(topology, "SAP6", "POPC")
-    top = hybrid_text(topology, "SAP6", 0, hybrid, discharged_ions({1: "NA", -1: "CL"}, (0, 4)))
+    topology, step = topology_of(tmp_path, lipid), 0.01
+    hybrid = hybrid_of(topology, lipid, "POPC")
+    ions = discharged_ions({1: "NA", -1: "CL"}, (0, -CHARGES[lipid]))
+    top = hybrid_text(topology, lipid, 0, hybrid, ions)
     frame = np.vstack(next(frames_of(hybrid, np.random.default_rng(1))))
     states = [(0.5 - step,), (0.5 + step,)]
     runs = [exchanging(states, state, 1) for state in states]

@@ -41,6 +41,9 @@ def by_hand(term, points):
     if len(at) == 2:
         return "Bond", k / 2 * (np.linalg.norm(at[1] - at[0]) - reference) ** 2
     steps, reference = np.diff(at, axis=0), np.radians(reference)
+    if term.section == "angle_restraints":
+        one, other = steps[::2] / np.linalg.norm(steps[::2], axis=1, keepdims=True)
+        return "Angle Rest.", k * (1 - np.cos(np.arccos(one @ other) - reference))
     if len(at) == 3:
         angle = np.arccos(-steps[0] @ steps[1] / np.linalg.norm(steps, axis=1).prod())
         if term.function == 5:

@@ -9,6 +9,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import groupby
 
+import networkx as nx
+
 from kappax.errors import InputError
 from kappax.systems.exchange.bonded import Atoms, Lipid, Term, outline_of
 from kappax.systems.exchange.matching import Matching, branches, common_core, match_atoms
@@ -16,6 +18,8 @@ from kappax.systems.topology import TAGGED, Atom, MoleculeType
 
 DUMMY = "KAPPAX_DUMMY"
 _Pair = tuple[Term, Term]  # in the states A and B
+_SECOND_PHOSPHATE = "PO42"  # of a cardiolipin
+_ALIGNING = (0, 25, 1)  # the angle, k in kJ/mol and the multiplicity: a spread of about 25°
 
 
 def _seen_axes(atoms: Atoms, branch: list[int], anchor: int) -> Atoms | None:
@@ -29,13 +33,33 @@ def _seen_axes(atoms: Atoms, branch: list[int], anchor: int) -> Atoms | None:
     return None
 
 
+def _aligning_terms(lipid: Lipid, matched: set[int]) -> list[Term]:
+    """They point the dummy tails of a cardiolipin's second half the way of a real tail.
+
+    Left free, those tails stray into the water, and stay there when they grow.
+    """
+    terms = []
+    for anchor, branch in branches(lipid, matched).items():
+        if _SECOND_PHOSPHATE in (lipid.names[atom] for atom in branch):
+            steps = nx.shortest_path_length(lipid.bonds, anchor)
+            guide = max(sorted(matched), key=lambda atom: steps.get(atom, 0))
+            terms += [
+                Term("angle_restraints", (anchor, end, anchor, guide), 1, _ALIGNING)
+                for end in branch
+                if lipid.bonds.degree(end) == 1
+            ]
+    return terms
+
+
 def _harmless_terms(lipid: Lipid, matched: set[int]) -> dict[Term, Term]:
     """Those of its unmatched atoms that may stay on while these are dummies, each as it is then."""
     harmless = {term: term for term in lipid.terms if term.section == "pairs"}  # 0 for a dummy
     bonded = [term for term in lipid.terms if term not in harmless]
     bonded.sort(key=lambda term: not lipid.hydrogens.isdisjoint(matched.intersection(term.atoms)))
+    guided = {(term.atoms[0], term.atoms[-1]) for term in _aligning_terms(lipid, matched)}
     for anchor, branch in branches(lipid, matched).items():
-        axes: Atoms = (anchor,)  # the first terms choose them, so heavy atoms do
+        # Where no guide is one of them, the first terms choose them, so heavy atoms do.
+        axes: Atoms = next((each for each in guided if each[0] == anchor), (anchor,))
         for term in (term for term in bonded if set(term.atoms) & set(branch)):
             seen = _seen_axes(term.atoms, branch, anchor)
             if seen and set(seen) <= matched and seen[: len(axes)] == axes[: len(seen)]:
@@ -55,7 +79,7 @@ def _terms_of_dummies(lipid: Lipid, matched: set[int], other: str) -> list[_Pair
                 "GROMACS cannot do. Name another lipid, or remove ligand.replaces."
             )
         pairs.append((term, harmless.get(term) or term.switched_off()))
-    return pairs
+    return pairs + [(term.switched_off(), term) for term in _aligning_terms(lipid, matched)]
 
 
 def _numbers(values: tuple[float, ...]) -> str:
